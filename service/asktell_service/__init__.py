@@ -1,0 +1,1 @@
+"""The asktell server: HTTP API, studies, storage and search."""

@@ -1,0 +1,1 @@
+"""HTTP: reads the request, checks who asks, maps errors."""

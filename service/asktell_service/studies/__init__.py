@@ -1,0 +1,1 @@
+"""What can be done to a study, each as one short transaction."""
