@@ -1,0 +1,86 @@
+"""A study in memory, under the driver that the server uses. For tests and benchmarks of algorithms."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asktell_service.algorithms.registry import driver_for
+from asktell_service.fields import parse
+from asktell_service.search.algorithm import Stop
+from asktell_service.search.arrays import Vector
+from asktell_service.search.definition import Definition, Value
+from asktell_service.search.driver import Checkpoint
+from asktell_service.search.history import History, Result
+
+
+class OfflineTrial(NamedTuple):
+    id: int
+    values: list[Value]
+    why: str
+
+
+class OfflineStudy:
+    """Takes the fields of a create request. With `reload`, each ask starts as a restarted server would."""
+
+    def __init__(self, *, reload: bool = False, **fields: Any) -> None:
+        self.definition = parse(Definition, {"name": "offline", "seed": 0, **fields})
+        self.driver = driver_for(self.definition)
+        self.space = self.driver.problem.space
+        self.history = History(self.definition, self.space)
+        self.checkpoint = Checkpoint()
+        self.reload = reload
+        self.results: list[Result] = []
+        self.pending: dict[int, Vector] = {}
+        self.spent = 0
+        self.cache_hits = 0
+        self.stop: Stop | None = None
+        self.report: Mapping[str, float | str | bool] = {}
+        self.events: list[str] = []
+
+    def ask(self, count: int = 1) -> list[OfflineTrial]:
+        """Up to `count` trials. An algorithm's fault is raised here, where the server would restart it."""
+        if self.stop:
+            return []
+        if self.reload:
+            state = json.loads(json.dumps(self.checkpoint.state, allow_nan=False))
+            self.checkpoint = replace(self.checkpoint, state=state)
+            self.history = History(self.definition, self.space)
+            self.history.extend(self.results)
+        pending = np.array(list(self.pending.values())).reshape(len(self.pending), self.space.n)
+        advance = self.driver.advance(self.checkpoint, self.history, pending, count, self.spent)
+        if advance.faults:
+            raise RuntimeError(advance.faults[0])
+        self.checkpoint, proposal = advance.checkpoint, advance.proposal
+        self.stop = proposal.stop
+        self.cache_hits += proposal.cache_hits
+        self.report = self.report if proposal.report is None else proposal.report
+        self.events += proposal.events
+        trials = []
+        for point, why in proposal.candidates:
+            self.spent += 1
+            (values,) = self.space.to_values(point[None])
+            self.pending[self.spent] = self.space.to_scaled([values])[0][0]
+            trials.append(OfflineTrial(self.spent, values, why))
+        return trials
+
+    def tell(
+        self,
+        trial: OfflineTrial,
+        value: float | None,
+        metrics: Mapping[str, float] | None = None,
+        gradient: Sequence[float] | None = None,
+    ) -> None:
+        del self.pending[trial.id]
+        self.add(Result(trial.values, value if value is not None and np.isfinite(value) else None, metrics, gradient))
+
+    def add(self, *results: Result) -> None:
+        """Results that nobody asked for. Like imported rows, they cost no budget."""
+        self.results += results
+        self.history.extend(results)
+
+    def recommended(self) -> list[Value] | None:
+        answer = self.driver.recommend(self.checkpoint, self.history)
+        return None if answer is None else self.space.to_values(answer.point[None])[0]

@@ -1,0 +1,27 @@
+"""Every algorithm by name. Listing one here also enrols it in the contract tests."""
+
+from typing import Any
+
+from asktell_service.algorithms.random_search import RandomSearch
+from asktell_service.errors import invalid, quoted, suggestion
+from asktell_service.fields import parse
+from asktell_service.search.algorithm import Algorithm
+from asktell_service.search.definition import Definition
+from asktell_service.search.driver import Driver, problem_of
+
+_ALL: list[type[Algorithm[Any]]] = [RandomSearch]
+ALGORITHMS = {algorithm.name: algorithm for algorithm in _ALL}
+
+
+def driver_for(definition: Definition) -> Driver:
+    """The driver of a study, or a refusal if its algorithm or options do not fit."""
+    name = definition.algorithm
+    if name not in ALGORITHMS:
+        raise invalid("algorithm", f"There is no algorithm {quoted(name)}. {suggestion(name, ALGORITHMS)}")
+    algorithm, problem = ALGORITHMS[name], problem_of(definition)
+    if objection := algorithm.objection(problem):
+        suitable = ", ".join(other.name for other in _ALL if not other.objection(problem))
+        raise invalid("algorithm", f"{name} {objection}. These suit the study: {suitable}.")
+    options = parse(algorithm.options_type, definition.options, within="options")
+    algorithm(problem, options).check_options()
+    return Driver(problem, algorithm, options)

@@ -1,0 +1,125 @@
+"""The one interface that every algorithm implements."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from asktell_service.fields import Model, Positive
+from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.history import History
+from asktell_service.search.space import Space
+
+# Plain JSON: no NaN, no infinity, no array. `search.state` converts dataclasses to it and back.
+State = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What an algorithm knows of its study, apart from the results."""
+
+    space: Space
+    seed: int
+    noise: bool | float | None = None  # None: unknown. A float is a standard deviation above 0
+    constraint_count: int = 0
+    budget: int | None = None
+    remaining: int | None = None  # evaluations that may still be asked; pending ones are already paid
+    restarts: int = 0  # how often the data or the definition changed under the state
+
+    @property
+    def noisy(self) -> bool:
+        """Declared noisy, and so free to ask for a point twice."""
+        return bool(self.noise)
+
+    def rng(self, *counters: int) -> np.random.Generator:
+        """The only source of random numbers: the same counters give the same stream."""
+        return np.random.default_rng([self.seed, self.restarts, len(counters), *counters])
+
+    def first_point(self, history: History) -> Vector:
+        """Where a local method begins: the start, else the best known point, else the centre."""
+        best = history.best
+        if best is None or (self.space.start is not None and not self.restarts):
+            return self.space.centre.copy()
+        return self.space.project(best.point)
+
+
+class Candidate(NamedTuple):
+    point: Vector  # snapped and within the bounds
+    why: str  # the step that chose it, in a word or a few
+
+
+class Stop(NamedTuple):
+    code: str  # stable, such as "converged" or "exhausted"
+    reason: str  # a sentence for people
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Points to measure. With none, the algorithm has stopped or else waits for pending points."""
+
+    state: State  # return the very object that came in when nothing changed: it is then not written
+    candidates: list[Candidate] = field(default_factory=list)
+    stop: Stop | None = None
+    cache_hits: int = 0  # new since the state that came in
+    activity: str | None = None  # what it is doing, in a sentence; None keeps the last one
+    report: dict[str, float | str | bool] | None = None  # findings shown on the study; None keeps the last
+    events: list[str] = field(default_factory=list)  # for the study's log
+
+
+class Recommendation(NamedTuple):
+    """The setting to use. `predicted` is in the history's sign; `uncertainty` is its standard deviation."""
+
+    point: Vector
+    predicted: float | None = None
+    uncertainty: float | None = None
+
+
+class Options(Model):
+    tolerance: Positive = Field(1e-8, description="Stop when the step, relative to `scale`, is below this.")
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+class Algorithm(ABC, Generic[OptionsT]):
+    """Settings only. It is made anew for each call, and whatever evolves lives in the state."""
+
+    name: ClassVar[str]
+    suits: ClassVar[str]
+    poor_for: ClassVar[str]
+    options_type: ClassVar[type[Options]] = Options
+    # Raise it when the state's form changes, and teach `upgrade` the old form.
+    state_version: ClassVar[int] = 1
+
+    def __init__(self, problem: Problem, options: OptionsT) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self.options = options
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        """Why it cannot take this problem, to follow its name: "needs bounds on every parameter"."""
+        return None
+
+    def check_options(self) -> None:
+        """Raise `errors.invalid("options.…", …)` if the options do not fit the problem."""
+        return None
+
+    @classmethod
+    def upgrade(cls, state: State, version: int) -> State:
+        """Today's form of a state that an earlier release saved."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
+        """Up to `count` points that are not measured or pending, unless the problem is noisy.
+
+        Pure: it changes no argument, and the same arguments give the same proposal. The state is None
+        at first and after a restart. Every candidate returned becomes a trial.
+        """
+
+    def recommend(self, state: State | None, history: History) -> Recommendation | None:
+        """A better answer than the best measured point, if it has one."""
+        return None

@@ -1,0 +1,8 @@
+"""Names for the arrays that pass between the parts of the search."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]  # one point per row, unless said otherwise
+Mask = NDArray[np.bool_]

@@ -1,0 +1,218 @@
+"""One parameter's conversion between the user's values and a scaled coordinate, in which the first step is 1."""
+
+import math
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from asktell_service import limits
+from asktell_service.search.arrays import Vector
+from asktell_service.search.definition import Parameter, Value
+
+SHARE_OF_RANGE = 0.25
+SHARE_OF_START = 0.25
+SCALE_AT_ZERO = 0.25
+LOG_SCALE_UNBOUNDED = math.log(2)
+# How far, in first steps, a sampling box reaches from the start where there is no bound.
+REACH = 4.0
+
+
+class Axis(ABC):
+    lower: float
+    upper: float
+    levels: float  # how many values it can take; infinite when continuous
+    discrete: bool
+    scale: float = 1.0
+    offset: float = 0.0  # the user's zero lies this many first steps below the coordinate's zero
+
+    @abstractmethod
+    def to_scaled(self, values: Sequence[Value]) -> Vector: ...
+
+    @abstractmethod
+    def to_values(self, scaled: Vector) -> list[Value]:
+        """The nearest allowed values."""
+
+    @abstractmethod
+    def snap(self, scaled: Vector) -> Vector:
+        """Round to the steps, which go on beyond the bounds."""
+
+    @abstractmethod
+    def resolution(self, scaled: float) -> float: ...
+
+    @abstractmethod
+    def from_unit(self, unit: Vector) -> Vector: ...
+
+    def stretch(self, value: Value) -> float:
+        """The change of the user's value per unit of the coordinate."""
+        return 0.0
+
+
+class ChoiceAxis(Axis):
+    """Strings, at their index in the list."""
+
+    discrete = True
+
+    def __init__(self, choices: Sequence[Value]) -> None:
+        self.choices = list(choices)
+        self.levels = len(choices)
+        self.lower, self.upper = 0.0, len(choices) - 1.0
+        self._index = {choice: index for index, choice in enumerate(self.choices)}
+
+    def to_scaled(self, values: Sequence[Value]) -> Vector:
+        # A choice that was since removed gets a number of its own, out of bounds.
+        index = self._index
+        return np.array([index[v] if v in index else -1 - zlib.crc32(str(v).encode()) for v in values], float)
+
+    def to_values(self, scaled: Vector) -> list[Value]:
+        return [self.choices[index] for index in np.rint(scaled).clip(0, self.upper).astype(int).tolist()]
+
+    def snap(self, scaled: Vector) -> Vector:
+        return np.rint(scaled)
+
+    def resolution(self, scaled: float) -> float:
+        return 1.0
+
+    def from_unit(self, unit: Vector) -> Vector:
+        return np.minimum(np.floor(unit * self.levels), self.upper)
+
+
+class LevelAxis(ChoiceAxis):
+    """Numbers, at their rank: 1, 10, 100 are as evenly spaced as 1, 2, 3."""
+
+    def __init__(self, choices: Sequence[Value]) -> None:
+        super().__init__(sorted(choices, key=float))
+
+    def to_scaled(self, values: Sequence[Value]) -> Vector:
+        levels, numbers = np.array(self.choices, float), np.array(values, float)
+        if len(levels) == 1:
+            return numbers - levels[0]
+        # What was really set may lie between the levels, or beyond them.
+        below = (np.searchsorted(levels, numbers, side="right") - 1).clip(0, len(levels) - 2)
+        return below + (numbers - levels[below]) / (levels[below + 1] - levels[below])
+
+    def stretch(self, value: Value) -> float:
+        levels = np.array(self.choices, float)
+        return float(np.interp(float(value), levels, np.gradient(levels)))
+
+
+class RangeAxis(Axis):
+    """A number, perhaps bounded, stepped or on a log scale. Coordinate 0 is the start, else the centre."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self.log, self.whole, self.step = parameter.log, parameter.type == "int", parameter.resolution
+        self.discrete = self.step is not None
+        start = None if parameter.start is None else float(parameter.start)
+        self.low = -math.inf if parameter.low is None else parameter.low
+        self.high = math.inf if parameter.high is None else parameter.high
+        self.levels = 1 if self.low == self.high else math.inf
+        if self.step:
+            self._lay_grid(self.step, start)
+        self.origin = self._centre() if start is None else start
+        self.scale = self._first_step(parameter.scale)
+        self.offset = 1 / self.scale if self.log else self.origin / self.scale
+        with np.errstate(divide="ignore"):
+            self.lower, self.upper = self._scaled(np.array([max(self.low, 0) if self.log else self.low, self.high]))
+
+    def _lay_grid(self, step: float, start: float | None) -> None:
+        """Count the steps from `low`, else from the start, and pull the bounds in to the outermost steps."""
+        self.anchor = self.low if start is None or math.isfinite(self.low) else start
+        self.decimals = max(0, *(-int(Decimal(repr(x)).as_tuple().exponent) for x in (step, self.anchor)))
+        anchor, exact_step = Decimal(repr(self.anchor)), Decimal(repr(step))
+        if math.isfinite(self.high):
+            steps = math.floor((Decimal(repr(self.high)) - anchor) / exact_step + Decimal("1e-9"))
+            self.high = min(self.high, float(anchor + steps * exact_step))
+            if math.isfinite(self.low):
+                self.levels = float(steps + 1)
+        if self.log and not math.isfinite(self.low):
+            self.low = float(anchor - (math.ceil(anchor / exact_step) - 1) * exact_step)
+
+    def _centre(self) -> float:
+        if self.levels == 1:
+            return self.low
+        centre = math.sqrt(self.low) * math.sqrt(self.high) if self.log else (self.low + self.high) / 2
+        return float(self._on_grid(np.array([centre]))[0]) if self.step else centre
+
+    def _first_step(self, given: float | None) -> float:
+        bounded = math.isfinite(self.high - self.low)
+        if self.levels == 1:
+            return 1.0 if self.log else abs(self.origin) or 1.0
+        if self.log:
+            if given:
+                size = math.log1p(min(given / self.origin, limits.MAGNITUDE))
+            elif bounded:
+                size = SHARE_OF_RANGE * (math.log(self.high) - math.log(self.low))
+            else:
+                size = LOG_SCALE_UNBOUNDED
+            return max(size, math.log1p(min((self.step or 0) / self.origin, limits.MAGNITUDE)), 1e-16)
+        if bounded:
+            size = given or SHARE_OF_RANGE * (self.high - self.low)
+        else:
+            size = given or SHARE_OF_START * abs(self.origin) or SCALE_AT_ZERO
+        return max(1, round(size / self.step)) * self.step if self.step else max(size, 1 / limits.MAGNITUDE)
+
+    def _scaled(self, numbers: Vector) -> Vector:
+        return (np.log(numbers / self.origin) if self.log else numbers - self.origin) / self.scale
+
+    def _numbers(self, scaled: Vector) -> Vector:
+        if self.log:
+            return self.origin * np.exp((scaled * self.scale).clip(-700, 700 - max(0, math.log(self.origin))))
+        return self.origin + scaled * self.scale
+
+    def _on_grid(self, numbers: Vector) -> Vector:
+        assert self.step
+        return self.anchor + np.rint((numbers - self.anchor) / self.step) * self.step
+
+    def to_scaled(self, values: Sequence[Value]) -> Vector:
+        return self._scaled(np.array(values, float))
+
+    def to_values(self, scaled: Vector) -> list[Value]:
+        # Plain floats: most asks are for one point, where numpy's overhead would dominate.
+        return [
+            self._allowed(number, coordinate)
+            for number, coordinate in zip(self._numbers(scaled).tolist(), scaled.tolist(), strict=True)
+        ]
+
+    def _allowed(self, number: float, coordinate: float) -> Value:
+        if coordinate <= self.lower or number < self.low:
+            number = self.low
+        elif coordinate >= self.upper or number > self.high:
+            number = self.high
+        elif self.step:
+            number = round(self.anchor + round((number - self.anchor) / self.step) * self.step, self.decimals)
+        # Adding zero turns -0.0 into 0.0.
+        return int(number) if self.whole and abs(number) < 2**63 else number + 0.0
+
+    def snap(self, scaled: Vector) -> Vector:
+        if not self.step:
+            return scaled
+        numbers = self._on_grid(self._numbers(scaled))
+        # A step at or below zero has no logarithm; it only needs to stay out of bounds.
+        return self._scaled(np.where(numbers > 0, numbers, self.low / 2) if self.log else numbers)
+
+    def resolution(self, scaled: float) -> float:
+        if not self.step:
+            return 0.0
+        if self.log:
+            return math.log1p(self.step / max(float(self._numbers(np.array([scaled]))[0]), self.low)) / self.scale
+        return self.step / self.scale
+
+    def from_unit(self, unit: Vector) -> Vector:
+        lower = self.lower if math.isfinite(self.lower) else -REACH
+        upper = self.upper if math.isfinite(self.upper) else REACH
+        if not self.step:
+            return lower + unit * (upper - lower)
+        # Half a step more on each side gives the end levels their fair share.
+        first, last = lower - self.resolution(lower) / 2, upper + self.resolution(upper) / 2
+        return self.snap((first + unit * (last - first)).clip(lower, upper))
+
+    def stretch(self, value: Value) -> float:
+        return self.scale * (float(value) if self.log else 1.0)
+
+
+def axis_for(parameter: Parameter) -> Axis:
+    if parameter.choices is None:
+        return RangeAxis(parameter)
+    return ChoiceAxis(parameter.choices) if parameter.unordered else LevelAxis(parameter.choices)

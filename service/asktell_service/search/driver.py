@@ -1,0 +1,143 @@
+"""Runs any algorithm under the rules that hold for all: start first, exact budget, no wasted point."""
+
+import logging
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from asktell_service.search.algorithm import (
+    Algorithm,
+    Candidate,
+    Options,
+    Problem,
+    Proposal,
+    Recommendation,
+    State,
+    Stop,
+)
+from asktell_service.search.arrays import Matrix
+from asktell_service.search.definition import Definition
+from asktell_service.search.history import History
+from asktell_service.search.sampling import EXHAUSTED, Novelty
+from asktell_service.search.space import Space
+from asktell_service.search.state import UnreadableState
+
+logger = logging.getLogger(__name__)
+
+BUDGET_SPENT = Stop("budget", "The budget is spent. Raise it with `update` to go on.")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that must be saved between two asks."""
+
+    state: State | None = None
+    version: int = 0
+    restarts: int = 0
+
+
+@dataclass(frozen=True)
+class Advance:
+    checkpoint: Checkpoint
+    proposal: Proposal
+    faults: list[str] = field(default_factory=list)  # what the algorithm raised on the way
+
+
+def problem_of(definition: Definition) -> Problem:
+    return Problem(
+        Space(definition.parameters),
+        definition.seed or 0,
+        False if definition.noise == 0 else definition.noise,
+        len(definition.excesses({})),
+        definition.budget,
+        definition.budget,
+    )
+
+
+@dataclass(frozen=True)
+class Driver:
+    problem: Problem
+    algorithm: type[Algorithm[Any]]
+    options: Options
+
+    def advance(self, saved: Checkpoint, history: History, pending: Matrix, count: int, spent: int) -> Advance:
+        """The next points. An algorithm that raises is restarted from the history, once."""
+        faults: list[str] = []
+        for checkpoint in (saved, Checkpoint(restarts=saved.restarts + 1)):
+            try:
+                proposal = self._propose(checkpoint, history, pending, count, spent)
+            except UnreadableState:
+                raise
+            except Exception as error:
+                logger.exception("%s raised", self.algorithm.name)
+                faults.append(f"{self.algorithm.name} raised {type(error).__name__}: {error}")
+                continue
+            state = proposal.state or None
+            if state is not checkpoint.state:
+                checkpoint = Checkpoint(state, self.algorithm.state_version, checkpoint.restarts)
+            return Advance(checkpoint, proposal, faults)
+        return Advance(saved, Proposal({}), faults)
+
+    def recommend(self, saved: Checkpoint, history: History) -> Recommendation | None:
+        """The algorithm's own answer if it has one, else the best feasible point within the bounds."""
+        best = history.best
+        if best is None or not best.feasible:
+            return None
+        problem = replace(self.problem, restarts=saved.restarts)
+        if problem.space.n:
+            try:
+                with np.errstate(all="ignore"):
+                    answer = self.algorithm(problem, self.options).recommend(self._state(saved), history)
+                if answer is not None:
+                    return answer
+            except Exception:
+                logger.exception("%s raised while recommending", self.algorithm.name)
+        return Recommendation(best.point)
+
+    def _state(self, saved: Checkpoint) -> State | None:
+        if saved.state is None or saved.version == self.algorithm.state_version:
+            return saved.state
+        if not 0 < saved.version < self.algorithm.state_version:
+            raise UnreadableState(f"it has version {saved.version}, which this release does not know")
+        return self.algorithm.upgrade(saved.state, saved.version)
+
+    def _propose(self, saved: Checkpoint, history: History, pending: Matrix, count: int, spent: int) -> Proposal:
+        space, budget, state = self.problem.space, self.problem.budget, self._state(saved)
+        if budget is not None:
+            count = min(count, budget - spent)
+            if count <= 0:
+                return Proposal(state or {}, stop=BUDGET_SPENT)
+
+        first = []
+        if state is None and space.start is not None and Novelty(space, history, pending).admit(space.start):
+            first = [Candidate(space.start, "start")]
+        if space.n == 0:
+            repeats = [Candidate(space.centre, "replicate")] * (count - len(first)) if self.problem.noisy else []
+            return Proposal({}, first + repeats, None if first or repeats else EXHAUSTED)
+        if len(first) == count:
+            return Proposal({}, first)
+        if first:
+            pending = np.vstack([pending, space.centre])
+
+        remaining = None if budget is None else budget - spent - len(first)
+        algorithm = self.algorithm(replace(self.problem, remaining=remaining, restarts=saved.restarts), self.options)
+        with np.errstate(all="ignore"):
+            proposal = algorithm.propose(state, history, pending, count - len(first))
+        self._check(proposal, history, pending, count - len(first))
+        return replace(proposal, candidates=first + proposal.candidates) if first else proposal
+
+    def _check(self, proposal: Proposal, history: History, pending: Matrix, count: int) -> None:
+        """A faulty algorithm must not cost an evaluation, or leave a study waiting for nothing."""
+        space = self.problem.space
+        if not proposal.candidates:
+            if proposal.stop is None and not len(pending):
+                raise ValueError("it waits while no trial is open")
+            return
+        points = np.array([candidate.point for candidate in proposal.candidates])
+        if len(points) > count:
+            raise ValueError(f"it proposed {len(points)} points where {count} were asked")
+        if not space.contains(points).all():
+            raise ValueError("it proposed a point outside the bounds")
+        if not self.problem.noisy and not all(map(Novelty(space, history, pending).admit, space.snap(points))):
+            raise ValueError("it proposed a point twice")

@@ -1,0 +1,212 @@
+"""Every result of a study in scaled form, in order of arrival. It is also the evaluation cache."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell_service import limits
+from asktell_service.search.arrays import Mask, Matrix, Vector
+from asktell_service.search.definition import Definition, Value
+from asktell_service.search.index import PointIndex
+from asktell_service.search.space import Space
+
+
+class Result(NamedTuple):
+    """A measurement in the user's units and sign. A failed one has no value."""
+
+    values: Sequence[Value]
+    value: float | None
+    metrics: Mapping[str, float] | None = None
+    gradient: Sequence[float] | None = None
+    asked: Sequence[Value] | None = None  # where something else was really set
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What is known at one point; replicates are averaged. Lower is better."""
+
+    point: Vector
+    value: float  # infinite when failed
+    constraints: Vector  # (m,), met when at most 0; NaN when failed
+    violation: float  # the sum of what is overstepped; infinite when failed
+    gradient: Vector | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.value == math.inf
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The one order of results: feasible by value, then infeasible by violation, then failed."""
+        return self.violation, self.value
+
+
+class _Column:
+    """An array that grows at its end in amortized constant time."""
+
+    def __init__(self, *shape: int, dtype: type = float) -> None:
+        self._buffer: NDArray[Any] = np.empty((0, *shape), dtype)
+        self.rows = self._buffer
+
+    def extend(self, rows: NDArray[Any]) -> None:
+        start, end = len(self.rows), len(self.rows) + len(rows)
+        if end > len(self._buffer):
+            self._buffer = np.empty((end + end // 2, *self._buffer.shape[1:]), self._buffer.dtype)
+            self._buffer[:start] = self.rows
+        self._buffer[start:end] = rows
+        self.rows = self._buffer[:end]
+        self.rows.flags.writeable = False
+
+
+class History:
+    """Append-only: row i never changes, so a state may refer to rows by number.
+
+    A correction or a new definition builds a new history, and the algorithm restarts.
+    """
+
+    def __init__(self, definition: Definition, space: Space) -> None:
+        self._definition, self._space = definition, space
+        self.constraint_count = len(definition.excesses({}))
+        self._points, self._held = _Column(space.n), _Column(space.held_count)
+        self._values, self._violations = _Column(), _Column()
+        self._constraints = _Column(self.constraint_count)
+        self._inside = _Column(dtype=bool)
+        self._gradients: dict[int, Vector] = {}
+        self._asked: dict[int, Vector] = {}
+        self._index = PointIndex(space)
+        self.metrics: dict[int, Mapping[str, float]] = {}
+        self.best_row: int | None = None  # by rank, among the rows that are inside and did not fail
+
+    def __len__(self) -> int:
+        return len(self._values.rows)
+
+    @property
+    def points(self) -> Matrix:
+        """(N, n): what was really set. It may be off the steps or out of bounds."""
+        return self._points.rows
+
+    @property
+    def values(self) -> Vector:
+        """(N,): lower is better; infinite when failed."""
+        return self._values.rows
+
+    @property
+    def constraints(self) -> Matrix:
+        """(N, m): met when at most 0; NaN when failed."""
+        return self._constraints.rows
+
+    @property
+    def violations(self) -> Vector:
+        """(N,): 0 when feasible; infinite when failed."""
+        return self._violations.rows
+
+    @property
+    def held(self) -> Matrix:
+        """(N, k): how far each parameter that is now held still was from its value. Mostly 0."""
+        return self._held.rows
+
+    @property
+    def inside(self) -> Mask:
+        """(N,): within today's bounds, with the held parameters at their values. Others only inform models."""
+        return self._inside.rows
+
+    @property
+    def best(self) -> Outcome | None:
+        return None if self.best_row is None else self.outcome(self.best_row)
+
+    def outcome(self, row: int) -> Outcome:
+        return Outcome(
+            self.points[row],
+            float(self.values[row]),
+            self.constraints[row],
+            float(self.violations[row]),
+            self._gradients.get(row),
+        )
+
+    def rows_at(self, point: Vector) -> list[int]:
+        """The rows measured at this point, or in answer to an ask for it."""
+        candidates = self._index.candidates(point)
+        if not candidates:
+            return candidates
+        labels = np.array(candidates)
+        rows = np.where(labels < 0, ~labels, labels)
+        places = self.points[rows]
+        for position in np.flatnonzero(labels < 0).tolist():
+            places[position] = self._asked[int(rows[position])]
+        same = (np.abs(places - point) <= self._space.tolerance(point)).all(axis=1)
+        return sorted(set(rows[same].tolist()))
+
+    def lookup(self, point: Vector) -> Outcome | None:
+        """The cached outcome at a point, which must be snapped already."""
+        rows = self.rows_at(point)
+        if not rows:
+            return None
+        good = [row for row in rows if self.values[row] < math.inf] or rows[:1]
+        gradient = next((self._gradients[row] for row in good if row in self._gradients), None)
+        if len(good) == 1:
+            row = good[0]
+            return Outcome(point, float(self.values[row]), self.constraints[row], float(self.violations[row]), gradient)
+        constraints = self.constraints[good].mean(axis=0)
+        return Outcome(point, float(self.values[good].mean()), constraints, float(constraints.clip(0).sum()), gradient)
+
+    def extend(self, results: Sequence[Result]) -> None:
+        if not results:
+            return
+        first, sign = len(self), self._definition.sign
+        points, held = self._space.to_scaled([result.values for result in results])
+        values, constraints, violations = self._scores(results, sign)
+        on_slice = ~held.any(axis=1)
+        inside = on_slice & self._space.contains(points)
+        for column, rows in (
+            (self._points, points),
+            (self._held, held),
+            (self._values, values),
+            (self._constraints, constraints),
+            (self._violations, violations),
+            (self._inside, inside),
+        ):
+            column.extend(rows)
+        self._index.add(points[on_slice], (first + np.flatnonzero(on_slice)).tolist())
+        for row, result in enumerate(results, first):
+            if result.metrics:
+                self.metrics[row] = result.metrics
+            if result.gradient is not None:
+                self._gradients[row] = sign * self._space.scale_gradient(result.values, result.gradient)
+            if result.asked is not None:
+                self._answer_ask(row, result.asked)
+        self._track_best(first + np.flatnonzero(inside & (values < math.inf)))
+
+    def _scores(self, results: Sequence[Result], sign: float) -> tuple[Vector, Matrix, Vector]:
+        # Clipped so that differences and sums of told numbers stay finite.
+        huge = limits.MAGNITUDE**2
+        values = np.array([math.nan if r.value is None else sign * r.value for r in results]).clip(-huge, huge)
+        constraints = np.empty((len(results), self.constraint_count))
+        violations = np.zeros(len(results))
+        if self.constraint_count:
+            constraints[:] = np.clip([self._definition.excesses(r.metrics or {}) for r in results], -huge, huge)
+            violations = constraints.clip(0).sum(axis=1)
+        failed = np.isnan(values + violations)
+        values[failed], violations[failed], constraints[failed] = math.inf, math.inf, math.nan
+        return values, constraints, violations
+
+    def _answer_ask(self, row: int, asked: Sequence[Value]) -> None:
+        """File the result under the asked point too, or a direct search would ask for it for ever."""
+        points, held = self._space.to_scaled([asked])
+        if not held.any():
+            self._asked[row] = points[0]
+            self._index.add(points, [~row])
+
+    def _track_best(self, rows: NDArray[np.intp]) -> None:
+        if len(rows):
+            row = int(rows[np.lexsort((self.values[rows], self.violations[rows]))[0]])
+            best = self.best
+            if best is None or self.outcome(row).rank < best.rank:
+                self.best_row = row

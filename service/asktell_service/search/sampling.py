@@ -1,0 +1,68 @@
+"""Random points that nobody has measured or is measuring."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell_service.search.algorithm import Stop
+from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.history import History
+from asktell_service.search.index import PointIndex
+from asktell_service.search.space import Space
+
+EXHAUSTED = Stop("exhausted", "Every point that the method can reach has been measured.")
+# After this many known points in a row, listing the grid is cheaper than drawing on.
+PATIENCE = 200
+
+
+class Novelty:
+    """Admits each point that is not measured, not pending and not admitted before."""
+
+    def __init__(self, space: Space, history: History, pending: Matrix) -> None:
+        self._space, self._history = space, history
+        self._taken: list[Vector] = list(pending)
+        self._index = PointIndex(space)
+        self._index.add(pending, list(range(len(pending))))
+        self.cache_hits = 0
+
+    def admit(self, point: Vector) -> bool:
+        if self._history.rows_at(point):
+            self.cache_hits += 1
+            return False
+        near = self._index.candidates(point)
+        if near and self._space.is_among(point, np.array([self._taken[label] for label in near])):
+            return False
+        self._index.add(point[None], [len(self._taken)])
+        self._taken.append(point)
+        return True
+
+
+def fresh_points(space: Space, novelty: Novelty, rng: np.random.Generator, count: int) -> list[Vector]:
+    """Uniform points that `novelty` admits. Fewer than `count` only when the space has no more."""
+    points: list[Vector] = []
+    misses = 0
+    while len(points) < count and misses < PATIENCE:
+        for point in space.from_unit(rng.random((count - len(points), space.n))):
+            if novelty.admit(point):
+                points.append(point)
+                misses = 0
+            else:
+                misses += 1
+    if len(points) < count:
+        hits = novelty.cache_hits
+        for point in _sweep(space, rng):
+            if len(points) == count:
+                break
+            if novelty.admit(point):
+                points.append(point)
+        novelty.cache_hits = hits
+    return points
+
+
+def _sweep(space: Space, rng: np.random.Generator) -> Iterator[Vector]:
+    """The whole of a grid; where steps go on without bound, ever wider boxes."""
+    if space.size < np.inf:
+        yield from space.grid()
+    elif not space.bounded:
+        for widening in range(1, 40):
+            yield from space.project(space.from_unit(rng.random((PATIENCE, space.n))) * 2.0**widening)
