@@ -1,0 +1,7 @@
+"""``python -m asktell`` is the ``asktell`` command."""
+
+import sys
+
+from asktell.cli import main
+
+sys.exit(main())
