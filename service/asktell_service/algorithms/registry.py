@@ -3,6 +3,7 @@
 from typing import Any
 
 from asktell_service.algorithms.auto import Auto
+from asktell_service.algorithms.kriging import Kriging
 from asktell_service.algorithms.random_search import RandomSearch
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.fields import parse
@@ -10,7 +11,7 @@ from asktell_service.search.algorithm import Algorithm
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import Driver, problem_of
 
-_ALL: list[type[Algorithm[Any]]] = [Auto, RandomSearch]
+_ALL: list[type[Algorithm[Any]]] = [Auto, Kriging, RandomSearch]
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _ALL}
 
 

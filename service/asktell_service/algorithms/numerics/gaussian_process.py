@@ -1,0 +1,222 @@
+"""Gaussian process regression with a constant mean (Rasmussen and Williams 2006, chapters 2, 4 and 5).
+
+Inputs are features of about unit range, and targets are standardized. The hyperparameters are one vector of
+logarithms: a length for each feature, then the variance of the signal, then that of the noise.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from asktell_service.search.arrays import Mask, Matrix, Vector
+
+LENGTH_RANGE = (math.log(0.005), math.log(100))
+SIGNAL_RANGE = (math.log(1e-3), math.log(1e4))
+NOISE_RANGE = (math.log(1e-10), math.log(4))
+# Added to the diagonal, as a share of the signal's variance, so that it can always be factored.
+JITTER = 1e-10
+
+ORDERED_LENGTH = 0.3
+UNORDERED_LENGTH = 2.5
+# Standard deviations of the log-normal priors. Lengths stray together more readily than apart.
+LENGTHS_TOGETHER = 0.5
+LENGTHS_APART = 0.5
+SIGNAL_SPREAD = 1.0
+SMOOTH = 0.0
+
+
+def correlation(squares: Matrix) -> Matrix:
+    """The Matérn 5/2 kernel of squared distances in lengths."""
+    if SMOOTH == 1:
+        return np.exp(-0.5 * squares)
+    root = np.sqrt(5 * squares)
+    matern = (1 + root + 5 / 3 * squares) * np.exp(-root)
+    return matern if not SMOOTH else SMOOTH * np.exp(-0.5 * squares) + (1 - SMOOTH) * matern
+
+
+def _decay(squares: Matrix) -> Matrix:
+    """Minus twice the derivative of `correlation`."""
+    if SMOOTH == 1:
+        return np.exp(-0.5 * squares)
+    root = np.sqrt(5 * squares)
+    matern = 5 / 3 * (1 + root) * np.exp(-root)
+    return matern if not SMOOTH else SMOOTH * np.exp(-0.5 * squares) + (1 - SMOOTH) * matern
+
+
+@dataclass(frozen=True)
+class Sample:
+    features: Matrix  # (N, d)
+    unordered: Mask  # (d,): two values of such a feature are 0 or 1 apart
+    targets: Vector  # (N,)
+    noise_shares: Vector  # (N,): each target's noise variance, over that of one reading
+
+    @cached_property
+    def mismatches(self) -> Matrix:
+        """(unordered features, N * N): 1 where two rows differ."""
+        columns = self.features.T[self.unordered]
+        return (columns[:, :, None] != columns[:, None, :]).reshape(len(columns), len(self.targets) ** 2).astype(float)
+
+
+@dataclass(frozen=True)
+class NoisePrior:
+    deviation: float  # the likeliest, in standardized units
+    spread: float  # the standard deviation of the variance's logarithm
+
+
+class Process:
+    """The posterior, for given hyperparameters."""
+
+    def __init__(self, sample: Sample, hyperparameters: Vector) -> None:
+        self.sample, self.hyperparameters = sample, hyperparameters
+        self.lengths: Vector = np.exp(hyperparameters[:-2])
+        self.signal, self.noise = math.exp(hyperparameters[-2]), math.exp(hyperparameters[-1])
+        self._stretch = np.where(sample.unordered, 0.0, 1 / self.lengths)
+        self._unordered = np.flatnonzero(sample.unordered).tolist()
+        size = len(sample.targets)
+        self._squares = self._ordered_squares(sample.features, sample.features)
+        if self._unordered:
+            self._squares += (self.lengths[sample.unordered] ** -2 @ sample.mismatches).reshape(size, size)
+        self._covariance = self.signal * correlation(self._squares)
+        factor = _cholesky(self._covariance, self.noise * sample.noise_shares + JITTER * self.signal)
+        self._half_log_determinant = float(np.log(factor.diagonal()).sum())
+        self._whitener: Matrix = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self._ones = self._whitener.sum(axis=1)
+        white = self._whitener @ sample.targets
+        self.level = float(self._ones @ white / (self._ones @ self._ones))
+        self._residuals = white - self.level * self._ones
+        self._weights = self._residuals @ self._whitener
+
+    def _ordered_squares(self, first: Matrix, second: Matrix) -> Matrix:
+        first, second = first * self._stretch, second * self._stretch
+        squares = first @ (-2 * second.T)
+        squares += np.einsum("ij,ij->i", first, first)[:, None]
+        squares += np.einsum("ij,ij->i", second, second)
+        return np.abs(squares, out=squares)
+
+    def squares(self, first: Matrix, second: Matrix) -> Matrix:
+        """Squared distances in lengths, from each row of `first` to each of `second`."""
+        squares = self._ordered_squares(first, second)
+        for column in self._unordered:
+            squares += (first[:, column, None] != second[:, column]) * self.lengths[column] ** -2
+        return squares
+
+    def _prior(self, first: Matrix, second: Matrix) -> Matrix:
+        return self.signal * correlation(self.squares(first, second))
+
+    def mean(self, features: Matrix) -> Vector:
+        return self.level + self._prior(features, self.sample.features) @ self._weights
+
+    def mean_and_slope(self, feature: Vector) -> tuple[float, Vector]:
+        """At one point. The slope is 0 along unordered features."""
+        squares = self.squares(feature[None], self.sample.features)[0]
+        slope = (self._weights * _decay(squares)) @ (self.sample.features - feature) * self._stretch**2
+        return self.level + self.signal * float(correlation(squares) @ self._weights), self.signal * slope
+
+    def predict(self, features: Matrix) -> tuple[Vector, Vector]:
+        """The mean and standard deviation of the response itself, without noise."""
+        cross = self._prior(features, self.sample.features)
+        white = cross @ self._whitener.T
+        variance = self.signal - np.einsum("ij,ij->i", white, white)
+        return self.level + cross @ self._weights, np.sqrt(np.maximum(variance, JITTER * self.signal))
+
+    def covariance(self, first: Matrix, second: Matrix) -> Matrix:
+        explained = self._prior(first, self.sample.features) @ self._whitener.T @ self._whitener
+        return self._prior(first, second) - explained @ self._prior(self.sample.features, second)
+
+    def believing(self, features: Matrix) -> "Process":
+        """As if these points had been measured at the mean: the same mean, less doubt (Ginsbourger et al. 2010)."""
+        sample = replace(
+            self.sample,
+            features=np.vstack([self.sample.features, features]),
+            targets=np.concatenate([self.sample.targets, self.mean(features)]),
+            noise_shares=np.concatenate([self.sample.noise_shares, np.ones(len(features))]),
+        )
+        return Process(sample, self.hyperparameters)
+
+    def left_out(self) -> tuple[Vector, Vector]:
+        """Each target's error when predicted from the others, and the variance expected of that error."""
+        variances = 1 / np.einsum("ij,ij->j", self._whitener, self._whitener)
+        return self._weights * variances, variances
+
+    def misfits(self, targets: Matrix) -> Vector:
+        """The squared whitened residual of other targets, one set to a row, at the same features."""
+        white = targets @ self._whitener.T
+        white -= np.outer(white @ self._ones / (self._ones @ self._ones), self._ones)
+        return np.einsum("ij,ij->i", white, white)
+
+    def total_effects(self, first: Matrix, second: Matrix) -> Vector:
+        """The mean's mean square change when one feature of `first` is taken from `second` (Jansen 1999)."""
+        known = self.sample.features
+        squares = self.squares(first, known)
+        before = correlation(squares) @ self._weights
+        effects = np.empty(len(self.lengths))
+        for column, length in enumerate(self.lengths):
+            old, new = first[:, column, None] - known[:, column], second[:, column, None] - known[:, column]
+            change = 1.0 * (new != 0) - (old != 0) if self.sample.unordered[column] else new**2 - old**2
+            effects[column] = np.mean((correlation(np.abs(squares + change / length**2)) @ self._weights - before) ** 2)
+        return effects
+
+    def surprise(self) -> float:
+        """Minus the log marginal likelihood, but for a constant."""
+        return 0.5 * float(self._residuals @ self._residuals) + self._half_log_determinant
+
+    def surprise_gradient(self) -> Vector:
+        sample = self.sample
+        pull = self._whitener.T @ self._whitener - np.outer(self._weights, self._weights)
+        along = pull * _decay(self._squares) * self.signal
+        scaled = sample.features * self._stretch
+        lengths = along.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, along @ scaled)
+        if self._unordered:
+            lengths[sample.unordered] = 0.5 * (sample.mismatches @ along.ravel()) / self.lengths[sample.unordered] ** 2
+        signal = 0.5 * (np.vdot(pull, self._covariance) + JITTER * self.signal * pull.trace())
+        return np.append(lengths, (signal, 0.5 * self.noise * (pull.diagonal() @ sample.noise_shares)))
+
+
+def _cholesky(covariance: Matrix, diagonal: Vector) -> Matrix:
+    for extra in (0.0, 1e-8, 1e-6, 1e-4, 1e-2):
+        matrix = covariance.copy()
+        matrix.flat[:: len(matrix) + 1] += diagonal + extra * covariance[0, 0]
+        factor, failure = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if not failure:
+            return factor
+    raise np.linalg.LinAlgError("The covariance is not positive definite.")
+
+
+def likeliest(unordered: Mask, noise: NoisePrior) -> Vector:
+    """The hyperparameters before any data. Distances grow with the root of the dimension, and so do the lengths."""
+    ordered = ORDERED_LENGTH * math.sqrt(len(unordered) / 2)
+    if unordered.any():
+        ordered *= MIXED
+    lengths = np.where(unordered, UNORDERED_LENGTH, ordered)
+    return np.append(np.log(lengths), (0.0, np.clip(2 * math.log(noise.deviation), *NOISE_RANGE)))
+
+
+MIXED = 2.0
+
+
+def fit_process(sample: Sample, noise: NoisePrior, start: Vector, evaluations: int) -> Process:
+    """The process with the most probable hyperparameters that so many evaluations of the likelihood find."""
+    centre = likeliest(sample.unordered, noise)
+    count = len(sample.unordered)
+    shared = LENGTHS_TOGETHER**2 / (LENGTHS_APART**2 + count * LENGTHS_TOGETHER**2)
+    best: list[tuple[float, Process]] = []
+
+    def cost(hyperparameters: Vector) -> tuple[float, Vector]:
+        process, offset = Process(sample, hyperparameters.copy()), hyperparameters - centre
+        pull = np.append(
+            (offset[:-2] - shared * offset[:-2].sum()) / LENGTHS_APART**2,
+            (offset[-2] / SIGNAL_SPREAD**2, offset[-1] / noise.spread**2),
+        )
+        value = process.surprise() + 0.5 * float(offset @ pull)
+        if not best or value < best[0][0]:
+            best[:] = [(value, process)]
+        return value, process.surprise_gradient() + pull
+
+    bounds = [LENGTH_RANGE] * count + [SIGNAL_RANGE, NOISE_RANGE]
+    options = {"maxfun": evaluations, "maxls": 6, "gtol": 0.1, "ftol": 1e-4}
+    minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return best[0][1]

@@ -1,0 +1,146 @@
+"""Fits a Gaussian process to raw readings, which may span magnitudes or hold wild values."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asktell_service.algorithms.numerics.gaussian_process import NoisePrior, Process, Sample, fit_process, likeliest
+from asktell_service.search.arrays import Matrix, Vector
+
+REPEATABLE = NoisePrior(1e-3, 3.0)
+NOISY = NoisePrior(0.1, 2.0)
+DECLARED_SPREAD = 0.3
+
+# Where a warp turns from linear to logarithmic, in units of the distance from the best value to the median.
+KNEES = (math.inf, 10.0, 1.0, 0.1, 0.01)
+# The log likelihood that a warp must gain, since it also distorts the noise.
+WARP_PRICE = 4.0
+
+# A reading is wild if its neighbours pin it down to this share of the signal's variance, yet miss it by so many
+# standard deviations. A lone surprise is left alone: it may be a new peak.
+PINNED_SHARE = 0.1
+WILD = 5.0
+FEWEST_TO_JUDGE = 12
+MEDIAN_OF_NORMAL_SIZE = 0.6745
+
+
+@dataclass(frozen=True)
+class Warp:
+    """A rising map from values to standardized targets: linear up to `floor`, logarithmic well beyond `knee` more."""
+
+    floor: float
+    unit: float
+    knee: float = math.inf  # in units
+    centre: float = 0.0
+    spread: float = 1.0
+
+    @classmethod
+    def of(cls, values: Vector, knee: float = math.inf) -> "Warp":
+        floor = float(values.min())
+        gaps = values[values > floor] - floor
+        # The lower limit keeps the squares of the largest targets finite.
+        unit = max(float(np.median(gaps)), 1e-100 * float(gaps.max())) if len(gaps) else 1e-9 * abs(floor) or 1e-9
+        bent = cls(floor, unit, knee).forward(values)
+        return cls(floor, unit, knee, float(bent.mean()), float(bent.std()) or 1.0)
+
+    def forward(self, values: Vector) -> Vector:
+        gaps = (values - self.floor) / self.unit
+        if self.knee < math.inf:
+            gaps = np.minimum(gaps, 0) + self.knee * np.log1p(np.maximum(gaps, 0) / self.knee)
+        return (gaps - self.centre) / self.spread
+
+    def backward(self, targets: Vector) -> Vector:
+        gaps = self.centre + self.spread * targets
+        if self.knee < math.inf:
+            gaps = np.minimum(gaps, 0) + self.knee * np.expm1((gaps / self.knee).clip(0, 235))
+        return self.floor + self.unit * gaps
+
+    def log_slope(self, values: Vector) -> float:
+        """The log Jacobian, but for a term common to all warps of these values."""
+        return -float(np.log(self.spread * (1 + (values - self.floor) / self.unit / self.knee)).sum())
+
+
+@dataclass
+class Tuning:
+    """What one fit hands to the next, so that a few steps suffice."""
+
+    hyperparameters: Vector
+    knee: float = math.inf
+
+
+@dataclass(frozen=True)
+class Regression:
+    process: Process
+    warp: Warp
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning(self.process.hyperparameters, self.warp.knee)
+
+    def predict(self, features: Matrix) -> tuple[Vector, Vector]:
+        """In the values' units. Under a warp they are the median, and half the width of the central 68 %."""
+        mean, deviation = self.process.predict(features)
+        low, middle, high = (self.warp.backward(mean + side * deviation) for side in (-1, 0, 1))
+        return middle, (high - low) / 2
+
+
+def regress(
+    readings: Sample, noise: bool | float | None, last: Tuning | None, evaluations: int, *, robust: bool = True
+) -> Regression:
+    """`readings` holds raw values. With no `evaluations` to spend, the last tuning is kept."""
+    values = readings.targets
+    if last is None or len(last.hyperparameters) != len(readings.unordered) + 2:
+        last = Tuning(likeliest(readings.unordered, _noise_prior(noise, Warp.of(values))))
+        evaluations = max(evaluations, 10)
+    warp = Warp.of(values, last.knee)
+    process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+    if robust and noise is not False and len(values) >= FEWEST_TO_JUDGE:
+        tamed = _tame(process)
+        if tamed is not None:
+            values = np.where(tamed.targets == process.sample.targets, values, warp.backward(tamed.targets))
+            readings, warp = replace(tamed, targets=values), Warp.of(values, last.knee)
+            process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+    if evaluations:
+        if robust:
+            warp = _likeliest_warp(process, values)
+        sample = replace(readings, targets=warp.forward(values))
+        process = fit_process(sample, _noise_prior(noise, warp), last.hyperparameters, evaluations)
+    return Regression(process, warp)
+
+
+def _noise_prior(noise: bool | float | None, warp: Warp) -> NoisePrior:
+    if noise is None or isinstance(noise, bool):
+        return REPEATABLE if noise is False else NOISY
+    return NoisePrior(min(max(noise / warp.unit / warp.spread, 1e-5), 1e5), DECLARED_SPREAD)
+
+
+def _likeliest_warp(process: Process, values: Vector) -> Warp:
+    """Compares warps by the likelihood of the raw values, each with its best signal variance (Snelson et al. 2004)."""
+    warps = [Warp.of(values, knee) for knee in KNEES]
+    misfits = process.misfits(np.array([warp.forward(values) for warp in warps]))
+    # The best value sits at the floor by construction, where a sharp warp would earn a slope for nothing.
+    others = np.sort(values)[1:]
+    costs = 0.5 * len(others) * np.log(misfits + 1e-300) - [warp.log_slope(others) for warp in warps]
+    costs[1:] += WARP_PRICE
+    return warps[int(costs.argmin())]
+
+
+def _tame(process: Process) -> Sample | None:
+    """The sample with each wild reading replaced by what its neighbours say; None if there is none."""
+    tamed = None
+    for _ in range(min(len(process.sample.targets) // 8, 10)):
+        errors, variances = process.left_out()
+        sample = process.sample
+        scores = np.abs(errors) / np.sqrt(variances)
+        usual = np.median(scores) / MEDIAN_OF_NORMAL_SIZE
+        row = int(scores.argmax())
+        pinned = variances[row] - process.noise * sample.noise_shares[row] < PINNED_SHARE * process.signal
+        if not pinned or scores[row] <= WILD * usual:
+            break
+        targets, shares = sample.targets.copy(), sample.noise_shares.copy()
+        targets[row] -= errors[row]
+        shares[row] *= WILD**2
+        tamed = replace(sample, targets=targets, noise_shares=shares)
+        process = Process(tamed, process.hyperparameters)
+    return tamed
