@@ -64,10 +64,10 @@ def twin_step(space: Space, point: Vector) -> Vector:
 
 def _twins(points: Matrix) -> list[tuple[int, int]]:
     """The earliest few pairs of rows. Twins are neighbours along any direction."""
-    direction = 1 + np.random.default_rng(0).random(points.shape[1])
+    direction = np.random.default_rng(0).uniform(1, 2, size=(points.shape[1],))
     keys = points @ direction
     order = np.argsort(keys, kind="stable")
-    near = np.flatnonzero(np.diff(keys[order]) <= TWIN_REACH * direction.sum())
+    near = np.flatnonzero(np.diff(keys[order]) <= TWIN_REACH * np.sum(direction))
     pairs = np.sort(np.column_stack([order[near], order[near + 1]]), axis=1)
     pairs = pairs[(np.abs(points[pairs[:, 0]] - points[pairs[:, 1]]) <= TWIN_REACH).all(axis=1)]
     return [(first, second) for first, second in pairs[np.argsort(pairs[:, 1])[: TRIES + 1]].tolist()]
