@@ -3,7 +3,11 @@
 from typing import Any
 
 from asktell_service.algorithms.auto import Auto
+from asktell_service.algorithms.coordinate_search import CoordinateSearch
+from asktell_service.algorithms.hooke_jeeves import HookeJeeves
 from asktell_service.algorithms.kriging import Kriging
+from asktell_service.algorithms.latin_hypercube import LatinHypercube
+from asktell_service.algorithms.nelder_mead import NelderMead
 from asktell_service.algorithms.random_search import RandomSearch
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.fields import parse
@@ -11,7 +15,15 @@ from asktell_service.search.algorithm import Algorithm
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import Driver, problem_of
 
-_ALL: list[type[Algorithm[Any]]] = [Auto, Kriging, RandomSearch]
+_ALL: list[type[Algorithm[Any]]] = [
+    Auto,
+    Kriging,
+    CoordinateSearch,
+    HookeJeeves,
+    NelderMead,
+    LatinHypercube,
+    RandomSearch,
+]
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _ALL}
 
 

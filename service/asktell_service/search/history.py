@@ -144,11 +144,24 @@ class History:
         same = (np.abs(places - point) <= self._space.tolerance(point)).all(axis=1)
         return sorted(set(rows[same].tolist()))
 
+    def rows_at_each(self, points: Matrix) -> list[list[int]]:
+        """`rows_at` for a batch, several times faster."""
+        found = self._index.candidates_of_each(points)
+        lone = [place for place, labels in enumerate(found) if len(labels) == 1 and labels[0] >= 0]
+        gaps = np.abs(self.points[[found[place][0] for place in lone]] - points[lone])
+        settled = set(np.compress(np.all(gaps <= self._space.tolerance(points[lone]), axis=1), lone).tolist())
+        return [
+            labels if not labels or place in settled else self.rows_at(points[place])
+            for place, labels in enumerate(found)
+        ]
+
     def lookup(self, point: Vector) -> Outcome | None:
         """The cached outcome at a point, which must be snapped already."""
         rows = self.rows_at(point)
-        if not rows:
-            return None
+        return self.pooled(point, rows) if rows else None
+
+    def pooled(self, point: Vector, rows: list[int]) -> Outcome:
+        """One outcome for the rows at a point. It has failed only if they all have."""
         good = [row for row in rows if self.values[row] < math.inf] or rows[:1]
         gradient = next((self._gradients[row] for row in good if row in self._gradients), None)
         if len(good) == 1:

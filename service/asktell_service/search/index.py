@@ -42,3 +42,9 @@ class PointIndex:
         key = float(point @ self._direction)
         margin = 2 * float(self._space.tolerance(point) @ self._direction)
         return self._labels[bisect_left(self._keys, key - margin) : bisect_right(self._keys, key + margin)].tolist()
+
+    def candidates_of_each(self, points: Matrix) -> list[list[int]]:
+        keys, labels = self._keys, self._labels
+        centres, margins = points @ self._direction, 2 * self._space.tolerance(points) @ self._direction
+        spans = zip((centres - margins).tolist(), (centres + margins).tolist(), strict=True)
+        return [labels[bisect_left(keys, low) : bisect_right(keys, high)].tolist() for low, high in spans]

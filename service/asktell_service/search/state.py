@@ -1,10 +1,12 @@
 """Converts an algorithm's state between a dataclass and plain JSON, exactly."""
 
+import base64
 import dataclasses
 import functools
 import math
 import types
 import typing
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -14,6 +16,9 @@ from asktell_service.search.algorithm import State
 
 Record = TypeVar("Record")
 
+# An array field with more numbers than this is saved as compressed bytes, which read many times faster.
+PACK_ABOVE = 2_000
+
 
 class UnreadableState(Exception):
     """A saved state is damaged, or comes from a later release."""
@@ -21,15 +26,28 @@ class UnreadableState(Exception):
 
 def dump(record: Any) -> State:
     """A dataclass of numbers, strings, arrays, lists, dicts and other dataclasses, as JSON."""
-    return {field.name: _plain(getattr(record, field.name)) for field in dataclasses.fields(record)}
+    return {field.name: _field(getattr(record, field.name)) for field in dataclasses.fields(record)}
 
 
 def load(kind: type[Record], state: State) -> Record:
     """A fresh dataclass, safe to change. A field that the state lacks takes its default."""
     try:
         return _reader(typing.cast(Any, kind))(state)
-    except (TypeError, ValueError, KeyError, AttributeError) as error:
+    except (TypeError, ValueError, KeyError, AttributeError, zlib.error) as error:
         raise UnreadableState(f"it is not a {kind.__name__}: {error!r}") from error
+
+
+def _field(value: Any) -> Any:
+    if not isinstance(value, np.ndarray) or value.size <= PACK_ABOVE:
+        return _plain(value)
+    packed = base64.b64encode(zlib.compress(value.tobytes(), level=1)).decode()
+    return {"shape": list(value.shape), "dtype": value.dtype.str, "zlib": packed}
+
+
+def _array(value: Any, dtype: Any) -> Any:
+    if isinstance(value, dict):
+        value = np.frombuffer(zlib.decompress(base64.b64decode(value["zlib"])), value["dtype"]).reshape(value["shape"])
+    return np.array(value, dtype)
 
 
 def _plain(value: Any) -> Any:
@@ -51,9 +69,9 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is np.ndarray:
         (dtype,) = typing.get_args(arguments[1])
-        return lambda value: np.array(value, dtype)
+        return lambda value: _array(value, dtype)
     if hasattr(origin, "__value__"):  # numpy may define NDArray with a `type` statement
-        return lambda value: np.array(value, arguments[0])
+        return lambda value: _array(value, arguments[0])
     if origin in (typing.Union, types.UnionType):
         (present,) = (argument for argument in arguments if argument is not type(None))
         return lambda value: None if value is None else _reader(present)(value)
