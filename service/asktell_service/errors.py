@@ -61,6 +61,15 @@ class Unavailable(Refusal):
     retry_after = 1
 
 
+class DiskFull(Unavailable):
+    status = 507
+    retry_after = 10
+
+
+class CannotStart(Exception):
+    """One line for the person at the command line: what is wrong, and what to do."""
+
+
 def invalid(field: str, message: str) -> Invalid:
     return Invalid(FieldError(field, message))
 
