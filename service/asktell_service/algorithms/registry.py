@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from asktell_service.algorithms import surrogate
 from asktell_service.algorithms.auto import Auto
 from asktell_service.algorithms.coordinate_search import CoordinateSearch
 from asktell_service.algorithms.hooke_jeeves import HookeJeeves
@@ -38,4 +39,4 @@ def driver_for(definition: Definition) -> Driver:
         raise invalid("algorithm", f"{name} {objection}. These suit the study: {suitable}.")
     options = parse(algorithm.options_type, definition.options, within="options")
     algorithm(problem, options).check_options()
-    return Driver(problem, algorithm, options)
+    return Driver(problem, algorithm, options, surrogate.recommend)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
@@ -89,6 +90,13 @@ class Parameter(Model):
     @property
     def resolution(self) -> float | None:
         return self.step or (1.0 if self.type == "int" else None)
+
+    @property
+    def constant(self) -> Value | None:
+        """Its one value, if it is held still."""
+        if self.choices is not None:
+            return self.choices[0] if len(self.choices) == 1 else None
+        return self.read(self.low) if self.low is not None and self.low == self.high else None
 
     def read(self, value: Any) -> Value:
         """A reported setting in this parameter's own form. It may lie outside the range: it was really set."""
@@ -221,6 +229,20 @@ class Definition(Model):
                 raise field_error(f"parameters[{index}].name", f"{parameter.name!r} is used twice. Rename one.")
             seen.add(parameter.name)
         return self
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Each parameter's index, by name."""
+        return {parameter.name: index for index, parameter in enumerate(self.parameters)}
+
+    @cached_property
+    def choice_indices(self) -> dict[int, dict[Value, int]]:
+        """For each parameter with string choices, by position: the index of each choice."""
+        return {
+            position: {choice: index for index, choice in enumerate(parameter.choices or ())}
+            for position, parameter in enumerate(self.parameters)
+            if parameter.unordered
+        }
 
     @property
     def sign(self) -> float:

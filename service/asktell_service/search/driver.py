@@ -1,6 +1,7 @@
 """Runs any algorithm under the rules that hold for all: start first, exact budget, no wasted point."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -60,6 +61,8 @@ class Driver:
     problem: Problem
     algorithm: type[Algorithm[Any]]
     options: Options
+    # Under noise the best reading is partly luck, so a model speaks for an algorithm that has none.
+    recommend_under_noise: Callable[[Problem, History], Recommendation | None]
 
     def advance(self, saved: Checkpoint, history: History, pending: Matrix, count: int, spent: int) -> Advance:
         """The next points. An algorithm that raises is restarted from the history, once."""
@@ -89,6 +92,8 @@ class Driver:
             try:
                 with np.errstate(all="ignore"):
                     answer = self.algorithm(problem, self.options).recommend(self._state(saved), history)
+                    if answer is None and problem.noisy:
+                        answer = self.recommend_under_noise(problem, history)
                 if answer is not None:
                     return answer
             except Exception:

@@ -1,0 +1,154 @@
+"""One transaction on one study. It keeps the counts, the budget and the best trial true to the trials."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from asktell_service.errors import FieldError, NotFound
+from asktell_service.search.definition import Definition, Value
+from asktell_service.storage import log_rows, study_rows, trial_rows
+from asktell_service.storage.records import Event, Source, Study, Trial, TrialState
+from asktell_service.storage.statements import Session
+
+FLUSH_ROWS = 5_000
+
+
+class Change:
+    def __init__(self, session: Session, study: Study, definition: Definition, now: float, author: str | None) -> None:
+        self.session, self.study, self.definition = session, study, definition
+        self.now, self.author = now, author
+        self._touched = False
+        self._restarted = False
+        self._read: dict[int, Trial] = {}
+        self._new: dict[int, Trial] = {}
+        self._edited: dict[int, Trial] = {}
+        self._events: list[Event] = []
+
+    def touch(self) -> None:
+        """Have the study's row saved. A change that touches nothing writes nothing."""
+        if not self._touched:
+            self._touched = True
+            self.study.revision += 1
+            self.study.updated_at = self.now
+
+    def prefetch(self, ids: Sequence[int]) -> None:
+        missing = [number for number in ids if number not in self._read and number not in self._new]
+        self._read.update(trial_rows.find(self.session, self.study.id, missing))
+
+    def trial(self, number: int, field: str = "trial") -> Trial:
+        self.prefetch([number])
+        trial = self._new.get(number) or self._read.get(number)
+        if trial is None:
+            raise unknown_trial(self.study, number, field)
+        return trial
+
+    def add(self, state: TrialState, source: Source, settings: list[Value], **fields: Any) -> Trial:
+        """A new trial. `fields` are the other fields of `Trial`."""
+        self.touch()
+        if len(self._new) >= FLUSH_ROWS:
+            self.flush()
+        study = self.study
+        study.last_trial += 1
+        trial = Trial(study.id, study.last_trial, state, source, settings, self.now, study.revision, **fields)
+        self._new[trial.id] = trial
+        self._count(trial, +1)
+        self._consider(trial)
+        return trial
+
+    @contextmanager
+    def editing(self, trial: Trial) -> Iterator[None]:
+        """Change a trial's fields inside this block. If it had a result, call `rewrite_history` too."""
+        self.touch()
+        self._count(trial, -1)
+        yield
+        trial.revision = self.study.revision
+        self._count(trial, +1)
+        self._consider(trial)
+        self.save_remark(trial)
+
+    def save_remark(self, trial: Trial) -> None:
+        """Save a change that means nothing to the search, such as a note."""
+        self._read[trial.id] = trial
+        if trial.id not in self._new:
+            self._edited[trial.id] = trial
+
+    def log(self, kind: str, message: str, trial: int | None = None) -> None:
+        self.touch()
+        self.study.last_event += 1
+        self._events.append(Event(self.study.id, self.study.last_event, self.now, kind, message, self.author, trial))
+
+    def is_repeat(self, key: str | None) -> bool:
+        """Whether a request with this key was carried out before. From now on it was."""
+        if key is None:
+            return False
+        if log_rows.receipt(self.session, self.study.id, key):
+            return True
+        log_rows.save_receipt(self.session, self.study.id, key, True)
+        return False
+
+    def reopen(self) -> None:
+        """Let the next ask decide anew whether the search is over."""
+        self.touch()
+        self.study.search_revision += 1
+        self.study.stop = self.study.stop_reason = None
+
+    def restart(self, because: str) -> None:
+        """Drop the algorithm's state; it begins again from the best point, with the whole cache."""
+        self.reopen()
+        study = self.study
+        study.error = study.report = study.activity = None
+        if study.last_trial and not self._restarted:
+            self._restarted = True
+            study.restarts += 1
+            study_rows.save_state(self.session, study, 0, "null")
+            self.log("restarted", f"The search restarts from the best point, because {because}.")
+
+    def rewrite_history(self, because: str) -> None:
+        """Results that were on record have changed: best, cache and algorithm follow."""
+        self.flush()
+        self.study.epoch += 1
+        self.study.best = None
+        for trial in trial_rows.told_best_first(self.session, self.study.id, self.definition.sign):
+            self._consider(trial)
+            if self.study.best:
+                break
+        self.restart(because)
+
+    def flush(self) -> None:
+        """Send the rows so far, for a query that must see them. The transaction stays open."""
+        trial_rows.add(self.session, list(self._new.values()))
+        trial_rows.save(self.session, list(self._edited.values()))
+        log_rows.add_events(self.session, self._events)
+        self._new, self._edited, self._events = {}, {}, []
+
+    def finish(self) -> None:
+        self.flush()
+        if self._touched:
+            study_rows.save(self.session, self.study)
+
+    def _count(self, trial: Trial, step: int) -> None:
+        counter = "shared" if trial.source == "cache" else trial.state
+        setattr(self.study, counter, getattr(self.study, counter) + step)
+        # Excluding a result does not give its evaluation back; withdrawing an open trial does.
+        withdrawn = trial.state == "excluded" and trial.told_at is None
+        if trial.source in ("ask", "unasked") and not withdrawn:
+            self.study.spent += step
+
+    def _consider(self, trial: Trial) -> None:
+        if trial.state != "told" or trial.value is None:
+            return
+        best, sign = self.study.best, self.definition.sign
+        better = best is None or (sign * trial.value, trial.id) < (sign * best["value"], best["id"])
+        if better and self.definition.is_feasible(trial.metrics or {}):
+            self.study.best = {
+                "id": trial.id,
+                "settings": trial.settings,
+                "value": trial.value,
+                "metrics": trial.metrics,
+            }
+
+
+def unknown_trial(study: Study, number: int, field: str = "trial") -> NotFound:
+    known = f"Its trials are 1 to {study.last_trial}." if study.last_trial else "It has none yet: ask first."
+    detail = f"The study has no trial {number}. {known}"
+    return NotFound("unknown_trial", detail, [FieldError(field, detail)])

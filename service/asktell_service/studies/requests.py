@@ -1,0 +1,183 @@
+"""The bodies and queries of requests on a study."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+
+from asktell_service import limits
+from asktell_service.fields import (
+    Flag,
+    Integer,
+    Keyword,
+    Label,
+    Model,
+    Note,
+    as_finite,
+    as_flag,
+    as_label,
+    as_list,
+    as_mapping,
+    as_number,
+    as_text,
+    field_error,
+    unbox,
+    whole,
+)
+from asktell_service.search.definition import Budget, Lease, Noise, OptionValues
+
+
+def _as_failure(value: Any) -> bool | str:
+    value = as_flag(value)
+    if value in (0, 1, "0", "1"):
+        return bool(int(value))
+    reason = as_text(value).strip()
+    if len(reason) > limits.NOTE_LENGTH:
+        raise ValueError(f"Shorten the reason to {limits.NOTE_LENGTH} characters.")
+    return reason or False
+
+
+def _as_metric(value: Any) -> float:
+    value = unbox(value)
+    return float(value) if isinstance(value, bool) else as_number(value)
+
+
+def _blank_is_absent(value: Any) -> Any:
+    """LabVIEW and forms cannot leave a text field out, so they send it empty."""
+    return as_label(value) or None
+
+
+TrialId = Annotated[Integer, whole(0, limits.WHOLE_NUMBER)]
+Reading = Annotated[
+    float,
+    PlainValidator(as_number),
+    WithJsonSchema({"type": ["number", "string", "null"]}),
+    Field(description="null, NaN and infinities, in any spelling, make a failed trial."),
+]
+Metric = Annotated[float, PlainValidator(_as_metric), WithJsonSchema({"type": ["number", "null"]})]
+Failure = Annotated[bool | str, PlainValidator(_as_failure), WithJsonSchema({"type": ["boolean", "string"]})]
+Metrics = Annotated[dict[Label, Metric], Field(max_length=limits.METRICS), BeforeValidator(as_mapping)]
+Settings = Annotated[dict[str, Any], Field(max_length=limits.PARAMETERS), BeforeValidator(as_mapping)]
+Gradient = Annotated[list[Metric], Field(max_length=limits.PARAMETERS), BeforeValidator(as_list)]
+MaybeLabel = Annotated[Label | None, BeforeValidator(_blank_is_absent)]
+
+
+class Sender(Model):
+    worker: MaybeLabel = Field(None, description="Who sends this.")
+    request_id: MaybeLabel = Field(None, description="Any text unique to this request. A repeat then changes nothing.")
+
+    def receipt_key(self, *purpose: str | int) -> str | None:
+        """Workers that count their requests alike must not be taken for each other."""
+        if self.request_id is None:
+            return None
+        return "\n".join([*map(str, purpose), self.worker or "", self.request_id])
+
+
+class Ask(Sender):
+    count: Annotated[Integer, whole(1, limits.COUNT)] = 1
+    wait: Annotated[float, Field(ge=0, le=limits.WAIT_SECONDS), BeforeValidator(as_finite)] = Field(
+        0, description="Hold the request up to this many seconds for work."
+    )
+    lease_seconds: Lease | None = None
+
+
+class Measurement(Sender):
+    value: Reading = Field(default_factory=lambda: math.nan)
+    failed: Failure = Field(False, description="true, or the reason.")
+    metrics: Metrics | None = None
+    params: Settings | None = Field(None, description="What was really set.")
+    gradient: Gradient | None = Field(None, description="In parameter order.")
+    note: Note | None = None
+
+    @classmethod
+    def keeps_null(cls, field: str) -> bool:
+        return field == "value"
+
+    @property
+    def has_result(self) -> bool:
+        return bool(self.failed) or "value" in self.model_fields_set
+
+
+class Report(Measurement):
+    """The result of a trial, or of `params` that nobody asked for."""
+
+    trial: TrialId | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.check()
+        return self
+
+    def check(self) -> None:
+        if self.trial is None and self.params is None:
+            raise field_error("trial", "Give the id of the trial, or `params` for a measurement nobody asked for.")
+        if not self.has_result:
+            raise field_error("value", 'Give the measured `value`, or `"failed": true`.')
+
+
+def _as_next_ask(value: Any) -> Any:
+    value = as_flag(value)
+    if value in (True, "1"):
+        return {}
+    return None if value in (False, "0") else value
+
+
+def _flag_or_object(schema: dict[str, Any]) -> None:
+    schema["anyOf"].insert(0, {"type": "boolean"})
+
+
+class Tell(Report):
+    """One result, or many in `results`: all are stored, or none."""
+
+    results: Annotated[list[Report], Field(max_length=limits.RESULTS), BeforeValidator(as_list)] | None = None
+    ask: Annotated[Ask | None, BeforeValidator(_as_next_ask)] = Field(
+        None, description="true, or an ask body: the reply then has `next`.", json_schema_extra=_flag_or_object
+    )
+
+    def check(self) -> None:
+        if self.results is None:
+            super().check()
+        elif stray := sorted(self.model_fields_set - {"results", "ask", "worker", "request_id"}):
+            raise field_error(stray[0], "This cannot stand beside `results`. Move it into each result.")
+
+
+class Correction(Measurement):
+    """New contents for a trial. What is left out stays as it is."""
+
+    exclude: Flag | None = Field(None, description="true leaves the trial out of the search; false brings it back.")
+    reason: Note | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.has_result and not self.model_fields_set & {"exclude", "metrics", "params", "gradient", "note"}:
+            raise field_error("value", 'Give the right `value`, or `"exclude": true`.')
+        return self
+
+
+class Update(Sender):
+    """Changes to a study. What is left out stays as it is; null removes a budget or a lease."""
+
+    budget: Budget | None = None
+    paused: Flag | None = None
+    parameters: (
+        Annotated[list[dict[str, Any]], Field(max_length=limits.PARAMETERS), BeforeValidator(as_list)] | None
+    ) = Field(None, description="Each with its `name` and the fields to change; null removes a field.")
+    algorithm: Keyword[str] | None = None
+    options: OptionValues | None = None
+    noise: Noise | None = None
+    lease_seconds: Lease | None = None
+    restart: Flag = Field(False, description="Drop the algorithm's state and begin again from the best point.")
+    reason: Note | None = None
+
+    @classmethod
+    def keeps_null(cls, field: str) -> bool:
+        return field in ("budget", "lease_seconds")
+
+
+class Page(Model):
+    after: TrialId = Field(0, description="The last reply's `next_after`.")
+    limit: Annotated[Integer, whole(1, limits.PAGE)] = 1_000
+
+
+class TrialPage(Page):
+    state: Keyword[Literal["open", "told", "failed", "excluded"]] | None = None

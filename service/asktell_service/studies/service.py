@@ -1,0 +1,63 @@
+"""What every operation on a study needs: the database, this process's memory, and a clock."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+from asktell_service.errors import NotFound, quoted
+from asktell_service.search.definition import Definition
+from asktell_service.storage import study_rows
+from asktell_service.storage.database import Database
+from asktell_service.storage.records import Study
+from asktell_service.storage.statements import Session
+from asktell_service.studies.change import Change
+from asktell_service.studies.memory import Memories, Memory
+
+
+@dataclass
+class Service:
+    database: Database
+    clock: Callable[[], float] = time.time
+    memories: Memories = field(default_factory=Memories)
+
+    def study(self, session: Session, name: str) -> Study:
+        return study_rows.find(session, name) or _refuse_unknown(name)
+
+    def memory(self, session: Session, study: Study) -> Memory:
+        if memory := self.memories.find(study):
+            return memory
+        body = study_rows.definition(session, study) or _refuse_unknown(study.name)
+        memory = Memory(study, Definition.model_validate(body))
+        self.memories.keep(study, memory)
+        return memory
+
+    def definition(self, session: Session, study: Study) -> Definition:
+        return self.memory(session, study).definition
+
+    @contextmanager
+    def remembering(self, name: str) -> Iterator[tuple[Study, Memory]]:
+        """The study with its history up to date, locked against this process's other threads only."""
+        with self.database.read() as session:
+            study = self.study(session, name)
+            memory = self.memory(session, study)
+        with memory.lock:
+            with self.database.read() as session:
+                memory.catch_up(session, study)
+            yield study, memory
+
+    @contextmanager
+    def changing(self, name: str, author: str | None = None) -> Iterator[Change]:
+        """One transaction on one study. If the block raises, nothing has changed."""
+        with self.database.write() as session:
+            study = study_rows.lock(session, name) or _refuse_unknown(name)
+            change = Change(session, study, self.definition(session, study), self.clock(), author)
+            yield change
+            change.finish()
+
+
+def _refuse_unknown(name: str) -> NoReturn:
+    raise NotFound(
+        "unknown_study", f"There is no study {quoted(name, 110)}. GET /v1/studies lists them; a POST there creates one."
+    )
