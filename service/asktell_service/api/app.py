@@ -1,0 +1,55 @@
+"""Puts the application together."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from threadpoolctl import threadpool_limits
+
+from asktell_service.api import server_routes, study_routes, work_routes
+from asktell_service.api.exchange import Runner
+from asktell_service.api.openapi import describe
+from asktell_service.api.origins import SameSiteOnly
+from asktell_service.api.problems import handle_problems
+from asktell_service.api.waiting import WaitingRoom
+from asktell_service.storage.database import Database
+from asktell_service.studies.service import Service
+
+
+@dataclass(frozen=True)
+class Settings:
+    database: str
+    loopback_only: bool = True
+    allowed_hosts: Sequence[str] = ()
+
+
+def create_app(settings: Settings) -> FastAPI:
+    runner = Runner(Service(Database(settings.database)))
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        # The matrices are small, and requests run side by side.
+        with threadpool_limits(1):
+            yield
+        runner.close()
+
+    app = FastAPI(
+        title="asktell",
+        version=version("asktell"),
+        description="Ask what to try, measure it anywhere, and tell the result.",
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.runner = runner
+    app.state.waiting_room = WaitingRoom(runner)
+    app.include_router(work_routes.router)
+    app.include_router(study_routes.router)
+    app.include_router(server_routes.router)
+    app.add_middleware(SameSiteOnly, loopback_only=settings.loopback_only, allowed_hosts=settings.allowed_hosts)
+    handle_problems(app)
+    describe(app)
+    return app

@@ -1,0 +1,175 @@
+"""Reads a request body as stock clients really send it, whatever its content type claims."""
+
+import codecs
+import email.parser
+import email.policy
+import json
+import re
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any, cast
+from urllib.parse import parse_qsl, unquote_plus
+
+from asktell_service import limits
+from asktell_service.errors import FieldError, TooLarge, Unreadable, quoted
+from asktell_service.fields import parse_number
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CHARSET = re.compile(r'charset="?([\w-]+)', re.IGNORECASE)
+# The closing quote is optional so that an unclosed string is scanned once, not once for each quote in it.
+_STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
+_ALL_BUT_BRACKETS = re.compile(_STRING + r'|[^"\[\]{}]+', re.DOTALL)
+_STRING_OR_BARE = re.compile(_STRING + r'|(?P<bare>[^\s"\[\]{}:,]+)|(?P<comma>,(?=\s*[\]}]))', re.DOTALL)
+_NESTED_FORM_KEY = re.compile(r"(metrics|params|ask|options)(?:\.(.+)|\[(.+)\])", re.DOTALL)
+_STRUCTURED = ("metrics", "params", "ask", "options", "gradient", "results", "parameters", "constraints")
+# `curl -d value=1E+3` does not escape the plus, which a form then reads as a space.
+_LOST_PLUS = re.compile(r"(\s*-?[\d.,]+[eE]) (\d+\s*)")
+_FORM_FIELDS = 2 * limits.PARAMETERS + limits.METRICS
+
+
+def read_fields(body: bytes, content_type: str) -> Any:
+    """JSON or form fields as plain data. An empty body has no fields."""
+    if content_type.lower().startswith("multipart/form-data"):
+        return nest(_multipart(body, content_type))
+    text = decode(body, content_type).strip("\x00\x1a\ufeff \t\r\n")
+    if text[:3].upper() in ("%7B", "%5B"):
+        text = unquote_plus(text)
+    if text in ("", "null"):
+        return {}
+    if text[0] in "{[":
+        return parse_json(text)
+    if "=" in text and text[0] not in "'\"<":
+        return form_fields(text)
+    hint = " Windows' cmd.exe keeps single quotes: put the JSON in a file." if text[0] == "'" else ""
+    raise _unreadable(f'Send a JSON object such as {{"trial": 7, "value": 3.2}}; got {quoted(text)}.{hint}')
+
+
+def decode(body: bytes, content_type: str = "") -> str:
+    """By its byte-order mark, else as UTF-8, else by its declared charset, else as Windows-1252."""
+    encodings = [encoding for mark, encoding in _MARKS if body.startswith(mark)][:1]
+    if not encodings and b"\x00" in body[:2]:
+        encodings = [json.detect_encoding(body)]
+    if not encodings:
+        declared = _CHARSET.search(content_type)
+        # As in browsers, Latin-1 means its Windows superset.
+        named = [declared[1]] if declared and declared[1].lower() not in ("iso-8859-1", "latin1") else []
+        encodings = ["utf-8", *named, "cp1252"]
+    for encoding in encodings:
+        try:
+            return body.decode(encoding)
+        except (UnicodeError, LookupError):
+            continue
+    raise _unreadable("The body is not text in UTF-8, UTF-16 or Windows-1252. Send it as UTF-8, uncompressed.")
+
+
+def parse_json(text: str) -> Any:
+    _check_nesting(text)
+    try:
+        return _DECODER.decode(text)
+    except json.JSONDecodeError as error:
+        try:
+            return _DECODER.decode(_STRING_OR_BARE.sub(_mend, text))
+        except json.JSONDecodeError:
+            near = quoted(text[max(0, error.pos - 20) : error.pos + 20])
+            raise _unreadable(
+                f"The JSON is broken at line {error.lineno}, column {error.colno}, near {near}: {error.msg}. "
+                "Check the quotes, commas and brackets there."
+            ) from None
+
+
+def form_fields(text: str) -> dict[str, Any]:
+    try:
+        pairs = parse_qsl(text, keep_blank_values=True, errors="strict", max_num_fields=_FORM_FIELDS)
+    except UnicodeError:
+        pairs = parse_qsl(text, keep_blank_values=True, encoding="cp1252", max_num_fields=_FORM_FIELDS)
+    except ValueError:
+        raise TooLarge("too_large", f"A form may have {_FORM_FIELDS} fields. Send JSON instead.") from None
+    return nest(
+        (key, f"{lost[1]}+{lost[2]}" if (lost := _LOST_PLUS.fullmatch(value)) else value) for key, value in pairs
+    )
+
+
+def nest(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
+    """Flat fields as an object: `metrics.pressure=3`, `metrics[pressure]=3` and `metrics={…}` are alike."""
+    flat: list[tuple[str, Any]] = []
+    groups: dict[str, list[tuple[str, Any]]] = {}
+    gradient = []
+    for key, value in pairs:
+        if nested := _NESTED_FORM_KEY.fullmatch(key):
+            groups.setdefault(nested[1], []).append((nested[2] or nested[3], value))
+        elif key in _STRUCTURED and value.lstrip()[:1] in ("{", "["):
+            flat.append((key, parse_json(value.strip())))
+        elif key in ("gradient", "gradient[]"):
+            gradient.append(value)
+        else:
+            flat.append((key, value))
+    flat += [(key, _without_contradictions(group)) for key, group in groups.items()]
+    return _without_contradictions([*flat, ("gradient", gradient)] if gradient else flat)
+
+
+def _multipart(body: bytes, content_type: str) -> list[tuple[str, str]]:
+    if len(body) > 2**20:
+        raise TooLarge("too_large", "A multipart form may have 1 MiB. Send JSON instead.")
+    header = f"Content-Type: {content_type}\r\n\r\n".encode("latin-1", "replace")
+    try:
+        message = email.parser.BytesParser(policy=email.policy.compat32).parsebytes(header + body)
+    except RecursionError:
+        raise _too_deep() from None
+    parts = [(part.get_param("name", header="content-disposition"), part) for part in message.walk()][1:]
+    if not parts or not all(isinstance(name, str) and not part.is_multipart() for name, part in parts):
+        raise _unreadable("The multipart form cannot be read. Send JSON, or plain form fields.")
+    return [(str(name), decode(cast(bytes, part.get_payload(decode=True)))) for name, part in parts]
+
+
+def _check_nesting(text: str) -> None:
+    if text.count("[") + text.count("{") > limits.NESTING:
+        steps = (1 if bracket in "[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
+        if any(depth > limits.NESTING for depth in accumulate(steps)):
+            raise _too_deep()
+
+
+def _mend(token: re.Match[str]) -> str:
+    """Quote what printf leaves in a hand-built body (nan, +3.2E+00, .5), and drop a trailing comma."""
+    if token["comma"]:
+        return ""
+    if (bare := token["bare"]) is None or _JSON_NUMBER.fullmatch(bare):
+        return token[0]
+    if bare.lower() in ("true", "false", "null", "none"):
+        return bare.lower().replace("none", "null")
+    try:
+        parse_number(bare)
+    except ValueError:
+        return bare
+    return json.dumps(bare)
+
+
+def _without_contradictions(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        for key, value in pairs:
+            if value is not fields[key] and value != fields[key]:
+                raise _unreadable(f"The field {quoted(key)} is given twice, with different values. Keep one.")
+    return fields
+
+
+def _integer(digits: str) -> int | float:
+    return int(digits) if len(digits) < 30 else float(digits)
+
+
+def _unreadable(detail: str) -> Unreadable:
+    return Unreadable("unreadable", detail, [FieldError("body", detail)])
+
+
+def _too_deep() -> Unreadable:
+    return _unreadable(f"The body is nested more than {limits.NESTING} levels deep. Flatten it.")
+
+
+_JSON_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
+# Not strict: an instrument's reply may be pasted into a string with its line ending.
+_DECODER = json.JSONDecoder(object_pairs_hook=_without_contradictions, parse_int=_integer, strict=False)

@@ -1,0 +1,197 @@
+"""The shapes of replies, for the OpenAPI document. `studies.views` builds them; tests hold the two together."""
+
+from typing import Annotated, Any, Literal, NotRequired
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+Params = dict[str, str | float]
+
+
+class Point(TypedDict):
+    params: Params
+    x: Annotated[list[float], Field(description="In parameter order; a string choice is its index, from 0.")]
+
+
+class Best(Point):
+    """The best feasible measurement."""
+
+    id: int
+    value: float
+    metrics: NotRequired[dict[str, float]]
+
+
+class Recommended(Point):
+    """The setting to use. Under noise it comes from a model, with a standard deviation."""
+
+    predicted: NotRequired[float]
+    uncertainty: NotRequired[float]
+
+
+class Offer(Point):
+    id: int
+    why: NotRequired[str]
+    lease_seconds: NotRequired[float]
+
+
+class CorrectionRecord(TypedDict):
+    time: Time
+    author: NotRequired[str]
+    reason: NotRequired[str]
+    old_state: str
+    old_value: NotRequired[float]
+    old_failed: NotRequired[str]
+    old_metrics: NotRequired[dict[str, float]]
+    old_note: NotRequired[str]
+    old_params: Params
+
+
+class Trial(Point):
+    id: int
+    state: Literal["open", "told", "failed", "excluded"]
+    source: Literal["ask", "unasked", "import", "cache", "repeat"]
+    asked: NotRequired[Params]
+    value: NotRequired[float]
+    feasible: NotRequired[bool]
+    failed: NotRequired[str]
+    metrics: NotRequired[dict[str, float]]
+    gradient: NotRequired[list[float]]
+    worker: NotRequired[str]
+    note: NotRequired[str]
+    why: NotRequired[str]
+    repeat_of: NotRequired[int]
+    released: NotRequired[bool]
+    created_at: Time
+    asked_at: NotRequired[Time]
+    expires_at: NotRequired[Time]
+    told_at: NotRequired[Time]
+    corrections: NotRequired[list[CorrectionRecord]]
+
+
+class Awaited(TypedDict):
+    id: int
+    worker: NotRequired[str]
+    asked_at: NotRequired[Time]
+    expires_at: NotRequired[Time]
+
+
+class AskReply(TypedDict):
+    status: Literal["ready", "wait", "paused", "finished"]
+    trials: list[Offer]
+    reason: NotRequired[str]
+    retry_after: NotRequired[float]
+    waiting_for: NotRequired[list[Awaited]]
+    stop: NotRequired[str]
+    best: NotRequired[Best]
+
+
+class TellReply(TypedDict):
+    trial: NotRequired[Trial]
+    trials: NotRequired[list[Trial]]
+    best: NotRequired[Best]
+    next: NotRequired[AskReply]
+
+
+class TrialReply(TypedDict):
+    trial: Trial
+    best: NotRequired[Best]
+
+
+class Counts(TypedDict):
+    told: int
+    failed: int
+    open: int
+    excluded: int
+    shared: int
+    cache_hits: int
+    spent: int
+
+
+class Study(TypedDict):
+    name: str
+    parameters: list[dict[str, Any]]
+    goal: Literal["minimize", "maximize"]
+    algorithm: str
+    options: dict[str, Any]
+    budget: NotRequired[int]
+    seed: int
+    noise: NotRequired[bool | float]
+    constraints: list[dict[str, Any]]
+    lease_seconds: NotRequired[float]
+    cache: NotRequired[str]
+    status: Literal["active", "paused", "finished"]
+    paused: bool
+    stop: NotRequired[str]
+    reason: NotRequired[str]
+    activity: NotRequired[str]
+    report: NotRequired[dict[str, Any]]
+    error: NotRequired[str]
+    counts: Counts
+    best: NotRequired[Best]
+    recommended: NotRequired[Recommended]
+    revision: int
+    created_at: Time
+    updated_at: Time
+
+
+class Event(TypedDict):
+    id: int
+    time: Time
+    kind: str
+    message: str
+    author: NotRequired[str]
+    trial: NotRequired[int]
+
+
+class Paged(TypedDict):
+    next_after: NotRequired[int]
+
+
+class Studies(Paged):
+    studies: list[Study]
+
+
+class Trials(Paged):
+    trials: list[Trial]
+
+
+class Events(Paged):
+    events: list[Event]
+
+
+class Deleted(TypedDict):
+    name: str
+    deleted: bool
+
+
+class Method(TypedDict):
+    name: str
+    suits: str
+    poor_for: str
+    options: Annotated[dict[str, Any], Field(description="A JSON Schema.")]
+
+
+class Methods(TypedDict):
+    algorithms: list[Method]
+
+
+class Health(TypedDict):
+    status: Literal["ok"]
+    version: str
+
+
+class FieldProblem(TypedDict):
+    field: str
+    message: str
+
+
+class Problem(TypedDict):
+    """RFC 9457. `code` is stable, and `detail` gives the remedy."""
+
+    type: str
+    title: str
+    status: int
+    code: str
+    detail: str
+    errors: NotRequired[list[FieldProblem]]

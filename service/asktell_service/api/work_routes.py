@@ -1,0 +1,67 @@
+"""The routes of a worker: ask, tell, heartbeat and release."""
+
+import logging
+
+from fastapi import APIRouter, Request, Response
+
+from asktell_service.api import replies
+from asktell_service.api.exchange import (
+    StudyName,
+    TrialNumber,
+    author,
+    json_reply,
+    read_body,
+    runner,
+    study_name,
+    trial_number,
+)
+from asktell_service.api.openapi import takes
+from asktell_service.api.waiting import waiting_room
+from asktell_service.errors import Refusal
+from asktell_service.studies import leases
+from asktell_service.studies.idle import RETRY_SECONDS
+from asktell_service.studies.requests import Ask, Sender, Tell
+from asktell_service.studies.tell import tell as store_results
+
+logger = logging.getLogger(__name__)
+router = APIRouter(prefix="/v1/studies/{name}", tags=["work"])
+
+
+@router.post("/ask", response_model=replies.AskReply, openapi_extra=takes(Ask))
+async def ask(name: StudyName, request: Request) -> Response:
+    """What to measure next. A named worker gets its own open trials back first."""
+    return json_reply(await waiting_room(request).ask(request, study_name(name), await read_body(request, Ask)))
+
+
+@router.post("/tell", response_model=replies.TellReply, openapi_extra=takes(Tell))
+async def tell(name: StudyName, request: Request) -> Response:
+    """Store results. The reply comes once they are on disk."""
+    name, room = study_name(name), waiting_room(request)
+    reply, next_ask, key = await runner(request)(store_results, name, await read_body(request, Tell), author(request))
+    room.notify(name)
+    if next_ask:
+        # The value is stored, and the reply must say so whatever becomes of the ask.
+        try:
+            reply["next"] = await room.ask(request, name, next_ask, key)
+        except Exception as error:
+            if not isinstance(error, Refusal):
+                logger.exception("The ask after a tell failed")
+            reason = error.detail if isinstance(error, Refusal) else "The ask failed. Ask again."
+            reply["next"] = {"status": "wait", "trials": [], "retry_after": RETRY_SECONDS, "reason": reason}
+    return json_reply(reply)
+
+
+@router.post("/trials/{id}/heartbeat", response_model=replies.TrialReply, openapi_extra=takes(Sender))
+async def heartbeat(name: StudyName, id: TrialNumber, request: Request) -> Response:
+    """Renew the lease on an open trial."""
+    body = await read_body(request, Sender)
+    return json_reply(await runner(request)(leases.heartbeat, study_name(name), trial_number(id), body))
+
+
+@router.post("/trials/{id}/release", response_model=replies.TrialReply, openapi_extra=takes(Sender))
+async def release(name: StudyName, id: TrialNumber, request: Request) -> Response:
+    """Give a trial back unmeasured. The next ask gets it."""
+    name, body = study_name(name), await read_body(request, Sender)
+    reply = await runner(request)(leases.release, name, trial_number(id), body, author(request))
+    waiting_room(request).notify(name)
+    return json_reply(reply)

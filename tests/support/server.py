@@ -1,0 +1,69 @@
+"""A real server process."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+
+import httpx
+
+
+class Server:
+    """`asktell serve` on a free port, which it keeps across restarts."""
+
+    def __init__(self, database, *arguments, environment=None):
+        self.database, self.arguments = str(database), arguments
+        self.environment = {**os.environ, **(environment or {})}
+        self.port, self.url, self.process = 0, None, None
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115 (it lives as long as the object)
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+        self._log.close()
+
+    @property
+    def log(self):
+        """What the server has written to stderr."""
+        self._log.seek(0)
+        return self._log.read()
+
+    def command(self):
+        serve = ["serve", "--port", str(self.port), "--database", self.database, *self.arguments]
+        return [sys.executable, "-m", "asktell", *serve]
+
+    def start(self):
+        self.process = subprocess.Popen(
+            self.command(), stdout=subprocess.PIPE, stderr=self._log, text=True, env=self.environment, process_group=0
+        )
+        announced = re.search(r"(https?)://\S+:(\d+)$", self.process.stdout.readline().strip())
+        assert announced, self.log
+        self.port = int(announced[2])
+        self.url = f"{announced[1]}://127.0.0.1:{self.port}"
+        deadline = time.monotonic() + 120
+        while True:
+            try:
+                httpx.get(f"{self.url}/health", timeout=120, verify=False)
+                return self
+            except httpx.TransportError:
+                assert self.process.poll() is None, self.log
+                assert time.monotonic() < deadline, self.log
+                time.sleep(0.05)
+
+    def kill(self):
+        """As a crash would, with its worker processes."""
+        self._end(signal.SIGKILL)
+
+    def stop(self):
+        self._end(signal.SIGTERM)
+
+    def _end(self, how):
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, how)
+        self.process.wait(60)
+        self.process.stdout.close()
