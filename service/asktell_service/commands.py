@@ -1,46 +1,155 @@
 """The commands that open the database. Every command imports this module, so the heavy imports wait."""
 
 import argparse
+import json
 import os
 import sys
 from collections.abc import Callable
-from typing import Any
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
 
-from asktell_service.errors import CannotStart
+from asktell_service import limits
+from asktell_service.errors import CannotStart, Unavailable
+
+if TYPE_CHECKING:
+    from asktell_service.storage.database import Database
+    from asktell_service.storage.token_rows import Token
+
+Run = Callable[[argparse.Namespace], None]
 
 
 def add_commands(commands: Any) -> None:
     """Add ours to the subparsers of the `asktell` command."""
-    serve = _command(commands, "serve", "Start the server.", _serve)
-    serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
-    serve.add_argument("--port", type=int, default=8000, help="0 takes a free one (default: %(default)s)")
-    serve.add_argument("--workers", type=int, default=1, metavar="N", help="server processes (default: %(default)s)")
-    serve.add_argument(
-        "--allow-host", action="append", default=[], metavar="NAME", help="a name that a proxy serves it under"
+    _add_serve(commands)
+    _add_token(commands)
+
+
+def _add_serve(commands: Any) -> None:
+    add = _command(commands, "serve", "Start the server.", _serve).add_argument
+    add("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    add("--port", type=int, default=8000, help="0 takes a free one (default: %(default)s)")
+    add("--workers", type=_positive, default=1, metavar="N", help="server processes (default: %(default)s)")
+    add("--allow-host", action="append", default=[], metavar="NAME", help="a name that a proxy serves it under")
+    add("--open", action="store_true", help="let other computers in without a token, as long as none exists")
+    add("--tls-cert", metavar="FILE", help="serve HTTPS with this PEM certificate chain")
+    add("--tls-key", metavar="FILE", help="its private key, if that is in a file of its own")
+    add(
+        "--rate-limit",
+        type=_positive,
+        default=limits.REQUESTS_PER_SECOND,
+        metavar="N",
+        help="requests a second for each token, or each address (default: %(default)s)",
     )
 
 
-def _command(commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], None]) -> Any:
-    def handler(arguments: argparse.Namespace) -> int:
-        try:
-            run(arguments)
-        except CannotStart as error:
-            print(f"asktell: {error}", file=sys.stderr)
-            return 1
-        return 0
+def _add_token(commands: Any) -> None:
+    actions = _command(commands, "token", "Create, list and revoke tokens.").add_subparsers(
+        required=True, metavar="ACTION"
+    )
+    create = _command(actions, "create", "Print a new token. From then on, every request needs one.", _create_token)
+    create.add_argument("name", metavar="NAME", help="who uses it; the study's event log shows this")
+    create.add_argument(
+        "--role",
+        type=str.lower,
+        choices=("read", "worker", "admin"),
+        default="worker",
+        help="read looks; worker also asks and tells; admin also creates, changes and deletes (default: worker)",
+    )
+    create.add_argument("--study", help="the only study it may use")
+    listing = _command(actions, "list", "List the tokens, without their secrets.", _list_tokens)
+    revoke = _command(actions, "revoke", "End a token, on every server.", _revoke_token)
+    revoke.add_argument("name", metavar="NAME")
+    for parser in (create, listing, revoke):
+        parser.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print JSON")
 
+
+def _command(commands: Any, name: str, summary: str, run: Run | None = None) -> Any:
     parser = commands.add_parser(name, help=summary, description=summary)
+    # Without a default here, it may stand before or after an action.
     parser.add_argument(
         "--database",
-        default=os.environ.get("ASKTELL_DATABASE") or "asktell.db",
+        default=argparse.SUPPRESS,
         metavar="PATH_OR_URL",
         help="a SQLite file or a postgresql:// URL (default: ASKTELL_DATABASE, else asktell.db)",
     )
-    parser.set_defaults(handler=handler)
+    if run:
+        parser.set_defaults(handler=lambda arguments: _handle(run, arguments))
     return parser
 
 
-def _serve(arguments: argparse.Namespace) -> None:
-    from asktell_service.serve import serve
+def _handle(run: Run, arguments: argparse.Namespace) -> int:
+    vars(arguments).setdefault("database", os.environ.get("ASKTELL_DATABASE") or "asktell.db")
+    vars(arguments).setdefault("json", False)
+    try:
+        run(arguments)
+    except (CannotStart, Unavailable) as error:
+        _say(f"asktell: {error}")
+        return 1
+    return 0
 
-    serve(arguments.host, arguments.port, arguments.database, arguments.workers, arguments.allow_host)
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def _say(remark: str) -> None:
+    """Standard output is kept for what a script reads."""
+    print(remark, file=sys.stderr)
+
+
+def _opened(arguments: argparse.Namespace, must_exist: bool = True) -> "closing[Database]":
+    from asktell_service.storage.database import Database
+
+    return closing(Database(arguments.database, must_exist))
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    from dataclasses import fields
+
+    from asktell_service.serve import Options, serve
+
+    serve(Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)}))
+
+
+def _create_token(arguments: argparse.Namespace) -> None:
+    from asktell_service import tokens
+
+    with _opened(arguments, must_exist=False) as database:
+        token, secret = tokens.create(database, arguments.name, arguments.role, arguments.study)
+    print(json.dumps({**_token_view(token), "token": secret}) if arguments.json else secret)
+    reach = f"the study {token.study!r}" if token.study else "every study"
+    _say(f"This token has the role {token.role} on {reach} in {database.label}. It is not shown again.")
+
+
+def _list_tokens(arguments: argparse.Namespace) -> None:
+    from asktell_service import tokens
+
+    with _opened(arguments) as database:
+        views = [_token_view(token) for token in tokens.listed(database)]
+    if arguments.json:
+        print(json.dumps({"tokens": views}))
+    elif not views:
+        _say(f"There is no token in {database.label}.")
+    else:
+        columns = ("name", "role", "study", "created_at", "revoked_at")
+        rows = [columns, *(tuple(view.get(column, "-") for column in columns) for view in views)]
+        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+        for row in rows:
+            print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _revoke_token(arguments: argparse.Namespace) -> None:
+    from asktell_service import tokens
+
+    with _opened(arguments) as database:
+        token = tokens.revoke(database, arguments.name)
+    print(json.dumps(_token_view(token)) if arguments.json else f"The token {token.name!r} is revoked.")
+
+
+def _token_view(token: "Token") -> dict[str, str]:
+    from asktell_service.studies.views import present, timestamp
+
+    times = {"created_at": timestamp(token.created_at), "revoked_at": timestamp(token.revoked_at)}
+    return present({"name": token.name, "role": token.role, "study": token.study, **times})

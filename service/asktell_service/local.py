@@ -12,7 +12,7 @@ class LocalTransport(httpx.BaseTransport):
     """Runs the application on an event loop of its own, since a notebook's loop is taken."""
 
     def __init__(self, database: str) -> None:
-        self._app = create_app(Settings(database, loopback_only=False))
+        self._app = create_app(Settings(database, loopback_only=False, guarded=False))
         self._inner = httpx.ASGITransport(self._app)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="asktell-local", daemon=True)

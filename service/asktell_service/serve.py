@@ -3,14 +3,17 @@
 import errno
 import logging
 import socket
+import ssl
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
+from dataclasses import dataclass
 from functools import partial
 
 import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
+from asktell_service import tokens
 from asktell_service.api.app import Settings, create_app
 from asktell_service.api.origins import is_loopback
 from asktell_service.errors import CannotStart
@@ -21,14 +24,35 @@ BACKLOG = 4096
 KEEP_ALIVE_SECONDS = 75
 
 
-def serve(host: str, port: int, database: str, workers: int, allowed_hosts: Sequence[str]) -> None:
-    if workers < 1:
-        raise CannotStart(f"--workers must be at least 1, not {workers}.")
-    listener = _listen(host, port)
-    opened = Database(database)
-    opened.close()
+@dataclass(frozen=True)
+class Options:
+    """The flags of `asktell serve`."""
+
+    database: str
+    host: str
+    port: int
+    workers: int
+    allow_host: Sequence[str]
+    open: bool
+    rate_limit: int
+    tls_cert: str | None
+    tls_key: str | None
+
+
+def serve(options: Options) -> None:
+    host, workers = options.host, options.workers
+    _check_tls(options)
+    listener = _listen(host, options.port)
+    with closing(Database(options.database)) as opened:
+        has_tokens = bool(tokens.listed(opened))
     address, port = listener.getsockname()[:2]
-    settings = Settings(database, is_loopback(address), allowed_hosts)
+    settings = Settings(
+        options.database,
+        loopback_only=is_loopback(address),
+        allowed_hosts=options.allow_host,
+        tokens_required=not (is_loopback(address) or options.open),
+        requests_per_second=options.rate_limit,
+    )
     config = uvicorn.Config(
         partial(_application, settings),
         factory=True,
@@ -40,9 +64,18 @@ def serve(host: str, port: int, database: str, workers: int, allowed_hosts: Sequ
         ws="none",
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=5,
+        ssl_certfile=options.tls_cert,
+        ssl_keyfile=options.tls_key,
     )
+    scheme = "https" if options.tls_cert else "http"
     shown = f"[{host}]" if ":" in host else host
-    print(f"asktell is serving {opened.label} at http://{shown}:{port}", flush=True)
+    print(f"asktell is serving {opened.label} at {scheme}://{shown}:{port}", flush=True)
+    if settings.tokens_required and not has_tokens:
+        print(
+            "Other computers can reach this address, so requests need a token. "
+            "Make the first with: asktell token create NAME --role admin",
+            flush=True,
+        )
     with suppress(KeyboardInterrupt):
         if workers == 1:
             uvicorn.Server(config).run([listener])
@@ -53,6 +86,19 @@ def serve(host: str, port: int, database: str, workers: int, allowed_hosts: Sequ
 def _application(settings: Settings) -> FastAPI:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     return create_app(settings)
+
+
+def _check_tls(options: Options) -> None:
+    if options.tls_key and not options.tls_cert:
+        raise CannotStart("--tls-key needs --tls-cert.")
+    if options.tls_cert:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(options.tls_cert, options.tls_key, password="")
+        except OSError as error:
+            raise CannotStart(
+                f"Cannot use the TLS certificate {options.tls_cert}: {error.strerror}. "
+                "--tls-cert and --tls-key name PEM files that belong together; the key has no passphrase."
+            ) from None
 
 
 def _listen(host: str, port: int) -> socket.socket:

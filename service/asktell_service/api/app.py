@@ -8,11 +8,15 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
+from asktell_service import limits
 from asktell_service.api import server_routes, study_routes, work_routes
+from asktell_service.api.access import Gate
 from asktell_service.api.exchange import Runner
+from asktell_service.api.keyring import Keyring
 from asktell_service.api.openapi import describe
 from asktell_service.api.origins import SameSiteOnly
 from asktell_service.api.problems import handle_problems
+from asktell_service.api.rate import RateLimit
 from asktell_service.api.waiting import WaitingRoom
 from asktell_service.storage.database import Database
 from asktell_service.studies.service import Service
@@ -23,6 +27,9 @@ class Settings:
     database: str
     loopback_only: bool = True
     allowed_hosts: Sequence[str] = ()
+    guarded: bool = True  # false inside a process that holds the database itself
+    tokens_required: bool = False  # even while none exists
+    requests_per_second: int = limits.REQUESTS_PER_SECOND
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -49,6 +56,9 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(work_routes.router)
     app.include_router(study_routes.router)
     app.include_router(server_routes.router)
+    if settings.guarded:
+        keyring = Keyring(runner.service.database, settings.tokens_required)
+        app.add_middleware(Gate, keyring=keyring, rate_limit=RateLimit(settings.requests_per_second))
     app.add_middleware(SameSiteOnly, loopback_only=settings.loopback_only, allowed_hosts=settings.allowed_hosts)
     handle_problems(app)
     describe(app)

@@ -42,6 +42,9 @@ def describe(app: FastAPI) -> None:
                     operation["responses"].pop("422", None)
                     operation["responses"]["4XX"] = {"description": "Refused; nothing changed.", "content": content}
                     operation["responses"]["5XX"] = {"description": "Send it again later.", "content": content}
+            built["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+            # An open server takes requests without one.
+            built["security"] = [{}, {"token": []}]
             schemas = built["components"]["schemas"]
             for unused in ("HTTPValidationError", "ValidationError"):
                 schemas.pop(unused, None)

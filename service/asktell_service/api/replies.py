@@ -181,6 +181,14 @@ class Health(TypedDict):
     version: str
 
 
+class Caller(TypedDict):
+    """On an open server the role is `admin`, and there is no name."""
+
+    name: NotRequired[str]
+    role: Literal["read", "worker", "admin"]
+    study: NotRequired[str]
+
+
 class FieldProblem(TypedDict):
     field: str
     message: str

@@ -5,6 +5,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Request, Response
 
 from asktell_service.api import replies
+from asktell_service.api.access import confinement, objection_to_creating
 from asktell_service.api.exchange import (
     StudyName,
     TrialNumber,
@@ -44,7 +45,7 @@ async def _study(request: Request, name: str) -> Reply:
 async def create_study(request: Request) -> Response:
     """Create a study. The same request again gives the study as it now stands."""
     definition = await read_body(request, Definition)
-    is_new = await runner(request)(create, definition, author(request))
+    is_new = await runner(request)(create, definition, author(request), objection_to_creating(request, definition))
     location = {"Location": f"/v1/studies/{quote(definition.name, safe='')}"}
     return json_reply(await _study(request, definition.name), 201 if is_new else 200, location)
 
@@ -52,7 +53,7 @@ async def create_study(request: Request) -> Response:
 @router.get("", response_model=replies.Studies, openapi_extra=takes(query=Page))
 async def list_studies(request: Request) -> Response:
     """Studies, oldest first, without `recommended`."""
-    return json_reply(await runner(request)(read.list_studies, read_query(request, Page)))
+    return json_reply(await runner(request)(read.list_studies, read_query(request, Page), confinement(request)))
 
 
 @router.get("/{name}", response_model=replies.Study)

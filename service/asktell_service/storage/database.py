@@ -18,15 +18,19 @@ from asktell_service.storage.statements import Session
 logger = logging.getLogger(__name__)
 
 CONNECTIONS = 16
+# For the checks of tokens and readiness, which must not queue behind the work of studies.
+SPARE_CONNECTIONS = 2
 BUSY_SECONDS = 30
 
 
 class Database:
-    def __init__(self, location: str) -> None:
+    def __init__(self, location: str, must_exist: bool = False) -> None:
         """`location` is a SQLite file or a `postgresql://` URL. The schema is brought up to date."""
         self.url = url_of(location)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.label = self.url.database if self.is_sqlite else _without_secrets(self.url)
+        if must_exist and self.is_sqlite and not Path(self.url.database or "").exists():
+            raise UnusableDatabase(f"There is no database {self.label}. Name the server's with --database.")
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
         # SQLite makes a second writer sleep and poll; queueing on a lock wakes it at once.
         self._write_lock: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
@@ -117,7 +121,7 @@ def _engine(url: URL, **settings: Any) -> Engine:
         url,
         isolation_level="AUTOCOMMIT",
         pool_size=CONNECTIONS,
-        max_overflow=0,
+        max_overflow=SPARE_CONNECTIONS,
         pool_timeout=BUSY_SECONDS,
         pool_use_lifo=True,
         pool_reset_on_return=None,

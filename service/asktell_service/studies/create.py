@@ -4,7 +4,7 @@ import secrets
 from typing import Any
 
 from asktell_service.algorithms.registry import driver_for
-from asktell_service.errors import Conflict, FieldError, quoted
+from asktell_service.errors import Conflict, FieldError, Refusal, quoted
 from asktell_service.search.definition import Definition
 from asktell_service.storage import study_rows
 from asktell_service.storage.records import Study
@@ -17,14 +17,16 @@ from asktell_service.studies.views import definition_view
 FREE_IN_A_CACHE = ("start", "scale")
 
 
-def create(service: Service, requested: Definition, author: str | None = None) -> bool:
-    """Whether the study is new."""
+def create(service: Service, requested: Definition, author: str | None = None, if_new: Refusal | None = None) -> bool:
+    """Whether the study is new. `if_new` is for a caller who may only find it."""
     requested = checked(requested)
     with service.database.write() as session:
         study_rows.lock_creation(session)
         if study := study_rows.find(session, requested.name):
             _require_same(session, study, requested)
             return False
+        if if_new:
+            raise if_new
         if requested.cache:
             _require_agreement(service, session, requested.cache, requested)
         seed = secrets.randbelow(2**31) if requested.seed is None else requested.seed

@@ -17,10 +17,13 @@ def read_study(service: Service, name: str) -> Reply:
     return present({**study_view(memory.definition, study), "recommended": recommended})
 
 
-def list_studies(service: Service, page: Page) -> Reply:
+def list_studies(service: Service, page: Page, only: str | None = None) -> Reply:
     """Without `recommended`, which may need a model of each."""
     with service.database.read() as session:
-        studies = study_rows.page(session, page.after, page.limit + 1)
+        if only is None:
+            studies = study_rows.page(session, page.after, page.limit + 1)
+        else:
+            studies = [study for study in [study_rows.find(session, only)] if study and study.id > page.after]
         return _paged("studies", studies, page, lambda study: study_view(service.definition(session, study), study))
 
 
