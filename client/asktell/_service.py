@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+INSTALL_HINT = "needs the server, and only the client is installed. Run `pip install .` in a checkout of asktell."
+
 
 def load_from_service(name: str) -> Any:
     """What the service publishes under ``name``, or None where the client is installed alone."""

@@ -3,14 +3,107 @@
 from __future__ import annotations
 
 import argparse
+import io
+import logging
+import os
+import re
+import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
-from asktell._service import load_from_service
+from asktell._errors import AskTellError
+from asktell._service import INSTALL_HINT, load_from_service
+from asktell.cli import _run, _studies, _trials
+from asktell.cli._common import add_connection_options, say
+
+SERVICE_COMMANDS = ("serve", "token", "backup", "move")
+INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+_NEGATIVE_NUMBER = re.compile(r"-([.,]?\d.*|inf|infinity|nan)", re.IGNORECASE | re.DOTALL)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say(f"{self.prog}: {message}. See `{self.prog} --help`.")
+        sys.exit(2)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="asktell")
-    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    load_from_service("commands")(subparsers)
-    args = parser.parse_args(argv)
-    return int(args.handler(args))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        code = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        say("asktell: Interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has all it wants, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("ASKTELL_DEBUG"):
+            raise
+        say(f"asktell: {_explain(error)}")
+        return 1
+
+
+def _dispatch(arguments: list[str]) -> int:
+    parser = _Parser(prog="asktell", description="Ask what to try, measure it, tell the result.", allow_abbrev=False)
+    add_connection_options(parser)
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="subcommand", metavar="COMMAND", title="commands")
+    for module in (_studies, _trials, _run):
+        module.add_commands(commands)
+
+    name = _command_name(arguments)
+    # The service's commands are loaded only when they may be meant, which keeps the others quick.
+    if name not in commands.choices:
+        if add_service_commands := load_from_service("commands"):
+            add_service_commands(commands)
+        elif name in SERVICE_COMMANDS:
+            raise AskTellError("server_not_installed", f"`asktell {name}` {INSTALL_HINT}")
+
+    program: list[str] = []
+    if name == "run" and "--" in arguments:
+        split = arguments.index("--")
+        arguments, program = arguments[:split], arguments[split + 1 :]
+    # argparse knows -3 for a number, but takes -1e-3 for an option. The server ignores the space.
+    args = parser.parse_args([f" {word}" if _NEGATIVE_NUMBER.fullmatch(word) else word for word in arguments])
+    args.program = program
+    if args.version:
+        print(f"asktell {_version()}")
+        return 0
+    if args.subcommand is None:
+        parser.print_help()
+        return 2
+    if name not in (*SERVICE_COMMANDS, "run"):
+        # A short command says one line, at its end.
+        logging.getLogger("asktell").setLevel(logging.ERROR)
+    return args.handler(args) or 0
+
+
+def _command_name(arguments: list[str]) -> str | None:
+    finder = _Parser(prog="asktell", add_help=False, allow_abbrev=False)
+    add_connection_options(finder)
+    finder.add_argument("words", nargs=argparse.REMAINDER)
+    return next(iter(finder.parse_known_args(arguments)[0].words), None)
+
+
+def _version() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version("asktell")
+    except PackageNotFoundError:
+        return version("asktell-client")
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, AskTellError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return f"{type(error).__name__}: {error} (Set ASKTELL_DEBUG=1 to see where.)"

@@ -1,0 +1,138 @@
+"""The asyncio client: the blocking client's operations, awaited."""
+
+from __future__ import annotations
+
+import asyncio
+import inspect
+import os
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Any
+
+import httpx
+
+from asktell._connection import TIMEOUT_SECONDS, Connection
+from asktell._operations import ClientOperations, StudyOperations, TrialOperations
+from asktell._optimize import Optimization
+from asktell._records import Recommendation
+from asktell._steps import Effect, awaitable, run_async
+from asktell._worker import Worker
+
+
+class AsyncTrial(TrialOperations):
+    """A `Trial` whose methods are awaited."""
+
+    tell = awaitable(TrialOperations._tell)
+    heartbeat = awaitable(TrialOperations._heartbeat)
+    release = awaitable(TrialOperations._release)
+
+
+_Study = StudyOperations[AsyncTrial]
+
+
+class AsyncStudy(_Study):
+    """A `Study` whose methods, `best` and `recommended` are awaited. Iterate with `async for`."""
+
+    _trial_class = AsyncTrial
+
+    ask = awaitable(_Study._ask)
+    ask_many = awaitable(_Study._ask_many)
+    tell = awaitable(_Study._tell)
+    tell_many = awaitable(_Study._tell_many)
+    add = awaitable(_Study._add)
+    heartbeat = awaitable(_Study._heartbeat)
+    release = awaitable(_Study._release)
+    correct = awaitable(_Study._correct)
+    update = awaitable(_Study._update)
+    delete = awaitable(_Study._delete)
+    info = awaitable(_Study._info)
+    trials = awaitable(_Study._trials)
+    events = awaitable(_Study._events)
+    import_file = awaitable(_Study._import_file)
+    export = awaitable(_Study._export)
+
+    @property
+    def best(self) -> Awaitable[AsyncTrial | None]:
+        return run_async(self._best())
+
+    @property
+    def recommended(self) -> Awaitable[Recommendation | None]:
+        return run_async(self._recommended())
+
+    def __aiter__(self) -> AsyncIterator[AsyncTrial]:
+        return self.iterate()
+
+    async def iterate(self, *, worker: str | None = None) -> AsyncIterator[AsyncTrial]:
+        """As `Study.iterate`."""
+        loop = Worker(self, worker)
+        try:
+            while trial := await run_async(loop.next_trial()):
+                yield trial
+        finally:
+            await run_async(loop.leave())
+
+    async def optimize(
+        self,
+        function: Callable[..., Any],
+        *,
+        workers: int = 1,
+        count: int | None = None,
+        worker: str | None = None,
+        progress: bool = True,
+        max_failures: int | None = None,
+    ) -> AsyncTrial | None:
+        """As `Study.optimize`, with tasks for workers. A plain function runs in a thread. Cancelling frees trials."""
+
+        async def measure(trial: AsyncTrial) -> Any:
+            if inspect.iscoroutinefunction(function):
+                return await function(**trial.params)
+            returned = await asyncio.to_thread(lambda: function(**trial.params))
+            return await returned if inspect.isawaitable(returned) else returned
+
+        def as_effect(trial: AsyncTrial) -> Effect:
+            return Effect(lambda: measure(trial), lambda: measure(trial))
+
+        settings: Any = {"count": count, "worker": worker, "progress": progress, "max_failures": max_failures}
+        optimization = Optimization(self, await self.info(), as_effect, function, workers=workers, **settings)
+        try:
+            # Collecting the exceptions makes a cancelled `gather` wait until every worker has given its trial back.
+            loops = (run_async(optimization.work(member)) for member in optimization.workers)
+            for ending in await asyncio.gather(*loops, return_exceptions=True):
+                optimization.stop(ending)
+        finally:
+            optimization.close()
+        return await run_async(optimization.outcome())
+
+
+_Client = ClientOperations[AsyncStudy]
+
+
+class AsyncClient(_Client):
+    """A `Client` whose methods are awaited."""
+
+    _study_class = AsyncStudy
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        token: str | None = None,
+        timeout: float = TIMEOUT_SECONDS,
+        retry_seconds: float | None = None,
+        spool: bool | str | os.PathLike[str] = False,
+        http: httpx.AsyncClient | None = None,
+    ) -> None:
+        super().__init__(Connection(httpx.AsyncClient, url, token, timeout, retry_seconds, http), spool)
+
+    study = awaitable(_Client._study)
+    studies = awaitable(_Client._studies)
+    algorithms = awaitable(_Client._algorithms)
+    draft = awaitable(_Client._draft)
+
+    async def aclose(self) -> None:
+        await run_async(self._close())
+
+    async def __aenter__(self) -> AsyncClient:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.aclose()

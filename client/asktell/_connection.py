@@ -1,0 +1,249 @@
+"""Requests to one server: retries, and replies turned into data or errors."""
+
+from __future__ import annotations
+
+import functools
+import json
+import logging
+import math
+import os
+import random
+import ssl
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import IO, Any
+from urllib.parse import quote, urlencode
+
+import httpx
+
+from asktell._errors import AskTellError, Refused, Unreachable
+from asktell._steps import Effect, Steps, sleep
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+TIMEOUT_SECONDS = 120.0
+RETRY_SECONDS = 600.0
+# A server that has never answered is more likely a mistyped address than a restart.
+FIRST_CONTACT_SECONDS = 30.0
+CONNECT_SECONDS = 5.0
+LONGEST_PAUSE = 5.0
+TRY_AGAIN = frozenset({408, 429, 502, 503, 504, 507})
+
+log = logging.getLogger("asktell")
+Json = dict[str, Any]
+
+
+def study_path(name: str) -> str:
+    # Dots are escaped so that no name can be read as a step up the path.
+    escaped = quote(name, safe="", errors="replace")
+    if not escaped:
+        raise AskTellError("invalid", "The study's name is empty. Give one.")
+    return "/v1/studies/" + (escaped if name.strip(".") else escaped.replace(".", "%2E"))
+
+
+class Connection:
+    def __init__(
+        self,
+        http_class: type[httpx.Client | httpx.AsyncClient],
+        url: str | None = None,
+        token: str | None = None,
+        timeout: float = TIMEOUT_SECONDS,
+        retry_seconds: float | None = None,
+        http: httpx.Client | httpx.AsyncClient | None = None,
+    ) -> None:
+        given = url or (str(http.base_url) if http else "") or os.environ.get("ASKTELL_URL") or DEFAULT_URL
+        address = _parse_address(given)
+        self.url = str(address.copy_with(username=None, password=None)).rstrip("/")
+        self.retry_seconds = retry_seconds
+        self.owns_http = http is None
+        self.http: Any = http or http_class(**_http_settings(address))
+        self._timeout = timeout
+        self._has_answered = False
+        self._parsed = functools.lru_cache(64)(lambda path: httpx.URL(str(address).rstrip("/") + path))
+        self._headers = httpx.Headers(self.http.headers if http else {"Accept-Encoding": "gzip"})
+        self._headers["Content-Type"] = "application/json"
+        token = (token or os.environ.get("ASKTELL_TOKEN") or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise AskTellError("invalid", "The token holds a character that no token has. Copy it again.")
+        if token:
+            self._headers["Authorization"] = f"Bearer {token}"
+
+    def get(self, path: str, *, patience: float | None = None, **query: Any) -> Steps[Json]:
+        return self._read((yield from self._send(self._request("GET", path, query), patience)))
+
+    def post(
+        self, path: str, body: Mapping[str, Any], *, patience: float | None = None, remark: Callable[[], str] = str
+    ) -> Steps[Json]:
+        """Post a body that is safe to repeat. `patience` overrides the time for retries; `remark` joins their log."""
+        content = json.dumps(body, separators=(",", ":")).encode()
+        request = self._request("POST", path, {}, content, held_seconds=body.get("wait", 0))
+        return self._read((yield from self._send(request, patience, remark)))
+
+    def upload(self, path: str, content: bytes, **query: Any) -> Steps[Json]:
+        request = self._request("POST", path, query, content)
+        request.headers["Content-Type"] = "application/octet-stream"
+        return self._read((yield from self._send(request)))
+
+    def download(self, path: str, sink: IO[bytes], **query: Any) -> Steps[None]:
+        response = yield from self._send(self._request("GET", path, query), stream=True)
+
+        def copy() -> None:
+            for chunk in response.iter_bytes():
+                sink.write(chunk)
+
+        async def copy_async() -> None:
+            async for chunk in response.aiter_bytes():
+                sink.write(chunk)
+
+        try:
+            yield Effect(copy, copy_async)
+        except httpx.RequestError as error:
+            raise Unreachable("unreachable", f"The download from {self.url} broke off. Try again.") from error
+        finally:
+            yield Effect(response.close, response.aclose)
+
+    def get_all(self, path: str, key: str, **query: Any) -> Steps[list[Json]]:
+        """Every page of a list."""
+        items: list[Json] = []
+        while True:
+            page = yield from self.get(path, **query)
+            items += page[key]
+            if "next_after" not in page or not page[key]:
+                return items
+            query["after"] = page["next_after"]
+
+    def close(self) -> Steps[None]:
+        if self.owns_http:
+            yield Effect(lambda: self.http.close(), lambda: self.http.aclose())
+
+    def _request(
+        self, method: str, path: str, query: Mapping[str, Any], content: bytes | None = None, held_seconds: float = 0
+    ) -> httpx.Request:
+        # Built by hand: httpx's own merging of URLs, headers and cookies costs as much as the exchange itself.
+        if given := {key: item for key, item in query.items() if item is not None}:
+            path += "?" + urlencode(given, errors="replace")
+        timeout = {
+            "connect": min(CONNECT_SECONDS, self._timeout),
+            "read": self._timeout + held_seconds,
+            "write": self._timeout,
+            "pool": None,
+        }
+        return httpx.Request(
+            method, self._parsed(path), headers=self._headers, content=content, extensions={"timeout": timeout}
+        )
+
+    def _send(
+        self,
+        request: httpx.Request,
+        patience: float | None = None,
+        remark: Callable[[], str] = str,
+        stream: bool = False,
+    ) -> Steps[httpx.Response]:
+        send = functools.partial(self.http.send, request, stream=stream)
+        started = time.monotonic()
+        pauses = _pauses()
+        has_warned = False
+        while True:
+            least_pause = 0.0
+            try:
+                response: httpx.Response = yield Effect(send, send)
+                self._has_answered = True
+                if response.is_success:
+                    return response
+                if stream:
+                    yield Effect(response.read, response.aread)
+            except httpx.RequestError as error:
+                failure: AskTellError = self._unreachable(error)
+                if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                    remedy = "To trust your lab's own certificate, name its file in SSL_CERT_FILE."
+                    raise AskTellError("untrusted", f"{self.url} is not trusted ({error}). {remedy}") from error
+            else:
+                failure = self._refusal(response)
+                if response.status_code not in TRY_AGAIN:
+                    raise failure
+                failure = Unreachable(failure.code, failure.detail, failure.status)
+                least_pause = _retry_after(response)
+            waited = time.monotonic() - started
+            allowed = self._patience() if patience is None else patience
+            if waited >= allowed:
+                raise failure
+            if waited > 1 and not has_warned:
+                has_warned = True
+                limit = "until it answers" if math.isinf(allowed) else f"for up to {allowed:g} s"
+                log.warning("%s Trying again %s.%s", failure.detail, limit, remark())
+            yield sleep(min(max(next(pauses), least_pause), allowed - waited))
+
+    def _patience(self) -> float:
+        if self.retry_seconds is not None:
+            return self.retry_seconds
+        return RETRY_SECONDS if self._has_answered else FIRST_CONTACT_SECONDS
+
+    def _unreachable(self, error: httpx.RequestError) -> Unreachable:
+        cause = str(error).rstrip(".") or type(error).__name__
+        return Unreachable(
+            "unreachable",
+            f"Cannot reach the server at {self.url} ({cause}). Start it with `asktell serve`, or check the address.",
+        )
+
+    def _refusal(self, response: httpx.Response) -> AskTellError:
+        try:
+            problem = response.json()
+            return Refused(problem["code"], problem["detail"], response.status_code, problem.get("errors", ()))
+        except (ValueError, KeyError, TypeError):
+            return self._foreign(response)
+
+    def _read(self, response: httpx.Response) -> Json:
+        try:
+            reply = json.loads(response.content or b"{}")
+        except ValueError:
+            reply = None
+        if not isinstance(reply, dict):
+            raise self._foreign(response)
+        return reply
+
+    def _foreign(self, response: httpx.Response) -> AskTellError:
+        moved = f", pointing to {response.headers['location']}" if "location" in response.headers else ""
+        return AskTellError(
+            "unexpected_reply",
+            f"{self.url} did not answer as an asktell server does (HTTP {response.status_code}{moved}). "
+            "Check the address.",
+            response.status_code,
+        )
+
+
+def _parse_address(text: str) -> httpx.URL:
+    text = text.strip()
+    try:
+        address = httpx.URL(text if "://" in text else f"http://{text}")
+        if address.scheme in ("http", "https") and address.host and (address.port or 0) < 2**16:
+            return address.copy_with(query=None, fragment=None)
+    except (httpx.InvalidURL, ValueError):
+        pass
+    raise AskTellError("invalid", f"{text!r} is not a server's address. Give one such as {DEFAULT_URL}.")
+
+
+def _http_settings(address: httpx.URL) -> dict[str, Any]:
+    settings: dict[str, Any] = {
+        # A proxy named in the environment cannot reach this machine's loopback, but https needs its SSL_CERT_FILE.
+        "trust_env": address.scheme == "https" or address.host not in ("127.0.0.1", "localhost", "::1"),
+        # Each waiting worker holds a connection, and must not keep another's tell from getting one.
+        "limits": httpx.Limits(max_connections=None, max_keepalive_connections=64),
+    }
+    if address.scheme == "http":
+        # Loading the root certificates is the slowest part of a short command. This context trusts nobody.
+        settings["verify"] = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    return settings
+
+
+def _pauses() -> Iterator[float]:
+    """Growing pauses, scattered so that many workers do not return at once."""
+    # A generator of its own leaves the caller's seeded `random` undisturbed.
+    scatter = random.SystemRandom()
+    pause = 0.05
+    while True:
+        yield pause * scatter.uniform(0.5, 1.0)
+        pause = min(1.5 * pause, LONGEST_PAUSE)
+
+
+def _retry_after(response: httpx.Response) -> float:
+    seconds = response.headers.get("retry-after", "")
+    return min(float(seconds), 60.0) if seconds.isdecimal() else 0.0

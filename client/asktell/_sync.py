@@ -1,0 +1,196 @@
+"""The blocking client. Its logic is in `_operations`, `_worker` and `_optimize`."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+import httpx
+
+from asktell._connection import TIMEOUT_SECONDS, Connection
+from asktell._errors import AskTellError
+from asktell._operations import POLL_SECONDS, ClientOperations, StudyOperations, TrialOperations
+from asktell._optimize import Optimization
+from asktell._records import Recommendation
+from asktell._service import INSTALL_HINT, load_from_service
+from asktell._steps import Effect, blocking, run
+from asktell._worker import Worker
+
+
+class Trial(TrialOperations):
+    """One point to measure, or that was measured."""
+
+    tell = blocking(TrialOperations._tell)
+    heartbeat = blocking(TrialOperations._heartbeat)
+    release = blocking(TrialOperations._release)
+
+
+_Study = StudyOperations[Trial]
+
+
+class Study(_Study):
+    """A study on a server, from `Client.study`. Iterate over it for trials, or call `optimize`."""
+
+    _trial_class = Trial
+
+    ask = blocking(_Study._ask)
+    ask_many = blocking(_Study._ask_many)
+    tell = blocking(_Study._tell)
+    tell_many = blocking(_Study._tell_many)
+    add = blocking(_Study._add)
+    heartbeat = blocking(_Study._heartbeat)
+    release = blocking(_Study._release)
+    correct = blocking(_Study._correct)
+    update = blocking(_Study._update)
+    delete = blocking(_Study._delete)
+    info = blocking(_Study._info)
+    trials = blocking(_Study._trials)
+    events = blocking(_Study._events)
+    import_file = blocking(_Study._import_file)
+    export = blocking(_Study._export)
+
+    @property
+    def best(self) -> Trial | None:
+        """The best feasible measurement so far."""
+        return run(self._best())
+
+    @property
+    def recommended(self) -> Recommendation | None:
+        """The setting to use. Under noise it may differ from `best`, which is partly luck."""
+        return run(self._recommended())
+
+    def __iter__(self) -> Iterator[Trial]:
+        return self.iterate()
+
+    def iterate(self, *, worker: str | None = None) -> Generator[Trial, None, None]:
+        """Trials until the study is finished. Leases are kept alive, and leaving the loop gives back its trial."""
+        loop = Worker(self, worker)
+        try:
+            while trial := run(loop.next_trial()):
+                yield trial
+        finally:
+            run(loop.leave())
+
+    def optimize(
+        self,
+        function: Callable[..., Any],
+        *,
+        workers: int = 1,
+        count: int | None = None,
+        worker: str | None = None,
+        progress: bool = True,
+        max_failures: int | None = None,
+    ) -> Trial | None:
+        """Measure with `function(**params)` until the study is finished or `count` are done; return the best trial.
+
+        The function returns the value, or a dict with `value` and metrics. An exception makes a failed trial, and
+        `max_failures` of them in a row end the run. More than one of `workers` run in threads.
+        """
+        if inspect.iscoroutinefunction(function):
+            raise TypeError("The function is a coroutine function. Use AsyncClient for it.")
+        settings = {"count": count, "worker": worker, "progress": progress, "max_failures": max_failures}
+        return optimize(self, lambda trial: function(**trial.params), function, workers=workers, **settings)
+
+
+def optimize(
+    study: Study, measure: Callable[[Trial], Any], function: Callable[..., Any] | None = None, **settings: Any
+) -> Trial | None:
+    def as_effect(trial: Trial) -> Effect:
+        return Effect(lambda: measure(trial), lambda: measure(trial))
+
+    optimization = Optimization(study, study.info(), as_effect, function, **settings)
+    try:
+        if len(optimization.workers) == 1:
+            # Many instrument drivers work only in the thread that opened them.
+            run(optimization.work(optimization.workers[0]))
+        else:
+            _work_in_threads(optimization)
+    finally:
+        optimization.close()
+    return run(optimization.outcome())
+
+
+def _work_in_threads(optimization: Optimization[Trial]) -> None:
+    # Events stand in for `Thread.join`, which Ctrl-C can leave believing that a live thread has ended.
+    ended = {worker: threading.Event() for worker in optimization.workers}
+
+    def work(worker: Worker[Trial]) -> None:
+        try:
+            run(optimization.work(worker))
+        except BaseException as error:
+            optimization.stop(error)
+        finally:
+            ended[worker].set()
+
+    try:
+        for worker in ended:
+            threading.Thread(target=work, args=(worker,), daemon=True).start()
+        for event in ended.values():
+            # On Windows a wait without a timeout is deaf to Ctrl-C.
+            while not event.wait(0.5):
+                pass
+    except BaseException:
+        optimization.stop()
+        # A thread cannot be stopped. If its measurement ends while the program lives, the value is still told.
+        busy = set(optimization.measuring)
+        for worker in busy:
+            run(worker.leave())
+        deadline = time.monotonic() + 3 * POLL_SECONDS
+        for worker in ended.keys() - busy:
+            if not ended[worker].wait(max(0.0, deadline - time.monotonic())):
+                run(worker.leave())
+        raise
+
+
+_Client = ClientOperations[Study]
+
+
+class Client(_Client):
+    """A connection to a server, safe to share between threads.
+
+    `url` and `token` default to ASKTELL_URL and ASKTELL_TOKEN. A request that gets no answer in `timeout` seconds
+    is repeated for `retry_seconds`. With `spool`, True or a directory, results wait on disk while the server is
+    away. `http` is an `httpx.Client` of your own, for proxies or certificates; it is left open.
+    """
+
+    _study_class = Study
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        token: str | None = None,
+        timeout: float = TIMEOUT_SECONDS,
+        retry_seconds: float | None = None,
+        spool: bool | str | os.PathLike[str] = False,
+        http: httpx.Client | None = None,
+    ) -> None:
+        super().__init__(Connection(httpx.Client, url, token, timeout, retry_seconds, http), spool)
+
+    study = blocking(_Client._study)
+    studies = blocking(_Client._studies)
+    algorithms = blocking(_Client._algorithms)
+    draft = blocking(_Client._draft)
+
+    def close(self) -> None:
+        run(self._close())
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def local(database: str | os.PathLike[str] = "asktell.db") -> Client:
+    """A client with the service inside this process, on a SQLite file or a database URL. No port is opened."""
+    open_transport = load_from_service("transport")
+    if open_transport is None:
+        raise AskTellError("server_not_installed", f"asktell.local {INSTALL_HINT}")
+    client = Client("http://localhost", http=httpx.Client(transport=open_transport(os.fspath(database))))
+    client._connection.owns_http = True
+    return client

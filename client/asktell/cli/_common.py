@@ -1,0 +1,116 @@
+"""What the commands share: their options, their connection and their way of printing."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from asktell._connection import DEFAULT_URL, Connection, Json, study_path
+from asktell._errors import AskTellError
+from asktell._steps import run
+from asktell._sync import Client
+
+RETRY_SECONDS = 3.0
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def add_connection_options(parser: argparse.ArgumentParser) -> None:
+    # With no defaults here, an option counts whether it stands before the command's name or after it.
+    group = parser.add_argument_group("server", argument_default=argparse.SUPPRESS)
+    group.add_argument("--url", help=f"its address (default: ASKTELL_URL, or {DEFAULT_URL})")
+    group.add_argument("--token", help="your token (default: ASKTELL_TOKEN)")
+    group.add_argument("--retry", type=seconds, metavar="S", help="keep trying an absent server for S seconds")
+    group.add_argument("--json", action="store_true", help="print its reply as JSON")
+
+
+def add_command(
+    commands: Any, name: str, handler: Callable[[argparse.Namespace], None], *, study: bool = True
+) -> argparse.ArgumentParser:
+    """Add a command that speaks HTTP. Its help is the handler's docstring."""
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=handler.__doc__, description=handler.__doc__, allow_abbrev=False
+    )
+    parser.set_defaults(handler=handler)
+    add_connection_options(parser)
+    if study:
+        parser.add_argument("study", metavar="STUDY", type=str.strip)
+    return parser
+
+
+def seconds(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not number >= 0:
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a number of seconds, such as 30")
+    return number
+
+
+def positive(text: str) -> int:
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a whole number from 1")
+    return int(text)
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} must read NAME=VALUE")
+    return name.strip(), value
+
+
+def invalid(detail: str) -> AskTellError:
+    return AskTellError("invalid", detail)
+
+
+def open_client(args: argparse.Namespace, *, spool: bool | str = False) -> Client:
+    settings = vars(args)
+    retry_seconds = settings.get("retry", RETRY_SECONDS)
+    return Client(settings.get("url"), token=settings.get("token"), retry_seconds=retry_seconds, spool=spool)
+
+
+def connect(args: argparse.Namespace) -> Connection:
+    return open_client(args)._connection
+
+
+def post(args: argparse.Namespace, action: str, body: Json) -> Json:
+    return run(connect(args).post(f"{study_path(args.study)}/{action}", body))
+
+
+def one_line(text: str) -> str:
+    """Users' text may hold line breaks, and codes that a terminal would obey."""
+    return _CONTROL.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)
+
+
+def say(text: str) -> None:
+    print(one_line(text), file=sys.stderr)
+
+
+def show(args: argparse.Namespace, reply: Json, lines: Iterable[str]) -> None:
+    """Print the reply itself under --json, and else the lines for people."""
+    if "json" in args:
+        print(json.dumps(reply))
+    else:
+        for line in lines:
+            print(one_line(line))
+
+
+def table(rows: Sequence[Sequence[object]]) -> list[str]:
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells]
+
+
+def settings_text(params: Mapping[str, Any]) -> str:
+    return " ".join(f"{name}={value}" for name, value in params.items())
+
+
+def best_text(best: Json) -> str:
+    return f"{best['value']:.10g} in trial {best['id']}, at {settings_text(best['params'])}"

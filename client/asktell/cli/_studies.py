@@ -1,0 +1,238 @@
+"""The commands about whole studies."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from asktell._bodies import given, new_request_id
+from asktell._connection import Json, study_path
+from asktell._steps import run
+from asktell.cli._common import (
+    add_command,
+    assignment,
+    best_text,
+    connect,
+    invalid,
+    open_client,
+    post,
+    say,
+    settings_text,
+    show,
+    table,
+)
+from asktell.cli._study_file import read_bytes, read_study_file
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, "create", create, study=False)
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", metavar="FILE", nargs="?", help="the study, in JSON or TOML; - is standard input")
+    source.add_argument("--from", dest="table", metavar="TABLE", help="print a draft made from a CSV or xlsx table")
+    parser.add_argument("--name", help="the study's name, in place of the file's")
+    parser.add_argument("--goal", help="minimize or maximize")
+    _add_table_options(parser)
+
+    add_command(commands, "list", list_studies, study=False)
+    add_command(commands, "status", status)
+
+    parser = add_command(commands, "update", update)
+    parser.add_argument("file", metavar="FILE", nargs="?", help="the changes, in JSON or TOML")
+    parser.add_argument("--budget", metavar="N")
+    pausing = parser.add_mutually_exclusive_group()
+    pausing.add_argument("--pause", dest="paused", action="store_const", const=True, help="hand out no new trials")
+    pausing.add_argument("--resume", dest="paused", action="store_const", const=False, help="undo --pause")
+    parser.add_argument("--algorithm", metavar="NAME")
+    parser.add_argument("--restart", action="store_const", const=True, help="begin again from the best point")
+    parser.add_argument("--reason", help="why, for the record")
+    repeatable: Json = {"action": "append", "default": []}
+    parser.add_argument("--option", type=assignment, metavar="NAME=VALUE", help="the algorithm's", **repeatable)
+    parser.add_argument("--bounds", nargs=3, metavar=("NAME", "LOW", "HIGH"), help="a new range", **repeatable)
+    parser.add_argument("--hold", nargs=2, metavar=("NAME", "VALUE"), help="keep a parameter still", **repeatable)
+    parser.add_argument("--add-choice", nargs=2, metavar=("NAME", "CHOICE"), help="one more choice", **repeatable)
+
+    add_command(commands, "events", events)
+    add_command(commands, "delete", delete).add_argument("--yes", "-y", action="store_true", help="do not ask first")
+
+    parser = add_command(commands, "import", import_table)
+    parser.add_argument("file", metavar="FILE", help="a CSV or xlsx table; - is standard input")
+    _add_table_options(parser)
+
+    parser = add_command(commands, "export", export)
+    parser.add_argument("--output", "-o", metavar="FILE", help="write here, not to standard output")
+    parser.add_argument("--open", action="store_true", help="only the open trials, as a sheet to fill in")
+
+
+def _add_table_options(parser: Any) -> None:
+    parser.add_argument("--value", metavar="COLUMN", help="the table's result column")
+    parser.add_argument("--columns", metavar="A,B,C", help="the names of the columns, for a table with no header")
+
+
+def create(args: Namespace) -> None:
+    """Create a study from a file, or draft one from a table."""
+    if args.table:
+        return _draft(args)
+    if args.value or args.columns:
+        raise invalid("--value and --columns describe a table. Use them with --from TABLE.")
+    fields = {**read_study_file(args.file), **given(name=args.name, goal=args.goal)}
+    study = run(connect(args).post("/v1/studies", fields))
+    show(args, study, _describe(study))
+
+
+def _draft(args: Namespace) -> None:
+    name = args.name or ("study" if args.table == "-" else Path(args.table).stem)
+    query = {"name": name, "value": args.value, "columns": args.columns, "goal": args.goal}
+    reply = run(connect(args).upload("/v1/draft", read_bytes(args.table), **query))
+    show(args, reply, _study_file_lines(reply["study"]))
+    if "json" not in args:
+        for note in reply["notes"]:
+            say(note)
+        flags = [word for flag in ("value", "columns") if query[flag] for word in (f"--{flag}", query[flag])]
+        importing = shlex.join(["asktell", "import", name, args.table, *flags])
+        say(f"This is a draft. Save it, check it, then run `asktell create FILE` and `{importing}`.")
+
+
+def _study_file_lines(study: Json) -> list[str]:
+    """JSON with one parameter to a line. It is kept to ASCII unless the output is known to be UTF-8."""
+
+    def text(item: Any) -> str:
+        return json.dumps(item, ensure_ascii=(sys.stdout.encoding or "").lower() != "utf-8")
+
+    fields = [f"  {text(key)}: {text(item)}," for key, item in study.items() if key != "parameters"]
+    parameters = ",\n".join(f"    {text(parameter)}" for parameter in study["parameters"])
+    return ["{", *fields, '  "parameters": [', *parameters.split("\n"), "  ]", "}"]
+
+
+def list_studies(args: Namespace) -> None:
+    """List the studies."""
+    studies = run(connect(args).get_all("/v1/studies", "studies"))
+    rows = [
+        (
+            study["name"],
+            study["status"],
+            *(study["counts"][state] for state in ("told", "failed", "open")),
+            study.get("budget", "-"),
+            f"{study['best']['value']:.10g}" if "best" in study else "-",
+        )
+        for study in studies
+    ]
+    heading = ("NAME", "STATUS", "TOLD", "FAILED", "OPEN", "BUDGET", "BEST")
+    none = ["There are no studies yet. Make one with `asktell create FILE`."]
+    show(args, {"studies": studies}, table([heading, *rows]) if rows else none)
+
+
+def status(args: Namespace) -> None:
+    """Show how a study stands."""
+    study = run(connect(args).get(study_path(args.study)))
+    show(args, study, _describe(study))
+
+
+def _describe(study: Json) -> list[str]:
+    return table(list(_facts(study)))
+
+
+def _facts(study: Json) -> Iterator[tuple[str, str]]:
+    yield "study", study["name"]
+    yield "status", study["status"] + (f": {study['reason']}" if "reason" in study else "")
+    yield "goal", f"{study['goal']} over {', '.join(parameter['name'] for parameter in study['parameters'])}"
+    yield "algorithm", study["algorithm"] + (f": {study['activity']}" if "activity" in study else "")
+    counts = ", ".join(f"{study['counts'][state]} {state}" for state in ("told", "failed", "open"))
+    yield "trials", counts + (f"; budget {study['budget']}" if "budget" in study else "")
+    if "error" in study:
+        yield "error", str(study["error"])
+    if "best" in study:
+        yield "best", best_text(study["best"])
+    if advice := study.get("recommended"):
+        forecast = f" (predicted {advice['predicted']:.6g}" if "predicted" in advice else ""
+        spread = f" ± {advice['uncertainty']:.2g}" if "uncertainty" in advice else ""
+        yield "recommended", settings_text(advice["params"]) + (f"{forecast}{spread})" if forecast else "")
+
+
+def update(args: Namespace) -> None:
+    """Change a study's budget, bounds, choices or algorithm, or pause it. All data is kept."""
+    changes = read_study_file(args.file) if args.file else {}
+    changes.update(given(budget=args.budget, paused=args.paused, algorithm=args.algorithm, restart=args.restart))
+    if args.option or args.bounds or args.hold or args.add_choice:
+        study = run(connect(args).get(study_path(args.study)))
+        if args.option:
+            keeps_algorithm = changes.get("algorithm", study["algorithm"]) == study["algorithm"]
+            kept: Any = changes.get("options", study["options"] if keeps_algorithm else {})
+            changes["options"] = {**kept, **{name: _json_or_text(text) for name, text in args.option}}
+        if patches := _parameter_patches(study["parameters"], args):
+            changes["parameters"] = [*changes.get("parameters", ()), *patches]
+    if not changes:
+        raise invalid("Nothing to change. See `asktell update --help`.")
+    study = post(args, "update", {**changes, **given(reason=args.reason, request_id=new_request_id())})
+    show(args, study, _describe(study))
+
+
+def _json_or_text(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _parameter_patches(parameters: list[Json], args: Namespace) -> list[Json]:
+    choices: Json = {parameter["name"]: parameter.get("choices") for parameter in parameters}
+    patches: dict[str, Json] = {name: {"low": low, "high": high} for name, low, high in args.bounds}
+
+    def choice(name: str, text: str) -> Any:
+        return text if isinstance(choices[name][0], str) else _json_or_text(text)
+
+    for name, text in args.hold:
+        patches[name] = {"choices": [choice(name, text)]} if choices.get(name) else {"low": text, "high": text}
+    for name, text in args.add_choice:
+        if not choices.get(name):
+            having = ", ".join(other for other, listed in choices.items() if listed) or "none"
+            raise invalid(f"{name!r} is not a parameter with choices. Those are: {having}.")
+        listed: Any = patches.setdefault(name, {}).setdefault("choices", choices[name])
+        if choice(name, text) not in listed:
+            listed.append(choice(name, text))
+    return [{"name": name, **patch} for name, patch in patches.items()]
+
+
+def events(args: Namespace) -> None:
+    """Show the log of a study's corrections, changes and restarts."""
+    log = run(connect(args).get_all(study_path(args.study) + "/events", "events"))
+    rows = [
+        (event["time"], event["kind"], event.get("trial", "-"), event.get("author", "-"), event["message"])
+        for event in log
+    ]
+    show(args, {"events": log}, table([("TIME", "KIND", "TRIAL", "BY", "MESSAGE"), *rows]))
+
+
+def delete(args: Namespace) -> None:
+    """Delete a study and all its trials, for good."""
+    study = open_client(args).study(args.study)
+    if sys.stdin and sys.stdin.isatty() and not args.yes:
+        say(f"Delete {study.name!r} and its {study.info()['counts']['told']} results, for good? [y/N]")
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise invalid("Nothing was deleted.")
+    study.delete()
+    show(args, {"deleted": study.name}, [f"Deleted {study.name!r}."])
+
+
+def import_table(args: Namespace) -> None:
+    """Import results from a CSV or xlsx table."""
+    path = study_path(args.study) + "/import"
+    reply = run(connect(args).upload(path, read_bytes(args.file), value=args.value, columns=args.columns))
+    summary = f"{reply['imported']} rows imported, {reply['told']} open trials told, {reply['skipped']} rows skipped."
+    show(args, reply, [*reply["notes"], summary, *([f"Best: {best_text(reply['best'])}"] if "best" in reply else [])])
+
+
+def export(args: Namespace) -> None:
+    """Print a study's trials as CSV."""
+    study = open_client(args).study(args.study)
+    state = "open" if args.open else None
+    if "json" not in args:
+        study.export(args.output or sys.stdout.buffer, state=state)
+    elif args.output:
+        raise invalid("--output writes CSV. For JSON in a file, redirect the output of --json.")
+    else:
+        show(args, {"trials": [trial.data for trial in study.trials(state=state)]}, [])

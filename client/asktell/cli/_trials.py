@@ -1,0 +1,136 @@
+"""The commands about single trials."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from asktell._bodies import given, new_request_id
+from asktell._connection import Json, study_path
+from asktell._errors import AskTellError
+from asktell._steps import run
+from asktell.cli._common import (
+    add_command,
+    assignment,
+    best_text,
+    connect,
+    invalid,
+    positive,
+    post,
+    say,
+    seconds,
+    settings_text,
+    show,
+)
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, "ask", ask)
+    parser.add_argument("--count", type=positive, default=1, metavar="N", help="up to this many trials")
+    parser.add_argument("--worker", metavar="NAME", help="who asks: a named worker gets its open trials back first")
+    parser.add_argument("--wait", type=seconds, metavar="S", help="wait up to S seconds for work")
+    parser.add_argument("--lease", type=seconds, metavar="S", help="offer the trials to others after S seconds")
+    parser.add_argument("--csv", action="store_true", help="print a sheet to fill in and import")
+
+    parser = _add_trial_command(commands, "tell", tell)
+    parser.add_argument("value", metavar="VALUE", nargs="?", help="the result; nan is a failure")
+    parser.add_argument("--failed", metavar="REASON", nargs="?", const=True, help="the measurement failed")
+    _add_pairs(parser, "--param", "what was really set, where that is not what was asked")
+    _add_details(parser)
+
+    parser = add_command(commands, "add", add)
+    parser.add_argument("value", metavar="VALUE", help="the result")
+    parser.add_argument("param", metavar="NAME=SETTING", nargs="+", type=assignment, help="every parameter")
+    _add_details(parser)
+
+    parser = _add_trial_command(commands, "correct", correct)
+    parser.add_argument("value", metavar="VALUE", nargs="?", help="the right result")
+    parser.add_argument("--exclude", action="store_const", const=True, help="leave the trial out of the study")
+    parser.add_argument("--reason", help="why, for the record")
+
+    _add_trial_command(commands, "release", release)
+
+
+def _add_trial_command(commands: Any, name: str, handler: Any) -> ArgumentParser:
+    parser = add_command(commands, name, handler)
+    parser.add_argument("trial", metavar="TRIAL", type=positive, help="the trial's id")
+    return parser
+
+
+def _add_pairs(parser: ArgumentParser, flag: str, meaning: str) -> None:
+    parser.add_argument(flag, metavar="NAME=VALUE", type=assignment, action="append", default=[], help=meaning)
+
+
+def _add_details(parser: ArgumentParser) -> None:
+    _add_pairs(parser, "--metric", "another measurement; repeat for more")
+    parser.add_argument("--note", metavar="TEXT")
+    parser.add_argument("--worker", metavar="NAME", help="who tells")
+
+
+def ask(args: Namespace) -> None:
+    """Ask what to measure next."""
+    body = given(count=args.count, worker=args.worker, wait=args.wait, lease_seconds=args.lease)
+    reply = post(args, "ask", {**body, "request_id": new_request_id()})
+    trials = reply["trials"]
+    if args.csv:
+        if not trials:
+            raise AskTellError(reply["status"], f"There is no trial to put on a sheet. {reply['reason']}")
+        ids = ",".join(str(trial["id"]) for trial in trials)
+        run(connect(args).download(study_path(args.study) + "/trials.csv", sys.stdout.buffer, ids=ids))
+    else:
+        lines = [f"trial {trial['id']}: {settings_text(trial['params'])}" for trial in trials]
+        show(args, reply, lines or [f"{reply['status']}: {reply['reason']}", *_best_line(reply)])
+    if 0 < len(trials) < args.count and "json" not in args:
+        say(f"Only {len(trials)} of {args.count} trials: the algorithm or the budget allows no more for now.")
+
+
+def tell(args: Namespace) -> None:
+    """Tell a trial's result."""
+    if args.value is None and args.failed is None:
+        raise invalid("Give the VALUE, or --failed.")
+    _send(args, given(trial=args.trial, failed=args.failed))
+
+
+def add(args: Namespace) -> None:
+    """Tell a measurement that nobody asked for."""
+    _send(args, {"request_id": new_request_id()})
+
+
+def _send(args: Namespace, result: Json) -> None:
+    result.update(
+        given(
+            value=args.value and args.value.strip(),
+            params=dict(args.param) or None,
+            metrics=dict(args.metric) or None,
+            note=args.note,
+            worker=args.worker,
+        )
+    )
+    try:
+        _show_trial(args, post(args, "tell", result))
+    except AskTellError as error:
+        error.result = result
+        raise
+
+
+def correct(args: Namespace) -> None:
+    """Correct a told value, or exclude the trial. The old value stays on record."""
+    body = given(value=args.value, exclude=args.exclude, reason=args.reason, request_id=new_request_id())
+    _show_trial(args, post(args, f"trials/{args.trial}/correct", body))
+
+
+def release(args: Namespace) -> None:
+    """Give an open trial back unmeasured."""
+    reply = post(args, f"trials/{args.trial}/release", {"request_id": new_request_id()})
+    show(args, reply, [f"trial {args.trial}: released"])
+
+
+def _show_trial(args: Namespace, reply: Json) -> None:
+    trial = reply["trial"]
+    outcome = f"told {trial['value']}" if trial["state"] == "told" else trial["state"]
+    show(args, reply, [f"trial {trial['id']}: {outcome}", *_best_line(reply)])
+
+
+def _best_line(reply: Json) -> list[str]:
+    return [f"best: {best_text(reply['best'])}"] if "best" in reply else []
