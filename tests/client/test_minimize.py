@@ -1,0 +1,78 @@
+"""`asktell.minimize` follows SciPy's conventions."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+
+import asktell
+
+
+def bowl(x, centre=(1.0, -2.0)):
+    return np.sum((x - centre) ** 2)
+
+
+def test_it_is_a_method_of_scipys_minimize():
+    calls, improvements = [], []
+    result = scipy.optimize.minimize(
+        lambda x, centre: calls.append(x) or bowl(x, centre),
+        [0, 0],
+        args=((3.0, 4.0),),
+        method=asktell.minimize,
+        tol=1e-4,
+        callback=improvements.append,
+        options={"algorithm": "nelder-mead"},
+    )
+    assert isinstance(result, scipy.optimize.OptimizeResult)
+    assert (result.success, result.status, result.nfev) == (True, 0, len(calls))
+    assert result.x == pytest.approx([3, 4], abs=1e-2)
+    assert result.fun == bowl(result.x, (3, 4))
+    assert list(calls[0]) == [0, 0]
+    assert list(improvements[-1]) == list(result.x)
+
+
+@pytest.mark.parametrize("bounds", [[(2, None), (None, None)], scipy.optimize.Bounds([2, -np.inf], np.inf)])
+def test_bounds_hold_and_the_budget_is_exact(sdk, bounds):
+    calls = []
+    result = asktell.minimize(lambda x: calls.append(x) or bowl(x), [0, 0], bounds=bounds, maxfev=8, client=sdk)
+    assert (result.success, result.status, result.nfev, len(calls)) == (False, 1, 8, 8)
+    assert min(x[0] for x in calls) == 2
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        {"type": "ineq", "fun": lambda x, most: most - x[0], "args": (0.5,)},
+        [scipy.optimize.LinearConstraint([[1], [2]], -np.inf, [0.5, np.inf])],
+        scipy.optimize.NonlinearConstraint(lambda x: x[0] ** 3, -np.inf, 0.125),
+    ],
+)
+def test_constraints_in_each_of_scipys_forms(sdk, constraints):
+    options = {"client": sdk, "maxfev": 30}
+    result = asktell.minimize(bowl, 0, (1.0,), "coordinate-search", constraints=constraints, options=options)
+    assert 0.49 < result.x[0] <= 0.5
+
+
+def test_gradients_are_told_and_a_named_study_resumes(sdk, name):
+    def stop(intermediate_result):
+        raise StopIteration
+
+    def with_gradient(x):
+        return bowl(x), 2 * (x - (1, -2))
+
+    settings = {"jac": True, "client": sdk, "name": name, "maxfev": 6}
+    first = asktell.minimize(with_gradient, [0, 0], callback=stop, **settings)
+    assert (first.success, first.status, first.nfev) == (False, 99, 1)
+    assert asktell.minimize(with_gradient, [0, 0], **settings).nfev == 6
+    assert sdk.study(name).trials()[0].data["gradient"] == [-2, 4]
+
+
+def test_errors_are_raised_and_nan_is_no_success(sdk):
+    with pytest.raises(ZeroDivisionError):
+        asktell.minimize(lambda x: 1 / 0, [0], client=sdk)
+    with pytest.raises(ValueError, match="scalar"):
+        asktell.minimize(lambda x: x, [0, 0], client=sdk)
+    with pytest.raises(ValueError, match="number of bounds"):
+        asktell.minimize(bowl, [0, 0], bounds=[(0, 1)] * 3, client=sdk)
+    result = asktell.minimize(lambda x: np.nan, [0], maxfev=3, client=sdk)
+    assert not result.success
+    assert np.isnan(result.fun)

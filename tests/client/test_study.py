@@ -1,0 +1,149 @@
+"""The blocking client's calls, against a real server."""
+
+import math
+import pickle
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+import asktell
+
+LINE = {"x": (0, 1)}
+
+
+def test_the_exports_are_these():
+    public = {name for name in vars(asktell) if not name.startswith("_")} - {"cli"}
+    assert sorted(public) == sorted(asktell.__all__)
+    assert public == {
+        *("Client", "Study", "Trial", "AsyncClient", "AsyncStudy", "AsyncTrial", "Recommendation"),
+        *("AskTellError", "Refused", "Unreachable", "local", "minimize"),
+    }
+
+
+@pytest.mark.parametrize("kind", ["Client", "Study", "Trial"])
+def test_the_asyncio_classes_have_the_same_calls(kind):
+    def calls(prefix):
+        return {name for name in dir(getattr(asktell, prefix + kind)) if not name.startswith("_")} - {"close", "aclose"}
+
+    assert calls("") == calls("Async")
+
+
+def test_the_loop_finds_the_optimum_and_a_second_run_resumes(sdk, name):
+    definition = {"goal": "maximize", "algorithm": "nelder-mead", "budget": 40}
+    study = sdk.study(name, {"temperature": (20.0, 120.0)}, **definition)
+    for trial in study:
+        trial.tell(90 - (trial.params["temperature"] - 61) ** 2)
+        assert trial.state == "told"
+    assert study.best.params["temperature"] == pytest.approx(61, abs=0.01)
+    assert study.recommended.params == study.best.params
+
+    again = sdk.study(name, {"temperature": (20.0, 120.0)}, **definition)
+    assert list(again) == []
+    assert again.ask() is None
+    assert sdk.study(name).best.value == study.best.value
+
+
+def test_shorthand_parameters(sdk, name):
+    shorthand = {
+        "a": (0, 5),
+        "b": range(2, 11, 4),
+        "c": ("x", "y"),
+        "d": np.array([1, 2]),
+        "e": {"start": np.float32(0.5)},
+    }
+    assert sdk.study(name, shorthand).info()["parameters"] == [
+        {"name": "a", "low": 0, "high": 5},
+        {"name": "b", "type": "int", "low": 2, "high": 10, "step": 4},
+        {"name": "c", "choices": ["x", "y"]},
+        {"name": "d", "choices": [1, 2]},
+        {"name": "e", "start": 0.5},
+    ]
+
+
+@pytest.mark.parametrize("shape", [3.0, (1, 2, 3), "abc", range(0)])
+def test_a_shorthand_with_no_one_meaning_is_refused(sdk, name, shape):
+    with pytest.raises(asktell.AskTellError, match="Parameter 'x'"):
+        sdk.study(name, {"x": shape})
+
+
+@pytest.mark.parametrize("prefix", ["a b?c#d%2F", "反应器 é", "-x&y=1+2;", "..."])
+def test_any_name_reaches_its_study(sdk, name, prefix):
+    study = sdk.study(prefix + name, LINE, algorithm="random")
+    study.ask().tell(1)
+    assert sdk.study(prefix + name).best.value == 1
+
+
+@pytest.mark.parametrize("unknown", ["..", ".", "a/b", ""])
+def test_a_name_cannot_reach_another_route(sdk, unknown):
+    with pytest.raises(asktell.AskTellError):
+        sdk.study(unknown)
+
+
+def test_values_of_every_numeric_type(sdk, name):
+    study = sdk.study(name, LINE, algorithm="random")
+    values = [np.float32(0.5), np.int64(2), np.array(3.0), np.array([4.0]), Decimal("5.5"), "+6.0E+00\r\n", b"7", 0]
+    for value in [*values, None, math.nan, np.float64("-inf")]:
+        study.ask().tell(value, metrics={"m": np.float32(1)})
+    trials = study.trials()
+    assert [trial.value for trial in trials] == [0.5, 2, 3, 4, 5.5, 6, 7, 0, None, None, None]
+    assert len(study.trials(state="failed")) == 3
+    assert trials[0].metrics == {"m": 1}
+
+
+def test_a_refusal_carries_the_servers_code_and_the_value(sdk, name):
+    study = sdk.study(name, LINE, algorithm="random")
+    trial = study.ask()
+    with pytest.raises(asktell.Refused) as caught:
+        trial.tell()
+    assert [error["field"] for error in caught.value.errors] == ["value"]
+    trial.tell(1.0)
+    trial.tell(1.0)
+    with pytest.raises(asktell.Refused, match=r"2\.5") as caught:
+        study.tell(trial.id, 2.5)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (error.status, error.code, error.value) == (409, "already_told", 2.5)
+    with pytest.raises(asktell.Refused, match="'budget'"):
+        sdk.study(name, LINE, budgett=3)
+
+
+def test_batches_corrections_and_changes(sdk, name):
+    study = sdk.study(name, LINE, algorithm="random", budget=4)
+    assert (study.best, study.recommended) == (None, None)
+    first, second, third, fourth = study.ask_many(9, worker="plate")
+    assert study.ask(wait=0) is None
+    fourth.release()
+    assert study.ask().id == fourth.id
+    study.tell_many([(third, 3), (first.id, {"value": 1, "purity": 0.9}), (second, None)])
+    assert (study.best.id, study.best.metrics, second.state) == (1, {"purity": 0.9}, "failed")
+    study.tell(fourth.id, 4, params={"x": 0.25})
+
+    assert study.correct(first, 10, reason="typo").value == 10
+    assert study.correct(third, exclude=True).state == "excluded"
+    assert study.best.params == {"x": 0.25}
+    assert study.update(budget=9, parameters={"x": (0.5, 2)})["status"] == "active"
+    assert study.add({"x": 1.5}, -1, note="by hand").id == study.best.id
+    assert {"corrected", "excluded", "updated"} <= {event["kind"] for event in study.events()}
+    assert "budget" not in study.update(budget=None)
+
+    assert name in [listed.name for listed in sdk.studies()]
+    study.delete()
+    assert name not in [listed.name for listed in sdk.studies()]
+
+
+def test_lists_are_read_to_their_last_page(sdk, name, monkeypatch):
+    monkeypatch.setattr("asktell._operations.PAGE", 3)
+    study = sdk.study(name, LINE, algorithm="random")
+    study.ask_many(10)
+    assert [trial.id for trial in study.trials()] == list(range(1, 11))
+    assert "nelder-mead" in [algorithm["name"] for algorithm in sdk.algorithms()]
+
+
+def test_local_is_the_same_client_and_keeps_its_data(tmp_path):
+    with asktell.local(tmp_path / "studies.db") as client:
+        study = client.study("bowl", LINE, algorithm="random", budget=12)
+        best = study.optimize(lambda x: x, workers=3, progress=False)
+    with asktell.local(tmp_path / "studies.db") as client:
+        assert min(trial.value for trial in client.study("bowl").trials()) == best.value
+        with pytest.raises(asktell.Refused, match="no study"):
+            client.study("bowel")
