@@ -12,8 +12,8 @@ class LocalTransport(httpx.BaseTransport):
     """Runs the application on an event loop of its own, since a notebook's loop is taken."""
 
     def __init__(self, database: str) -> None:
-        self._app = create_app(Settings(database, loopback_only=False, guarded=False))
-        self._inner = httpx.ASGITransport(self._app)
+        self.app = create_app(Settings(database, loopback_only=False, guarded=False))
+        self._inner = httpx.ASGITransport(self.app)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="asktell-local", daemon=True)
         self._thread.start()
@@ -33,14 +33,14 @@ class LocalTransport(httpx.BaseTransport):
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()
             self._loop.close()
-            self._app.state.runner.close()
+            self.app.state.runner.close()
 
     async def _exchange(self, request: httpx.Request) -> httpx.Response:
         response = await self._inner.handle_async_request(request)
         return httpx.Response(response.status_code, headers=response.headers, content=await response.aread())
 
     async def _drain(self) -> None:
-        self._app.state.waiting_room.close()
+        self.app.state.waiting_room.close()
         await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True)
 
 
