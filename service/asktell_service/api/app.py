@@ -17,6 +17,7 @@ from asktell_service.api.openapi import describe
 from asktell_service.api.origins import SameSiteOnly
 from asktell_service.api.problems import handle_problems
 from asktell_service.api.rate import RateLimit
+from asktell_service.api.shortcut import Shortcut
 from asktell_service.api.waiting import WaitingRoom
 from asktell_service.storage.database import Database
 from asktell_service.studies.service import Service
@@ -56,6 +57,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(work_routes.router)
     app.include_router(study_routes.router)
     app.include_router(server_routes.router)
+    app.add_middleware(Shortcut)
     if settings.guarded:
         keyring = Keyring(runner.service.database, settings.tokens_required)
         app.add_middleware(Gate, keyring=keyring, rate_limit=RateLimit(settings.requests_per_second))

@@ -5,11 +5,11 @@ from typing import Any
 import orjson
 from sqlalchemy import bindparam, insert, select, update
 
-from asktell_service.storage.records import EVENT, Event, to_json
+from asktell_service.storage.mappers import EVENT
+from asktell_service.storage.records import Event, to_json
 from asktell_service.storage.schema import events, receipts
 from asktell_service.storage.statements import Session, Statement, placeholders
 
-_ADD_EVENT = Statement(insert(events).values(placeholders(EVENT.names)))
 _EVENTS = Statement(
     select(*EVENT.columns)
     .where(events.c.study_id == bindparam("study_id"), events.c.id > bindparam("after"))
@@ -20,10 +20,6 @@ _this_receipt = (receipts.c.study_id == bindparam("study_id"), receipts.c.key ==
 _RECEIPT = Statement(select(receipts.c.answer).where(*_this_receipt))
 _ADD_RECEIPT = Statement(insert(receipts).values(placeholders(receipts.c.keys())))
 _REPLACE_RECEIPT = Statement(update(receipts).where(*_this_receipt).values(placeholders(["answer"])))
-
-
-def add_events(session: Session, new: list[Event]) -> None:
-    session.run_many(_ADD_EVENT, [EVENT.to_row(event) for event in new])
 
 
 def event_page(session: Session, study_id: int, after: int, limit: int) -> list[Event]:

@@ -1,14 +1,11 @@
-"""Rows as plain records, and their conversion to and from the tables."""
+"""Rows as plain records."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Generic, Literal, TypeVar
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import orjson
-from sqlalchemy import Table
 
 from asktell_service.search.definition import Value
-from asktell_service.storage import schema
-from asktell_service.storage.statements import Row
 
 TrialState = Literal["open", "told", "failed", "excluded"]
 # ask: chosen by the algorithm. unasked: told without an ask. import: from a file. cache: from another study.
@@ -89,34 +86,3 @@ class Event:
 
 def to_json(value: Any) -> str:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-
-
-Record = TypeVar("Record", Study, Trial, Event)
-
-
-class Mapper(Generic[Record]):
-    def __init__(self, record: type[Record], table: Table, *json_fields: str) -> None:
-        self._record: type[Record] = record
-        self.names = [field.name for field in fields(record)]
-        self.columns = [table.c[name] for name in self.names]
-        self._json_fields = json_fields
-        self._json_positions = [self.names.index(name) for name in json_fields]
-
-    def from_row(self, row: Row) -> Record:
-        cells = list(row)
-        for position in self._json_positions:
-            if cells[position] is not None:
-                cells[position] = orjson.loads(cells[position])
-        return self._record(*cells)
-
-    def to_row(self, record: Record) -> dict[str, Any]:
-        row = vars(record).copy()
-        for name in self._json_fields:
-            if row[name] is not None:
-                row[name] = to_json(row[name])
-        return row
-
-
-STUDY = Mapper(Study, schema.studies, "best", "report", "adopted")
-TRIAL = Mapper(Trial, schema.trials, "settings", "asked", "metrics", "gradient", "corrections")
-EVENT = Mapper(Event, schema.events)

@@ -5,11 +5,11 @@ from typing import Any
 import orjson
 from sqlalchemy import bindparam, delete, func, insert, select, update
 
-from asktell_service.storage.records import STUDY, Study, to_json
+from asktell_service.storage.mappers import STUDY
+from asktell_service.storage.records import Study, to_json
 from asktell_service.storage.schema import definitions, states, studies
 from asktell_service.storage.statements import Session, Statement, among, batches, placeholders
 
-_FIXED = ("id", "name", "cache", "created_at")
 _named = select(*STUDY.columns).where(studies.c.name == bindparam("name"))
 _FIND = Statement(_named)
 # SQLite has no row locks and leaves the clause out: its write transaction locks the whole file.
@@ -19,11 +19,6 @@ _PAGE = Statement(
 )
 _ON_CACHE = Statement(select(*STUDY.columns).where(studies.c.cache == bindparam("cache")).order_by(studies.c.id))
 _INSERT = Statement(insert(studies).values(placeholders(STUDY.names[1:])).returning(studies.c.id))
-_SAVE = Statement(
-    update(studies)
-    .where(studies.c.id == bindparam("id"))
-    .values(placeholders(name for name in STUDY.names if name not in _FIXED))
-)
 _DELETE = Statement(delete(studies).where(studies.c.id == bindparam("id")))
 _REVISIONS = Statement(select(studies.c.name, studies.c.revision).where(among(studies.c.name, "name")))
 _LOCK_CREATION = Statement(select(func.pg_advisory_xact_lock(1_634_954_100)))
@@ -74,12 +69,8 @@ def revisions(session: Session, names: list[str]) -> dict[str, int]:
 
 def add(session: Session, study: Study) -> None:
     """Store a new study, and set its id."""
-    ((study.id,),) = session.all(_INSERT, **STUDY.to_row(study))
+    ((study.id,),) = session.all(_INSERT, **STUDY.to_row(vars(study).copy()))
     session.run(_ADD_STATE, {"study_id": study.id, "version": 0, "body": "null"})
-
-
-def save(session: Session, study: Study) -> None:
-    session.run(_SAVE, STUDY.to_row(study))
 
 
 def remove(session: Session, study: Study) -> None:

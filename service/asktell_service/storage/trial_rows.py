@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import bindparam, select
 
-from asktell_service.storage.records import TRIAL, Trial
+from asktell_service.storage.mappers import TRIAL
+from asktell_service.storage.records import Trial
 from asktell_service.storage.schema import trials
-from asktell_service.storage.statements import Session, Statement, among, batches, placeholders
+from asktell_service.storage.statements import Session, Statement, among, batches
 
 
 class Brief(NamedTuple):
@@ -44,14 +45,6 @@ _FROM_ORIGIN = Statement(
     _whole.where(trials.c.origin_study == bindparam("origin_study"), trials.c.origin_trial == bindparam("origin_trial"))
 )
 _BY_VALUE = Statement(_whole.where(trials.c.state == "told").order_by(trials.c.value * bindparam("sign"), trials.c.id))
-_INSERT = Statement(insert(trials).values(placeholders(TRIAL.names)))
-_SAVE = Statement(
-    update(trials)
-    .where(_of_study, trials.c.id == bindparam("id"))
-    .values(
-        placeholders(name for name in TRIAL.names if name not in ("study_id", "id", "origin_study", "origin_trial"))
-    )
-)
 
 
 def find(session: Session, study_id: int, ids: Sequence[int]) -> dict[int, Trial]:
@@ -88,11 +81,3 @@ def from_origin(session: Session, study_id: int, origin_study: int, origin_trial
 def told_best_first(session: Session, study_id: int, sign: float) -> Iterator[Trial]:
     for rows in session.chunks(_BY_VALUE, study_id=study_id, sign=sign):
         yield from map(TRIAL.from_row, rows)
-
-
-def add(session: Session, new: Sequence[Trial]) -> None:
-    session.run_many(_INSERT, [TRIAL.to_row(trial) for trial in new])
-
-
-def save(session: Session, edited: Sequence[Trial]) -> None:
-    session.run_many(_SAVE, [TRIAL.to_row(trial) for trial in edited])

@@ -7,6 +7,7 @@ from typing import Any
 from asktell_service.errors import FieldError, NotFound
 from asktell_service.search.definition import Definition, Value
 from asktell_service.storage import log_rows, study_rows, trial_rows
+from asktell_service.storage.mappers import EVENT, STUDY, TRIAL, Fields
 from asktell_service.storage.records import Event, Source, Study, Trial, TrialState
 from asktell_service.storage.statements import Session
 
@@ -17,11 +18,12 @@ class Change:
     def __init__(self, session: Session, study: Study, definition: Definition, now: float, author: str | None) -> None:
         self.session, self.study, self.definition = session, study, definition
         self.now, self.author = now, author
+        self._study_as_read = vars(study).copy()
         self._touched = False
         self._restarted = False
         self._read: dict[int, Trial] = {}
         self._new: dict[int, Trial] = {}
-        self._edited: dict[int, Trial] = {}
+        self._edited: dict[int, tuple[Fields, Trial]] = {}
         self._events: list[Event] = []
 
     def touch(self) -> None:
@@ -36,7 +38,8 @@ class Change:
         self._read.update(trial_rows.find(self.session, self.study.id, missing))
 
     def trial(self, number: int, field: str = "trial") -> Trial:
-        self.prefetch([number])
+        if number not in self._read:
+            self.prefetch([number])
         trial = self._new.get(number) or self._read.get(number)
         if trial is None:
             raise unknown_trial(self.study, number, field)
@@ -59,18 +62,17 @@ class Change:
     def editing(self, trial: Trial) -> Iterator[None]:
         """Change a trial's fields inside this block. If it had a result, call `rewrite_history` too."""
         self.touch()
+        self._note_edit(trial)
         self._count(trial, -1)
         yield
         trial.revision = self.study.revision
         self._count(trial, +1)
         self._consider(trial)
-        self.save_remark(trial)
 
-    def save_remark(self, trial: Trial) -> None:
-        """Save a change that means nothing to the search, such as a note."""
-        self._read[trial.id] = trial
-        if trial.id not in self._new:
-            self._edited[trial.id] = trial
+    def annotate(self, trial: Trial, note: str) -> None:
+        """A note means nothing to the search, so the trial keeps its place in the history."""
+        self._note_edit(trial)
+        trial.note = note
 
     def log(self, kind: str, message: str, trial: int | None = None) -> None:
         self.touch()
@@ -116,15 +118,23 @@ class Change:
 
     def flush(self) -> None:
         """Send the rows so far, for a query that must see them. The transaction stays open."""
-        trial_rows.add(self.session, list(self._new.values()))
-        trial_rows.save(self.session, list(self._edited.values()))
-        log_rows.add_events(self.session, self._events)
+        if self._new:
+            TRIAL.add(self.session, self._new.values())
+        if self._edited:
+            TRIAL.save(self.session, self._edited.values())
+        if self._events:
+            EVENT.add(self.session, self._events)
         self._new, self._edited, self._events = {}, {}, []
 
     def finish(self) -> None:
         self.flush()
         if self._touched:
-            study_rows.save(self.session, self.study)
+            STUDY.save(self.session, [(self._study_as_read, self.study)])
+
+    def _note_edit(self, trial: Trial) -> None:
+        if trial.id not in self._new and trial.id not in self._edited:
+            self._read[trial.id] = trial
+            self._edited[trial.id] = vars(trial).copy(), trial
 
     def _count(self, trial: Trial, step: int) -> None:
         counter = "shared" if trial.source == "cache" else trial.state

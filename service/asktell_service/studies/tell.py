@@ -65,8 +65,7 @@ def record(change: Change, report: Report, worker: str | None, key: str | None =
         return trial
     if _is_on_record(trial, reading, settings):
         if report.note and not trial.note:
-            trial.note = report.note
-            change.save_remark(trial)
+            change.annotate(trial, report.note)
         return trial
     return _record_repeat(change, trial, settings, reading, report.note, worker, within)
 
