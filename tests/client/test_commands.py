@@ -68,6 +68,7 @@ def test_update(cli, study, name, tmp_path):
             for text in (JSON, TOML)
             for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
         ),
+        ("```toml\n" + TOML.replace(" = ", "\u00a0=\u00a0") + "```\n").encode(),
         TOML.replace("\n", "\r").encode("utf-32"),
         ("// mine\r\n" + JSON.replace("5\n", "5, /* more */\n").replace("\n ", "\r\n\u00a0")).encode(),
     ],
@@ -86,6 +87,7 @@ def test_study_files_as_people_save_them(cli, tmp_path, content):
         ("", "empty"),
         ('{"name": "a",\n "budget" 5}', "line 2"),
         ('{"name": "a", "name": "b"}', "twice"),
+        ('{"name": "a", "parameters": [{"name": "x", "low": NaN, "high": 1}]}', "finite"),
         ("name = “a”", "curly quotes"),
         ("[parameters.x]\nlow = 0,5", "decimal comma"),
         ("[parameters]\nx = [0, 5]", "`low` and `high`"),
@@ -98,6 +100,18 @@ def test_study_files_as_people_save_them(cli, tmp_path, content):
 def test_a_bad_study_file_names_its_cause(cli, tmp_path, content, cause):
     (tmp_path / "study").write_text(content, encoding="utf-8")
     assert cause in cli.fails("create", tmp_path / "study")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(f"\nname = '{name}'".encode(page) for name, page in [("мл", "cp1251"), ("温度", "gbk"), ("ソ温", "cp932")]),
+        "\nname = 'é".encode() + b" \xe9'",
+    ],
+)
+def test_another_code_page_is_refused_not_misread(cli, tmp_path, content):
+    (tmp_path / "study").write_bytes(content)
+    assert "line 2). Save it as UTF-8" in cli.fails("create", tmp_path / "study")
 
 
 def test_every_error_is_one_line(cli, study, name, tmp_path):

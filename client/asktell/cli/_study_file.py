@@ -24,8 +24,15 @@ _MARKS = (
 )
 # Strings are matched too, so that what is inside them stays as it is.
 _STRING = r'("(?:[^"\\\n]|\\.)*"?)'
-_COMMENT = re.compile(_STRING + r"|//[^\n]*|#[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|[\u00a0\ufeff\u200b]")
+_COMMENT = re.compile(_STRING + r"|//[^\n]*|#[^\n]*|/\*[\s\S]*?(?:\*/|\Z)")
 _TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*[\]}])")
+_ODD_SPACE = re.compile(_STRING + r"|[\u00a0\u202f\u3000\ufeff\u200b]")
+_FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
+# What other code pages, and damaged UTF-8, look like when read as Windows-1252: accents with no plain letter
+# beside them, three in a row, UTF-8's own pairs, and signs that Western text hardly uses.
+_NOT_WESTERN = re.compile(
+    r"(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])|[^\x00-\x7f\u00a0]{3}|[ÂÃ][\u00a0-¿]|[\ufffd‚ƒ†‡ˆ‹˜›Ÿ¤¦¨¬¯¸]"
+)
 
 
 def decode(content: bytes) -> tuple[str, bool]:
@@ -52,6 +59,9 @@ def read_study_file(path: str) -> Json:
     if len(content) > LARGEST_FILE:
         raise invalid(f"{path} is over {LARGEST_FILE // 2**20} MB, which is too large for a study file.")
     text, is_guess = decode(content)
+    if is_guess and (odd := _NOT_WESTERN.search(text)):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise invalid(f"{path} is in neither Unicode nor Windows-1252 (see line {line}). Save it as UTF-8.")
     try:
         fields = _parse(text)
         if isinstance(fields.get("parameters"), dict):
@@ -70,6 +80,7 @@ def read_study_file(path: str) -> Json:
 def _parse(text: str) -> Json:
     if not text.strip():
         raise ValueError("The file is empty")
+    text = _blank_out(_ODD_SPACE, _FENCE.sub("", text))
     bare = _blank_out(_COMMENT, text)
     if not re.match(r"\s*(\[\s*)?\{", bare):
         return _parse_toml(text)
@@ -102,8 +113,9 @@ def _blank_out(pattern: re.Pattern[str], text: str) -> str:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> Json:
     fields: Json = {}
     for key, value in pairs:
-        if fields.setdefault(key, value) != value:
+        if key in fields and fields[key] != value:
             raise ValueError(f"{key!r} is given twice in one object. Keep one")
+        fields[key] = value
     return fields
 
 
