@@ -1,0 +1,198 @@
+"""Decides which rows of a file are results of the study's own trials, and what was set in each."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from asktell_service.errors import quoted
+from asktell_service.search.definition import Definition, Value
+from asktell_service.storage import trial_rows
+from asktell_service.storage.records import Study, Trial
+from asktell_service.storage.statements import Session
+from asktell_service.studies.file_columns import STAMP, stamp
+from asktell_service.studies.file_rows import Problems, Row
+from asktell_service.tables.layout import listed
+from asktell_service.tables.numbers import decimals, is_rounding
+
+BATCH = 2_000
+# A number that keeps three digits of another was rounded by a narrow column, not typed anew.
+ROUNDED_WITHIN = 5e-3
+
+
+@dataclass
+class Claims:
+    tells: list[Row] = field(default_factory=list)  # results that their trials do not have
+    on_record: set[int] = field(default_factory=set)  # trials whose result the file repeats
+    plain: list[Row] = field(default_factory=list)  # measurements of no trial
+    notes: list[str] = field(default_factory=list)
+
+
+def sort_rows(session: Session, study: Study, definition: Definition, rows: list[Row]) -> Claims:
+    """Afterwards, every row of `tells` and `plain` has all its settings."""
+    claims, problems = Claims(), Problems()
+    places = _Places(rows)
+    by_trial: dict[int, list[Row]] = {}
+    if _names_own_trials(session, study, definition, rows, places, claims.notes):
+        own = stamp(study)[-8:]
+        for row in rows:
+            if row.trial is not None and (row.stamp is None or row.stamp.endswith(own)):
+                by_trial.setdefault(row.trial, []).append(row)
+    claimed = {id(row) for group in by_trial.values() for row in group}
+    for row in rows:
+        if id(row) not in claimed:
+            claims.plain.append(row)
+            if row.trial is not None and row.state in (None, "open") and (other := _other_study(study, row)):
+                message = (
+                    f"This sheet is from {other}. Import it there; or remove the columns trial and study, to add "
+                    "its rows here as new measurements."
+                )
+                problems.add(row.number, "study", message)
+
+    ids, changed, repeated, ignored = list(by_trial), [], [], []
+    for start in range(0, len(ids), BATCH):
+        trials = trial_rows.find(session, study.id, ids[start : start + BATCH])
+        for number in ids[start : start + BATCH]:
+            group, trial = by_trial[number], trials.get(number)
+            if trial is None:
+                problems.add(group[0].number, "trial", "The study has no such trial. Restore the id, or empty it.")
+                continue
+            known = next((row for row in group if _is_on_record(trial, row, places)), None)
+            first = known or group[0]
+            if known:
+                claims.on_record.add(number)
+                if _was_edited(trial, known):
+                    ignored.append(known.number)
+            for row in group:
+                if row is not known:
+                    row.settings = list(places.settled(row, trial.settings))
+                    (claims.tells if row is first else claims.plain).append(row)
+                    if row is not first:
+                        repeated.append(row.number)
+                    elif row.settings != trial.settings:
+                        changed.append(row.number)
+    _complete(definition, [*claims.tells, *claims.plain], problems)
+    problems.refuse()
+
+    remarks = [
+        (changed, "The settings in {} differ from those asked, and were taken as what was really set."),
+        (repeated, "A trial's id comes again in {}: taken as a replicate."),
+        (ignored, "Edits to the state, note or metrics in {} were not taken. To change a told trial, use `correct`."),
+    ]
+    claims.notes += [text.format(listed(numbers)) for numbers, text in remarks if numbers]
+    if places.rounded and claims.tells:
+        claims.notes.append("Settings that the spreadsheet had rounded were taken as they were asked.")
+    return claims
+
+
+class _Places:
+    """Tells a rounded setting from an edited one: a spreadsheet rounds a whole column alike."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        self._rows = rows
+        self._by_position: dict[int, int] = {}
+        self.rounded = False
+
+    def settled(self, row: Row, asked: Sequence[Value]) -> list[Value]:
+        if row.settings == asked:
+            return list(asked)
+        pairs = enumerate(zip(row.settings, asked, strict=True))
+        return [exact if shown is None or self._shows(at, shown, exact) else shown for at, (shown, exact) in pairs]
+
+    def _shows(self, position: int, shown: Value, exact: Value) -> bool:
+        if shown == exact or isinstance(shown, str) or isinstance(exact, str):
+            return shown == exact
+        if position not in self._by_position:
+            column = {row.settings[position] for row in self._rows if row.trial is not None}
+            self._by_position[position] = max(decimals(cell) for cell in column if isinstance(cell, int | float))
+        rounded = is_rounding(shown, exact, self._by_position[position]) or _is_shortened(shown, exact)
+        self.rounded |= rounded
+        return rounded
+
+
+def _is_shortened(shown: float, exact: float) -> bool:
+    if not math.isclose(shown, exact, rel_tol=ROUNDED_WITHIN):
+        return False
+    # Large numbers are shortened to 1.23457E+11.
+    return is_rounding(shown, exact) or (abs(exact) >= 1e11 and math.isclose(shown, exact, rel_tol=5e-6))
+
+
+def _other_study(study: Study, row: Row) -> str | None:
+    match = STAMP.fullmatch(row.stamp or "")
+    if match is None or match[2] == stamp(study)[-8:]:
+        return None
+    return (
+        f"another study that was also named {study.name!r}"
+        if match[1] == study.name
+        else f"the study {quoted(match[1], 110)}"
+    )
+
+
+def _names_own_trials(
+    session: Session, study: Study, definition: Definition, rows: list[Row], places: _Places, notes: list[str]
+) -> bool:
+    """Without a stamp, a `trial` column may be the user's own numbering: the settings beside it decide."""
+    numbered = [row for row in rows if row.trial is not None]
+    if not numbered or any(row.stamp for row in rows):
+        return any(row.stamp and not _other_study(study, row) for row in numbered)
+    if all(setting is None for row in numbered for setting in row.settings):
+        return True
+    sample = numbered[:BATCH]
+    trials = trial_rows.find(session, study.id, [row.trial or 0 for row in sample])
+    agreeing = sum(
+        trial.source == "ask"
+        and any(places.settled(row, each) == each for each in (trial.settings, trial.asked) if each)
+        for row in sample
+        if (trial := trials.get(row.trial or 0))
+    )
+    if 2 * agreeing > len(sample):
+        return True
+    notes.append("The ids in the file are not those of this study's trials, whose settings differ, and were not used.")
+    return False
+
+
+def _is_on_record(trial: Trial, row: Row, places: _Places) -> bool:
+    """Whether the row repeats the trial as it is, or as it was before a correction."""
+
+    def matches(stored: dict[str, Any]) -> bool:
+        shown, exact = row.reading.value, stored["value"]
+        return (
+            (shown == exact or (shown is not None and exact is not None and _is_shortened(shown, exact)))
+            and (stored["failure"] is None) == (row.reading.failure is None)
+            and any(places.settled(row, each) == each for each in (stored["settings"], trial.asked) if each)
+        )
+
+    return trial.told_at is not None and any(map(matches, [vars(trial), *(trial.corrections or ())]))
+
+
+def _was_edited(trial: Trial, row: Row) -> bool:
+    if trial.corrections:
+        return False
+    stored = trial.metrics or {}
+    return (
+        (row.state == "excluded") != (trial.state == "excluded")
+        or (row.note or "").split() not in ([], (trial.note or "").split())
+        or any(
+            name not in stored or not math.isclose(number, stored[name], rel_tol=ROUNDED_WITHIN)
+            for name, number in (row.reading.metrics or {}).items()
+        )
+    )
+
+
+def _complete(definition: Definition, rows: Iterable[Row], problems: Problems) -> None:
+    """Put each setting in its parameter's own form. One that is held constant may be left out."""
+    for position, parameter in enumerate(definition.parameters):
+        constant = parameter.constant
+        as_it_is = parameter.unordered or not (parameter.log or parameter.choices or parameter.type == "int")
+        for row in rows:
+            setting = row.settings[position]
+            if setting is None:
+                row.settings[position] = constant
+                if constant is None:
+                    message = "The setting is missing. Fill it in, or empty the row's result to leave the row out."
+                    problems.add(row.number, parameter.name, message)
+            elif not as_it_is:
+                try:
+                    row.settings[position] = parameter.read(setting)
+                except ValueError as error:
+                    problems.add(row.number, parameter.name, f"{error} Mend the cell, or empty the row's result.")

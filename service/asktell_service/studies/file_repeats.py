@@ -1,0 +1,79 @@
+"""Finds the rows of a file that a study already holds.
+
+Each trial accounts for one row. So equal rows within a file all count, as replicates, yet a file that comes
+again adds only the rows that it has gained.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable
+
+from asktell_service.search.definition import Value
+from asktell_service.storage.records import Trial
+from asktell_service.studies.file_rows import Row
+from asktell_service.tables.numbers import is_rounding
+
+# A spreadsheet that saves a file again keeps about ten digits of each number.
+RESAVED_WITHIN = 1e-8
+NEIGHBOURS = 50
+
+Key = tuple[Value | None, ...]
+
+
+def new_rows(rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[Row]:
+    """The rows that no trial accounts for. `used` holds the trials that account for one, and grows."""
+    holders: dict[Key, list[int]] = {}
+    for trial in trials if rows else ():
+        if trial.told_at is not None and trial.id not in used:
+            # The file may still hold what was since corrected.
+            versions = [vars(trial), *(trial.corrections or ())]
+            for key in {(*each["settings"], each["value"], each["failure"] is None) for each in versions}:
+                holders.setdefault(key, []).append(trial.id)
+
+    def take(key: Key) -> bool:
+        ids = holders.get(key)
+        while ids:
+            number = ids.pop()
+            if number not in used:
+                used.add(number)
+                return True
+        return False
+
+    rows = [row for row in rows if not take(_key(row))] if holders else rows
+    left = (
+        sorted(((_position(key), key) for key, ids in holders.items() if ids), key=lambda pair: pair[0]) if rows else []
+    )
+    positions = [position for position, _ in left]
+
+    def take_resaved(key: Key) -> bool:
+        position, reach = _position(key), 2 * len(key) * RESAVED_WITHIN
+        start = bisect_left(positions, position - reach)
+        for near, other in (
+            left[start : start + NEIGHBOURS] if positions[start : start + 1] <= [position + reach] else ()
+        ):
+            if near <= position + reach and all(map(_is_same, key, other)) and take(other):
+                return True
+        return False
+
+    return [row for row in rows if not take_resaved(_key(row))] if left else rows
+
+
+def _key(row: Row) -> Key:
+    return (*row.settings, row.reading.value, row.reading.failure is None)
+
+
+def _position(key: Key) -> float:
+    """One number for a whole row, which moves little when the row's numbers are rounded."""
+    total = 0.0
+    for index, item in enumerate(key):
+        size = (
+            hash(item) % 1_000_003 / 1e4 if isinstance(item, str) else math.log(abs(item)) + (item < 0) if item else 0.5
+        )
+        total += size * (1 + index * math.pi % 1)
+    return total
+
+
+def _is_same(one: Value | None, other: Value | None) -> bool:
+    if one == other or not isinstance(one, int | float) or not isinstance(other, int | float):
+        return one == other
+    return math.isclose(one, other, rel_tol=RESAVED_WITHIN) and (is_rounding(one, other) or is_rounding(other, one))

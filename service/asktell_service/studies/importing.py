@@ -1,0 +1,157 @@
+"""Import a file: all of it, or nothing. It is read and compared outside the transaction, which only writes."""
+
+import math
+from typing import cast
+
+from asktell_service.errors import Conflict, FieldError, Unavailable
+from asktell_service.search.definition import Definition, Value
+from asktell_service.storage import study_rows, trial_rows
+from asktell_service.studies.change import Change
+from asktell_service.studies.file_claims import sort_rows
+from asktell_service.studies.file_columns import assign_roles
+from asktell_service.studies.file_options import FileOptions
+from asktell_service.studies.file_repeats import new_rows
+from asktell_service.studies.file_rows import Row, read_rows
+from asktell_service.studies.requests import Report
+from asktell_service.studies.service import Service
+from asktell_service.studies.tell import record
+from asktell_service.studies.views import Reply, best_view, params_view, present
+from asktell_service.tables.layout import listed, read_table
+
+
+def import_file(service: Service, name: str, data: bytes, options: FileOptions, author: str | None = None) -> Reply:
+    with service.database.read() as session:
+        study = service.study(session, name)
+        definition = service.definition(session, study)
+        choices: dict[str, list[str]] = {}
+        for version in study_rows.all_definitions(session, study):
+            for parameter in version["parameters"]:
+                words = [choice for choice in parameter.get("choices", ()) if isinstance(choice, str)]
+                choices.setdefault(parameter["name"], []).extend(words)
+    rows, without_result, notes = _read(data, options, definition, choices)
+
+    with service.database.read() as session:
+        study, first_seen = service.study(session, name), study
+        claims = sort_rows(session, study, definition, rows)
+        used = claims.on_record | {cast(int, row.trial) for row in claims.tells}
+        new = new_rows(claims.plain, trial_rows.changed(session, study.id, 0), used)
+
+    with service.changing(name, author or options.worker) as change:
+        if (change.study.id, change.study.created_at) != (first_seen.id, first_seen.created_at):
+            raise Unavailable("busy", "The study was replaced while the file was read. Send the same request again.")
+        if change.study.revision != study.revision:
+            # The same file may have arrived twice at once.
+            new = new_rows(new, trial_rows.changed(change.session, study.id, study.revision), used)
+        told = _tell(change, claims.tells, options.worker)
+        _add(change, new, options.worker)
+        if new or told:
+            change.log("imported", f"From a file: {len(new):,} new trials, and results for {told:,} that were asked.")
+        if new and change.study.stop:
+            change.restart("a file brought new results")
+
+    held = len(rows) - len(new) - told
+    notes += claims.notes + _remarks(definition, new, [*claims.tells, *new], held, without_result)
+    counts = {"imported": len(new), "told": told, "skipped": held + len(without_result)}
+    return present({**counts, "best": best_view(change.definition, change.study), "notes": notes})
+
+
+def _read(
+    data: bytes, options: FileOptions, definition: Definition, choices: dict[str, list[str]]
+) -> tuple[list[Row], list[int], list[str]]:
+    """A function of its own, so that the file's cells are freed before the study's trials are read."""
+    names = [*definition.positions, options.value or "value", "trial"]
+    table = read_table(data, options.hints(names, [word for words in choices.values() for word in words]))
+    roles = assign_roles(table, definition, options.value)
+    return *read_rows(table, roles, definition, choices), table.notes
+
+
+def _tell(change: Change, rows: list[Row], worker: str | None) -> int:
+    """How many results were news."""
+    change.prefetch([cast(int, row.trial) for row in rows])
+    told, conflicts = 0, []
+    for row in rows:
+        trial, reading = change.trial(cast(int, row.trial)), row.reading
+        edited = {
+            name: setting
+            for (name, setting), asked in zip(
+                params_view(change.definition, cast(list[Value], row.settings)).items(),
+                trial.asked or trial.settings,
+                strict=True,
+            )
+            if setting != asked
+        }
+        report = Report.model_construct(
+            trial=trial.id,
+            value=math.nan if reading.value is None else reading.value,
+            failed=reading.failure or False,
+            metrics=reading.metrics,
+            gradient=reading.gradient,
+            params=edited,
+            note=row.note,
+        )
+        was_open, last_trial = trial.told_at is None, change.study.last_trial
+        try:
+            stored = record(change, report, worker or row.worker)
+        except Conflict as conflict:
+            conflicts.append(FieldError(f"row {row.number}", conflict.detail))
+            if len(conflicts) == 100:
+                break
+            continue
+        if was_open or change.study.last_trial > last_trial:
+            told += 1
+            if row.state == "excluded":
+                with change.editing(stored):
+                    stored.state = "excluded"
+                change.rewrite_history(f"trial {stored.id} was excluded")
+    if conflicts:
+        shown = " ".join(f"In {place}: {message}" for place, message in conflicts[:3])
+        more = " `errors` has more such rows." if len(conflicts) > 3 else ""
+        remedy = "Or empty the row's trial cell, to add it as a replicate. Nothing was imported."
+        raise Conflict("already_told", f"{shown}{more} {remedy}", conflicts)
+    return told
+
+
+def _add(change: Change, rows: list[Row], worker: str | None) -> None:
+    for row in rows:
+        reading = row.reading
+        change.add(
+            "excluded" if row.state == "excluded" else reading.state,
+            "import",
+            cast(list[Value], row.settings),
+            why="imported",
+            told_at=change.now,
+            worker=row.worker or worker,
+            note=row.note,
+            asked=_asked(change.definition, row),
+            value=reading.value,
+            failure=reading.failure,
+            metrics=reading.metrics,
+            gradient=reading.gradient,
+        )
+
+
+def _asked(definition: Definition, row: Row) -> list[Value] | None:
+    if row.asked is None or None in row.asked:
+        return None
+    try:
+        return [parameter.read(asked) for parameter, asked in zip(definition.parameters, row.asked, strict=True)]
+    except ValueError:
+        # What another study asked for need not be possible in this one; what was set is what counts.
+        return None
+
+
+def _remarks(definition: Definition, new: list[Row], taken: list[Row], held: int, blank: list[int]) -> list[str]:
+    notes = []
+    if blank:
+        notes.append(f"Skipped for having no result: {listed(blank)}.")
+    if held:
+        notes.append(f"Skipped as already in the study: {held:,} row{'s' * (held > 1)}.")
+    if failed := [row.number for row in taken if row.reading.failure]:
+        notes.append(f"Kept as failed trials: {listed(failed)}.")
+    for position, parameter in enumerate(definition.parameters):
+        if parameter.choices is None:
+            low = -math.inf if parameter.low is None else parameter.low
+            high = math.inf if parameter.high is None else parameter.high
+            if outside := [row.number for row in new if not low <= cast(float, row.settings[position]) <= high]:
+                notes.append(f"Kept, though outside the bounds of {parameter.name!r}: {listed(outside)}.")
+    return notes

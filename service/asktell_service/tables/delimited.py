@@ -1,0 +1,90 @@
+"""Reads CSV and its kin, with whichever separator the file uses."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from asktell_service import limits
+from asktell_service.tables.encoding import decode
+from asktell_service.tables.grid import Grid, too_large, unreadable
+from asktell_service.tables.numbers import is_number
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+SAMPLE_ROWS = 200
+SAMPLE_CHARACTERS = 2**17
+LINE_CHARACTERS = 2**21
+
+_LINE = re.compile(r"[^\r\n]*+(?:\r\r\n|\r\n?|\n)|[^\r\n]+")
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(\r\n?|\n)', re.IGNORECASE)
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+
+def read_delimited(data: bytes, encoding: str | None, words: Collection[str]) -> Grid:
+    text, encoding, guessed = decode(data, encoding, words)
+    if len(_BINARY.findall(text[:2_000])) > 3:
+        raise unreadable("The file is not a table. Send CSV or .xlsx, uncompressed.")
+    # Padding of fixed-width exports, the marks of files joined together, and DOS's end of file.
+    text = text.replace("\x00", "").replace("\ufeff", "").rstrip("\x1a")
+    if text.lstrip()[:2] in ('{"', "[{", "{\n", "[\n", "<?", "<!", "<h"):
+        raise unreadable("The body is JSON, XML or HTML. Send the CSV or .xlsx file itself as the body.")
+    if (declared := _DECLARED.match(text)) and declared[1] in SEPARATORS:
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _likeliest_separator(text[:SAMPLE_CHARACTERS])
+    note = f"Read as {encoding} text, separated by {SEPARATORS[separator]}."
+    grid = Grid([note], separator=separator, guessed_encoding=guessed)
+    grid.fill(_rows(text, separator))
+    return grid
+
+
+def _rows(text: str, separator: str) -> Iterator[list[str]]:
+    lines, record = _lines(text, separator), list[str]()
+
+    def remembered() -> Iterator[str]:
+        for line in lines:
+            record.append(line)
+            yield line
+
+    number = 0
+    try:
+        for row in csv.reader(remembered(), delimiter=separator, skipinitialspace=True):
+            number += 1
+            if len(record) > 1 or (row and row[-1].endswith(("\r", "\n"))):
+                # A stray quote swallows the rows below it, so a cell of several lines must be quoted properly.
+                number -= 1
+                next(csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True))
+                number += 1
+            record.clear()
+            yield row
+    except csv.Error:
+        raise unreadable(
+            f'Row {number + 1} has a quote (") that is never closed, or a cell of over '
+            f"{csv.field_size_limit():,} characters. Mend that row."
+        ) from None
+
+
+def _lines(text: str, separator: str) -> Iterator[str]:
+    for match in _LINE.finditer(text):
+        line = match[0]
+        if len(line) > LINE_CHARACTERS:
+            raise too_large(f"a line of over {LINE_CHARACTERS:,} characters")
+        yield line.strip() + "\n" if separator == " " else line
+
+
+def _likeliest_separator(sample: str) -> str:
+    """The one that leaves the most text in whole numbers: `1,5;2,5` has more with semicolons than with commas."""
+
+    def score(separator: str) -> tuple[float, int]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            reader = csv.reader(_lines(sample, separator), delimiter=separator, skipinitialspace=True)
+            rows.extend(row[: limits.FILE_COLUMNS] for row in islice(reader, SAMPLE_ROWS) if len(row) > 1)
+        in_numbers = sum(len(cell.strip()) for row in rows for cell in row if is_number(cell))
+        if separator == " ":
+            # Spaces also stand in notes and titles, so they must win clearly.
+            return in_numbers / 2 - 0.1, 0
+        return in_numbers, len(rows)
+
+    return max(SEPARATORS, key=score)

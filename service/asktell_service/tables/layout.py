@@ -1,0 +1,239 @@
+"""Finds the table in a file: its header, and the rows that hold data."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from asktell_service.errors import FieldError, Invalid, invalid, quoted
+from asktell_service.fields import parse_number
+from asktell_service.tables.delimited import read_delimited
+from asktell_service.tables.grid import Grid, unreadable
+from asktell_service.tables.names import folded, is_unit, split_unit
+from asktell_service.tables.numbers import Mark, is_number, is_quantity, starts_as_number
+from asktell_service.tables.workbook import read_workbook
+from asktell_service.tables.writing import unguarded
+
+HEAD_ROWS = 200
+HEAD_CELLS = 50_000
+SUBHEADER_ROWS = 3
+FAILURE_WORDS = frozenset(("failed", "fail", "failure", "error", "crashed"))
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median|min|max|sd|std|stdev|std\.? dev\.?|count):?")
+_PREFIX = re.compile(r"params[._]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the sender says of the file, and what the reader expects in it."""
+
+    columns: Sequence[str] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Mark | None = None
+    names: Collection[str] = ()  # in the header
+    words: Collection[str] = ()  # in the data
+
+
+@dataclass(eq=False)
+class Column:
+    header: str
+    cells: list[str]
+    unit_below: str | None = None  # from a second header row
+
+    @property
+    def unit(self) -> str | None:
+        return split_unit(self.header)[1] or self.unit_below
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    row_numbers: Sequence[int]
+    decimal: Mark | None
+    guessed_encoding: bool
+    notes: list[str] = field(default_factory=list)
+
+
+def read_table(data: bytes, hints: Hints) -> Table:
+    """From CSV or a workbook. Of several sheets, the first whose header has the most of the expected names."""
+    best: tuple[tuple[int, bool], Grid, int | None] | None = None
+    names = {folded(name) for name in hints.names}
+    for grid in _grids(data, hints):
+        if not len(grid):
+            continue
+        head = [grid.row(index) for index in range(min(len(grid), HEAD_ROWS, 5 + HEAD_CELLS // len(grid.columns)))]
+        found, header = _header_by_names(head, names)
+        if header is None:
+            header = _header_by_shape(head, {word.casefold() for word in hints.words})
+        rank = found, header is not None
+        if best is None or rank > best[0]:
+            best = rank, grid, header
+        if header is not None and found >= len(names) - 2:
+            break
+    if best is None:
+        raise unreadable("The file is empty. Send a table with a header and a row for each measurement.")
+    return _table(best[1], best[2], hints)
+
+
+def listed(numbers: Sequence[int], noun: str = "row") -> str:
+    """`row 3`, or `rows 3, 4, 9 and 20 more`."""
+    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+
+
+def _grids(data: bytes, hints: Hints) -> Iterator[Grid]:
+    if data.startswith(b"PK\x03\x04"):
+        yield from read_workbook(data, hints.sheet)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise unreadable("The file is an old .xls workbook, or has a password. Save it as plain .xlsx or as CSV.")
+    else:
+        yield read_delimited(data, hints.encoding, [*hints.names, *hints.words])
+
+
+def _header_by_names(head: list[list[str]], names: set[str]) -> tuple[int, int | None]:
+    """How many of the names the best row has, and that row."""
+
+    def found(index: int) -> int:
+        cells = [_PREFIX.sub("", unguarded(cell), 1) for cell in head[index] if cell]
+        return len(names & {folded(form) for cell in cells for form in (cell, split_unit(cell)[0])})
+
+    if not names:
+        return 0, None
+    best = max(range(len(head)), key=found)
+    count = found(best)
+    # One name alone may be a line of details above the table, such as `temperature, 60`.
+    return (count, best) if count > 1 else (count, None)
+
+
+def _header_by_shape(head: list[list[str]], words: set[str]) -> int | None:
+    """The row with the most distinct names, of those that have text where the rows below have numbers."""
+    body = head[len(head) // 2 :]
+    numeric = [at for at in range(len(head[0])) if _mostly_numbers([row[at] for row in body])]
+    best, most, in_data = None, 2, 0
+    for index, row in enumerate(head):
+        texts = sum(bool(row[at]) and not _is_datum(row[at], words) for at in numeric)
+        if 2 * texts > len(numeric) or (not numeric and not any(_is_datum(cell, words) for cell in row)):
+            count = len({cell for cell in row if cell and not (index and is_unit(cell) and len(cell) > 1)})
+            if count > most or (count == most and not (best is not None and (in_data or any(map(is_unit, row))))):
+                best, most, in_data = index, count, 0
+        elif 2 * sum(is_quantity(row[at]) for at in numeric) > len(numeric) and sum(map(bool, row)) > 2:
+            in_data += 1
+            if in_data > 1:
+                break
+    return best
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    return 2 * sum(map(is_quantity, cells)) > sum(map(bool, cells))
+
+
+def _is_datum(cell: str, words: set[str]) -> bool:
+    if starts_as_number(cell) or cell.casefold() in words or cell.casefold() in FAILURE_WORDS:
+        return True
+    try:
+        parse_number(cell)
+    except ValueError:
+        return False
+    # Sodium, or a unit that is not applicable, is no failed measurement.
+    return cell.casefold() not in ("na", "n/a", "none") or cell == "NA"
+
+
+def _table(grid: Grid, header: int | None, hints: Hints) -> Table:
+    notes, words = grid.notes, {word.casefold() for word in hints.words}
+    if header is None and hints.columns is None:
+        raise _no_header(grid, hints)
+    start = 0 if header is None else header + 1
+    if header is None:
+        # A title, where there is no header.
+        while start < min(len(grid) - 1, HEAD_ROWS) and not any(_is_datum(cell, words) for cell in grid.row(start)):
+            start += 1
+    if above := (start if header is None else header):
+        notes.append(f"Left out what stands above the table: {listed(grid.row_numbers[:above])}.")
+    headers = [] if header is None else grid.row(header)
+    if header is not None:
+        notes.append(f"The header is row {grid.row_numbers[header]}.")
+    units: list[str | None] = [None] * len(grid.columns)
+    for index in range(start, min(len(grid), start + SUBHEADER_ROWS)):
+        row = grid.row(index)
+        if any(_is_datum(cell, words) for cell in row):
+            break
+        units = [unit or (cell.strip("()[]") if is_unit(cell) else None) for unit, cell in zip(units, row, strict=True)]
+        notes.append(f"Row {grid.row_numbers[index]} has no numbers, and was taken as part of the header.")
+        start += 1
+
+    kept = _data_rows(grid, start, headers, words)
+    if header is not None and grid.separator:
+        headers = _fitted(grid, kept, headers, grid.widths[header])
+    if hints.columns is not None:
+        headers = _named(grid, kept, hints.columns)
+    columns = [
+        Column(" ".join(name.split()) if "\n" in name else name, [cells[index] for index in kept], unit)
+        for name, cells, unit in zip(map(unguarded, headers), grid.columns, units, strict=False)
+        if name
+    ]
+    return Table(columns, [grid.row_numbers[index] for index in kept], hints.decimal, grid.guessed_encoding, notes)
+
+
+def _data_rows(grid: Grid, start: int, headers: list[str], words: set[str]) -> list[int]:
+    """Without comments, repeats of the header, and sums or means below the table."""
+    first = next((at for at, column in enumerate(grid.columns) if any(column[start : start + HEAD_ROWS])), 0)
+    kept: list[int] = []
+    dropped: list[int] = []
+    labels = grid.columns[first]
+    for index in range(start, len(grid)):
+        label = labels[index].strip()
+        if label and not label[0].isdigit() and label.casefold() not in words:
+            is_comment = label.startswith(("#", "```")) and not any(map(is_number, grid.row(index)))
+            is_header = bool(headers) and label == headers[first] and grid.row(index) == headers
+            is_summary = index >= len(grid) - 8 and _is_summary(grid, index, first, start)
+            if is_comment or is_header or is_summary:
+                dropped.append(grid.row_numbers[index])
+                continue
+        kept.append(index)
+    if dropped:
+        grid.notes.append(f"Left out as comments, totals or repeats of the header: {listed(dropped)}.")
+    return kept
+
+
+def _is_summary(grid: Grid, index: int, first: int, start: int) -> bool:
+    """`max` may also be a setting, but then the column holds text and the row is as full as the first."""
+    if not _SUMMARY.fullmatch(grid.columns[first][index].strip().casefold()):
+        return False
+    return is_number(grid.columns[first][start]) or sum(map(bool, grid.row(index))) < sum(map(bool, grid.row(start)))
+
+
+def _fitted(grid: Grid, kept: list[int], headers: list[str], width: int) -> list[str]:
+    """A row with more cells than the header has had its cells shifted."""
+    long = [index for index in kept if grid.widths[index] > width and any(grid.row(index)[width:])]
+    if not long:
+        return headers
+    counted = all(grid.columns[0][index] == str(count) for count, index in enumerate(kept, 1))
+    if counted and len(long) == len(kept) > 1 and len(grid.columns) == width + 1:
+        # R's write.table numbers the rows in a column without a header.
+        return ["", *headers[:-1]]
+    message = (
+        f"It has more cells than the header's {width}. Put quotes around a cell that holds {grid.separator!r}, "
+        "or give every column a name."
+    )
+    raise Invalid(*(FieldError(f"row {grid.row_numbers[index]}", message) for index in long[:100]))
+
+
+def _named(grid: Grid, kept: list[int], names: Sequence[str]) -> list[str]:
+    used = [at for at, column in enumerate(grid.columns) if any(column[index].strip() for index in kept)]
+    if kept and not used[-1] < len(names) <= max(grid.widths):
+        raise invalid(
+            "columns",
+            f"Got {len(names)} names, but the file has {used[-1] + 1} columns. Name each in order, "
+            "with - for one to leave out.",
+        )
+    grid.columns += [[""] * len(grid) for _ in range(len(names) - len(grid.columns))]
+    grid.notes.append("The columns were named by `columns`.")
+    return ["" if name == "-" else name for name in names]
+
+
+def _no_header(grid: Grid, hints: Hints) -> Invalid:
+    first = quoted(", ".join(grid.row(0)).rstrip(", "))
+    return invalid(
+        "columns",
+        f"The file has no header: it begins with {first}. Add one, or name its {len(grid.columns)} columns in order "
+        "with `columns`, such as columns=time,temperature,value.",
+    )

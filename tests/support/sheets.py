@@ -1,0 +1,62 @@
+"""Files to and from a test server."""
+
+import csv
+import io
+
+import openpyxl
+
+from tests.support.api import checked
+
+
+def as_bytes(file):
+    return file.encode() if isinstance(file, str) else file
+
+
+def send(study, file, status=200, **query):
+    return checked(study.api.post(f"{study.path}/import", content=as_bytes(file), params=query), status)
+
+
+def counts(reply):
+    return reply["imported"], reply["told"], reply["skipped"]
+
+
+def draft(api, file, status=200, **query):
+    return checked(api.post("/v1/draft", content=as_bytes(file), params=query), status)
+
+
+def download(study, **query):
+    response = study.api.get(f"{study.path}/trials.csv", params=query)
+    assert response.status_code == 200, response.text
+    return response.content
+
+
+def rows_of(file):
+    return list(csv.DictReader(io.StringIO(file.decode("utf-8-sig"), newline="")))
+
+
+def csv_of(rows):
+    out = io.StringIO()
+    writer = csv.DictWriter(out, list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
+    return out.getvalue()
+
+
+def workbook(formats=(), **sheets):
+    """`formats` gives number formats by column letter."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        for letter in formats:
+            for cell in sheet[letter]:
+                cell.number_format = formats[letter]
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+def measurements(study):
+    return [(*trial["params"].values(), trial.get("value")) for trial in study.trials()]
