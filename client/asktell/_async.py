@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import inspect
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -81,6 +80,7 @@ class AsyncStudy(_Study):
         max_failures: int | None = None,
     ) -> AsyncTrial | None:
         """As `Study.optimize`, with tasks for workers. A plain function runs in a thread. Cancelling frees trials."""
+        import asyncio
 
         async def measure(trial: AsyncTrial) -> Any:
             if inspect.iscoroutinefunction(function):

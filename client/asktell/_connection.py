@@ -13,19 +13,24 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
 from urllib.parse import quote, urlencode
+from urllib.request import getproxies
 
 import httpx
 
+from asktell._direct import DirectTransport
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._steps import Effect, Steps, sleep
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 TIMEOUT_SECONDS = 120.0
+LONGEST_TIMEOUT = 1e6  # sockets refuse infinity
 RETRY_SECONDS = 600.0
 # A server that has never answered is more likely a mistyped address than a restart.
 FIRST_CONTACT_SECONDS = 30.0
 CONNECT_SECONDS = 5.0
 LONGEST_PAUSE = 5.0
+DIRECT_BYTES = 2**16
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
 TRY_AGAIN = frozenset({408, 429, 502, 503, 504, 507})
 
 log = logging.getLogger("asktell")
@@ -55,11 +60,14 @@ class Connection:
         self.url = str(address.copy_with(username=None, password=None)).rstrip("/")
         self.retry_seconds = retry_seconds
         self.owns_http = http is None
-        self.http: Any = http or http_class(**_http_settings(address))
-        self._timeout = timeout
+        self._http: Any = http
+        self._open_http: Callable[[], Any] = lambda: http_class(**_http_settings(address))
+        is_direct = http is None and http_class is httpx.Client and _is_plain(address)
+        self._direct = DirectTransport(address) if is_direct else None
+        self._timeout = min(timeout, LONGEST_TIMEOUT)
         self._has_answered = False
         self._parsed = functools.lru_cache(64)(lambda path: httpx.URL(str(address).rstrip("/") + path))
-        self._headers = httpx.Headers(self.http.headers if http else {"Accept-Encoding": "gzip"})
+        self._headers = httpx.Headers(http.headers if http else {"Accept-Encoding": "gzip"})
         self._headers["Content-Type"] = "application/json"
         token = (token or os.environ.get("ASKTELL_TOKEN") or "").strip()
         if not (token.isascii() and token.isprintable()):
@@ -75,7 +83,7 @@ class Connection:
     ) -> Steps[Json]:
         """Post a body that is safe to repeat. `patience` overrides the time for retries; `remark` joins their log."""
         content = json.dumps(body, separators=(",", ":")).encode()
-        request = self._request("POST", path, {}, content, held_seconds=body.get("wait", 0))
+        request = self._request("POST", path, {}, content, held_seconds=min(body.get("wait", 0), LONGEST_TIMEOUT))
         return self._read((yield from self._send(request, patience, remark)))
 
     def upload(self, path: str, content: bytes, **query: Any) -> Steps[Json]:
@@ -112,8 +120,17 @@ class Connection:
             query["after"] = page["next_after"]
 
     def close(self) -> Steps[None]:
-        if self.owns_http:
-            yield Effect(lambda: self.http.close(), lambda: self.http.aclose())
+        if self._direct:
+            self._direct.close()
+        if self._http and self.owns_http:
+            yield Effect(lambda: self._http.close(), lambda: self._http.aclose())
+
+    def _sender(self, request: httpx.Request, stream: bool) -> Callable[[], Any]:
+        # A server may refuse a large body before reading it, which httpx is ready for.
+        if self._direct and not stream and len(request.content) < DIRECT_BYTES:
+            return functools.partial(self._direct.handle_request, request)
+        self._http = self._http or self._open_http()
+        return functools.partial(self._http.send, request, stream=stream)
 
     def _request(
         self, method: str, path: str, query: Mapping[str, Any], content: bytes | None = None, held_seconds: float = 0
@@ -138,7 +155,7 @@ class Connection:
         remark: Callable[[], str] = str,
         stream: bool = False,
     ) -> Steps[httpx.Response]:
-        send = functools.partial(self.http.send, request, stream=stream)
+        send = self._sender(request, stream)
         started = time.monotonic()
         pauses = _pauses()
         has_warned = False
@@ -193,7 +210,7 @@ class Connection:
 
     def _read(self, response: httpx.Response) -> Json:
         try:
-            reply = json.loads(response.content or b"{}")
+            reply = json.loads(response.content)
         except ValueError:
             reply = None
         if not isinstance(reply, dict):
@@ -221,15 +238,19 @@ def _parse_address(text: str) -> httpx.URL:
     raise AskTellError("invalid", f"{text!r} is not a server's address. Give one such as {DEFAULT_URL}.")
 
 
+def _is_plain(address: httpx.URL) -> bool:
+    return address.scheme == "http" and not address.userinfo and (address.host in LOOPBACK or not getproxies())
+
+
 def _http_settings(address: httpx.URL) -> dict[str, Any]:
     settings: dict[str, Any] = {
         # A proxy named in the environment cannot reach this machine's loopback, but https needs its SSL_CERT_FILE.
-        "trust_env": address.scheme == "https" or address.host not in ("127.0.0.1", "localhost", "::1"),
+        "trust_env": address.scheme == "https" or address.host not in LOOPBACK,
         # Each waiting worker holds a connection, and must not keep another's tell from getting one.
         "limits": httpx.Limits(max_connections=None, max_keepalive_connections=64),
     }
     if address.scheme == "http":
-        # Loading the root certificates is the slowest part of a short command. This context trusts nobody.
+        # Loading the root certificates is slow, and plain HTTP has no use for them. This context trusts nobody.
         settings["verify"] = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     return settings
 

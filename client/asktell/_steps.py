@@ -6,7 +6,6 @@ effect's outcome or thrown its exception. `run` carries effects out by blocking,
 
 from __future__ import annotations
 
-import asyncio
 import functools
 import threading
 import time
@@ -78,13 +77,20 @@ def awaitable(operation: Callable[Arguments, Steps[Outcome]]) -> Callable[Argume
 
 
 def sleep(seconds: float) -> Effect:
-    return Effect(lambda: time.sleep(seconds), lambda: asyncio.sleep(seconds))
+    def pause() -> Awaitable[None]:
+        import asyncio  # Imported late throughout the package: it would slow the start of every command.
+
+        return asyncio.sleep(seconds)
+
+    return Effect(lambda: time.sleep(seconds), pause)
 
 
 def in_background(steps: Steps[None]) -> Effect:
     """Start an operation beside the caller. The outcome is its task, or None for a thread, which must end itself."""
 
-    async def start_task() -> asyncio.Task[None]:
+    async def start_task() -> object:
+        import asyncio
+
         return asyncio.create_task(run_async(steps))
 
     return Effect(lambda: threading.Thread(target=run, args=(steps,), daemon=True).start(), start_task)
