@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from asktell_service import limits
@@ -22,6 +23,7 @@ def add_commands(commands: Any) -> None:
     """Add ours to the subparsers of the `asktell` command."""
     _add_serve(commands)
     _add_token(commands)
+    _add_copying(commands)
 
 
 def _add_serve(commands: Any) -> None:
@@ -31,6 +33,7 @@ def _add_serve(commands: Any) -> None:
     add("--workers", type=_positive, default=1, metavar="N", help="server processes (default: %(default)s)")
     add("--allow-host", action="append", default=[], metavar="NAME", help="a name that a proxy serves it under")
     add("--open", action="store_true", help="let other computers in without a token, as long as none exists")
+    add("--access-log", action="store_true", help="log every request, not only denials and failures")
     add("--tls-cert", metavar="FILE", help="serve HTTPS with this PEM certificate chain")
     add("--tls-key", metavar="FILE", help="its private key, if that is in a file of its own")
     add(
@@ -61,6 +64,16 @@ def _add_token(commands: Any) -> None:
     revoke.add_argument("name", metavar="NAME")
     for parser in (create, listing, revoke):
         parser.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print JSON")
+
+
+def _add_copying(commands: Any) -> None:
+    backup = _command(commands, "backup", "Copy the database to a SQLite file, while servers use it.", _back_up)
+    backup.add_argument("file", metavar="FILE", help="the copy; `asktell serve --database FILE` serves it")
+    backup.add_argument("--force", action="store_true", help="replace FILE if it exists")
+    move = _command(commands, "move", "Move every study of a SQLite database to PostgreSQL, mid-run.", _move)
+    move.add_argument("target", metavar="URL", help="the postgresql:// database to move to")
+    for parser in (backup, move):
+        parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def _command(commands: Any, name: str, summary: str, run: Run | None = None) -> Any:
@@ -99,10 +112,10 @@ def _say(remark: str) -> None:
     print(remark, file=sys.stderr)
 
 
-def _opened(arguments: argparse.Namespace, must_exist: bool = True) -> "closing[Database]":
-    from asktell_service.storage.database import Database
+def _opened(arguments: argparse.Namespace, even_if_moved: bool = False) -> "closing[Database]":
+    from asktell_service.storage.database import open_existing
 
-    return closing(Database(arguments.database, must_exist))
+    return closing(open_existing(arguments.database, even_if_moved))
 
 
 def _serve(arguments: argparse.Namespace) -> None:
@@ -115,8 +128,9 @@ def _serve(arguments: argparse.Namespace) -> None:
 
 def _create_token(arguments: argparse.Namespace) -> None:
     from asktell_service import tokens
+    from asktell_service.storage.database import Database
 
-    with _opened(arguments, must_exist=False) as database:
+    with closing(Database(arguments.database)) as database:
         token, secret = tokens.create(database, arguments.name, arguments.role, arguments.study)
     print(json.dumps({**_token_view(token), "token": secret}) if arguments.json else secret)
     reach = f"the study {token.study!r}" if token.study else "every study"
@@ -146,6 +160,34 @@ def _revoke_token(arguments: argparse.Namespace) -> None:
     with _opened(arguments) as database:
         token = tokens.revoke(database, arguments.name)
     print(json.dumps(_token_view(token)) if arguments.json else f"The token {token.name!r} is revoked.")
+
+
+def _back_up(arguments: argparse.Namespace) -> None:
+    from asktell_service.storage.backup import back_up
+
+    path = Path(arguments.file).expanduser()
+    with _opened(arguments, even_if_moved=True) as database:
+        studies = back_up(database, path, arguments.force)
+    summary = f"Copied {database.label} to {path}. Studies: {studies}."
+    print(json.dumps({"file": str(path), "studies": studies}) if arguments.json else summary)
+
+
+def _move(arguments: argparse.Namespace) -> None:
+    from asktell_service.storage.database import Database, url_of
+    from asktell_service.storage.move import move
+
+    kinds = [url_of(location).get_backend_name() for location in (arguments.database, arguments.target)]
+    if kinds != ["sqlite", "postgresql"]:
+        raise CannotStart(
+            "`move` goes from a SQLite file (--database) to a postgresql:// URL. `asktell backup` goes the other way."
+        )
+    with _opened(arguments, even_if_moved=True) as source, closing(Database(arguments.target)) as target:
+        moved = move(source, target)
+    summary = f"Moved to {target.label}. Studies: {moved.studies}, trials: {moved.trials}, tokens: {moved.tokens}."
+    print(json.dumps(moved._asdict()) if arguments.json else summary)
+    if moved.tokens_left:
+        _say("The tokens stayed behind, since they would have opened the studies that were there. Create new ones.")
+    _say(f"Start the server on the new database. One that still runs on {source.label} answers 503.")
 
 
 def _token_view(token: "Token") -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Every limit on a request. The table in docs/limits.md states them for users."""
 
+HEAD_BYTES = 60 * 2**10
 BODY_BYTES = 16 * 2**20
 FILE_BYTES = 64 * 2**20
 UNPACKED_BYTES = 128 * 2**20

@@ -1,27 +1,44 @@
 """`asktell serve`: the application on uvicorn."""
 
+import asyncio
 import errno
 import logging
+import multiprocessing
+import os
+import signal
 import socket
 import ssl
+import sys
+import tempfile
+import threading
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
+from types import FrameType
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
+from prometheus_client.multiprocess import mark_process_dead
 from uvicorn.supervisors import Multiprocess
 
-from asktell_service import tokens
+from asktell_service import logs, tokens
+from asktell_service.api import metrics
 from asktell_service.api.app import Settings, create_app
+from asktell_service.api.heads import BoundedHeads
 from asktell_service.api.origins import is_loopback
-from asktell_service.errors import CannotStart
+from asktell_service.errors import CannotStart, Unavailable
 from asktell_service.storage.database import Database
+
+logger = logging.getLogger(__name__)
 
 BACKLOG = 4096
 # Longer than clients and proxies keep an idle connection, so that they are the ones to close it.
 KEEP_ALIVE_SECONDS = 75
+# For requests in progress. Docker allows 10 s in all.
+SHUTDOWN_SECONDS = 8
+OPEN_FILES = 65_536
 
 
 @dataclass(frozen=True)
@@ -35,16 +52,17 @@ class Options:
     allow_host: Sequence[str]
     open: bool
     rate_limit: int
+    access_log: bool
     tls_cert: str | None
     tls_key: str | None
 
 
 def serve(options: Options) -> None:
-    host, workers = options.host, options.workers
     _check_tls(options)
-    listener = _listen(host, options.port)
-    with closing(Database(options.database)) as opened:
-        has_tokens = bool(tokens.listed(opened))
+    _allow_many_connections()
+    listener = _listen(options.host, options.port)
+    with closing(Database(options.database)) as database:
+        has_tokens = bool(tokens.listed(database))
     address, port = listener.getsockname()[:2]
     settings = Settings(
         options.database,
@@ -52,40 +70,105 @@ def serve(options: Options) -> None:
         allowed_hosts=options.allow_host,
         tokens_required=not (is_loopback(address) or options.open),
         requests_per_second=options.rate_limit,
+        access_log=options.access_log,
     )
-    config = uvicorn.Config(
+    host = f"[{options.host}]" if ":" in options.host else options.host
+    print(f"asktell is serving {database.label} at {'https' if options.tls_cert else 'http'}://{host}:{port}")
+    if not settings.loopback_only and not has_tokens:
+        print(
+            "Anyone who can reach this address can read, change and delete every study."
+            if options.open
+            else "Other computers can reach this address, so requests need a token. "
+            "Make the first with: asktell token create NAME --role admin"
+        )
+    sys.stdout.flush()
+    logs.configure()
+    with suppress(KeyboardInterrupt):
+        (_run_one if options.workers == 1 else _run_several)(_config(options, settings), listener)
+
+
+def _config(options: Options, settings: Settings) -> uvicorn.Config:
+    return uvicorn.Config(
         partial(_application, settings),
         factory=True,
-        workers=workers,
+        workers=options.workers,
+        http=BoundedHeads,
+        ws="none",
+        log_config=None,
         log_level="warning",
         access_log=False,
         server_header=False,
         backlog=BACKLOG,
-        ws="none",
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=5,
+        timeout_graceful_shutdown=SHUTDOWN_SECONDS,
+        # A process cannot answer while it imports, which is slow on a busy machine.
+        timeout_worker_healthcheck=60,
         ssl_certfile=options.tls_cert,
         ssl_keyfile=options.tls_key,
     )
-    scheme = "https" if options.tls_cert else "http"
-    shown = f"[{host}]" if ":" in host else host
-    print(f"asktell is serving {opened.label} at {scheme}://{shown}:{port}", flush=True)
-    if settings.tokens_required and not has_tokens:
-        print(
-            "Other computers can reach this address, so requests need a token. "
-            "Make the first with: asktell token create NAME --role admin",
-            flush=True,
-        )
-    with suppress(KeyboardInterrupt):
-        if workers == 1:
-            uvicorn.Server(config).run([listener])
-        else:
-            Multiprocess(config, sockets=[listener]).run()
+
+
+def _run_one(config: uvicorn.Config, listener: socket.socket) -> None:
+    server = uvicorn.Server(config)
+    # Having stopped, uvicorn raises the signal again. Handled, it leaves an exit code of 0.
+    signal.signal(signal.SIGTERM, server.handle_exit)
+    server.run([listener])
+
+
+def _run_several(config: uvicorn.Config, listener: socket.socket) -> None:
+    # In memory if possible: a write to a mapped file on a full disk kills the process.
+    memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="asktell-metrics-", dir=memory, ignore_cleanup_errors=True) as folder:
+        os.environ[metrics.FOLDER_VARIABLE] = folder
+        _Supervisor(config, sockets=[listener]).run()
+
+
+class _Supervisor(Multiprocess):
+    def keep_subprocess_alive(self) -> None:
+        before = {process.pid for process in self.processes}
+        super().keep_subprocess_alive()
+        for pid in before - {process.pid for process in self.processes}:
+            logger.warning("The server process %s died, and was replaced.", pid)
+            mark_process_dead(pid)  # type: ignore[no-untyped-call]
 
 
 def _application(settings: Settings) -> FastAPI:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    return create_app(settings)
+    """uvicorn calls this in each server process, inside its event loop and after it has taken the signals."""
+    logs.configure()
+    if supervisor := multiprocessing.parent_process():
+        threading.Thread(target=_stop_after, args=[supervisor], daemon=True).start()
+    try:
+        app = create_app(settings)
+    except (CannotStart, Unavailable) as error:
+        logger.error("%s", error)
+        sys.exit(1)
+    loop = asyncio.get_running_loop()
+
+    def stop(then: Any, number: int, frame: FrameType | None) -> None:
+        # uvicorn would wait for the waiting asks, and then cut them off.
+        loop.call_soon_threadsafe(app.state.waiting_room.close)
+        then(number, frame)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, partial(stop, signal.getsignal(number)))
+    return app
+
+
+def _stop_after(supervisor: multiprocessing.process.BaseProcess) -> None:
+    """A process that outlived a killed supervisor would keep the port."""
+    supervisor.join()
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _allow_many_connections() -> None:
+    """Each waiting worker holds a socket, and the usual limit is 1,024, or 256 on macOS."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(OPEN_FILES, hard)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _check_tls(options: Options) -> None:

@@ -9,6 +9,7 @@ from asktell_service.errors import CannotStart, quoted, suggestion
 from asktell_service.fields import as_label
 from asktell_service.storage import study_rows, token_rows
 from asktell_service.storage.database import Database
+from asktell_service.storage.migrate import check_still_ours
 from asktell_service.storage.token_rows import Role, Token
 
 # Secret scanners, and our own log, know a token by this.
@@ -54,6 +55,7 @@ def revoke(database: Database, name: str) -> Token:
 
 def listed(database: Database) -> list[Token]:
     with database.read() as session:
+        check_still_ours(session)
         return token_rows.all_tokens(session)
 
 

@@ -15,7 +15,7 @@ from asktell_service.search.definition import Definition
 from asktell_service.storage.token_rows import Role, Token
 
 # These hold no user's data. So does everything under /static/.
-OPEN_PATHS = frozenset({"/", "/health", "/ready", "/docs", "/openapi.json"})
+OPEN_PATHS = frozenset({"/", "/health", "/docs", "/openapi.json"})
 # These answer a confined token with its own study alone.
 _FOR_CONFINED = frozenset({"/v1/studies", "/v1/algorithms", "/v1/whoami"})
 _WORK = re.compile(r"/v1/studies(/[^/]+/(ask|tell|trials/[^/]+/(heartbeat|release)))?")

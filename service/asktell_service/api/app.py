@@ -13,12 +13,14 @@ from asktell_service.api import server_routes, study_routes, table_routes, work_
 from asktell_service.api.access import Gate
 from asktell_service.api.exchange import Runner
 from asktell_service.api.keyring import Keyring
+from asktell_service.api.metrics import Metrics
 from asktell_service.api.openapi import describe
 from asktell_service.api.origins import SameSiteOnly
 from asktell_service.api.problems import handle_problems
 from asktell_service.api.rate import RateLimit
 from asktell_service.api.shortcut import Shortcut
 from asktell_service.api.waiting import WaitingRoom
+from asktell_service.api.watch import Watch
 from asktell_service.storage.database import Database
 from asktell_service.studies.service import Service
 
@@ -31,6 +33,7 @@ class Settings:
     guarded: bool = True  # false inside a process that holds the database itself
     tokens_required: bool = False  # even while none exists
     requests_per_second: int = limits.REQUESTS_PER_SECOND
+    access_log: bool = False
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -54,15 +57,18 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.runner = runner
     app.state.waiting_room = WaitingRoom(runner)
+    app.state.keyring = Keyring(runner.service.database, settings.tokens_required)
+    app.state.metrics = Metrics(runner.service.database)
     app.include_router(work_routes.router)
     app.include_router(study_routes.router)
     app.include_router(table_routes.router)
     app.include_router(server_routes.router)
     app.add_middleware(Shortcut)
     if settings.guarded:
-        keyring = Keyring(runner.service.database, settings.tokens_required)
-        app.add_middleware(Gate, keyring=keyring, rate_limit=RateLimit(settings.requests_per_second))
+        app.add_middleware(Gate, keyring=app.state.keyring, rate_limit=RateLimit(settings.requests_per_second))
     app.add_middleware(SameSiteOnly, loopback_only=settings.loopback_only, allowed_hosts=settings.allowed_hosts)
+    if settings.guarded:
+        app.add_middleware(Watch, metrics=app.state.metrics, log_all=settings.access_log)
     handle_problems(app)
     describe(app)
     return app

@@ -44,7 +44,7 @@ class Runner:
         return await self.plain(partial(operation, self.service, *arguments, **keywords))
 
     async def plain(self, work: Callable[[], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+        return await asyncio.get_running_loop().run_in_executor(self._threads, self.service.database.retrying, work)
 
     def close(self) -> None:
         self._threads.shutdown()

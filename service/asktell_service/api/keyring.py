@@ -6,8 +6,12 @@ import time
 
 from asktell_service import tokens
 from asktell_service.errors import Unauthorized
+from asktell_service.storage.backend import away
 from asktell_service.storage.database import Database
 from asktell_service.storage.token_rows import Token
+
+# A database that leaves so small a query unanswered for this long is frozen or cut off.
+PATIENCE_SECONDS = 10
 
 
 class Keyring:
@@ -20,12 +24,19 @@ class Keyring:
         self._take(tokens.listed(database))
 
     async def freshen(self) -> None:
-        """A busy server reads ahead, so only the first request after a pause waits for the database."""
+        """Raises `Unavailable` unless the database has just answered.
+
+        A busy server reads ahead, so only the first request after a pause waits for the database.
+        """
         arrived = time.monotonic()
         if arrived - self._read_at > tokens.FRESH_SECONDS / 2:
             self._start_reading()
         while arrived - self._read_at >= tokens.FRESH_SECONDS:
-            await asyncio.shield(self._start_reading())
+            reading = self._start_reading()
+            await asyncio.wait([reading], timeout=PATIENCE_SECONDS)
+            if not reading.done():
+                raise away()
+            reading.result()
 
     def identify(self, authorization: bytes | None) -> Token | None:
         """None on an open server."""

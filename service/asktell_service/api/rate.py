@@ -18,16 +18,21 @@ class RateLimit:
         self._booked_until: dict[str, float] = {}
         self._next_sweep = 0.0
 
-    def count(self, caller: str) -> None:
+    def allows(self, caller: str) -> bool:
         now = time.monotonic()
         if now > self._next_sweep:
             self._booked_until = {key: until for key, until in self._booked_until.items() if until > now}
             self._next_sweep = now + limits.BURST_SECONDS
         until = max(self._booked_until.get(caller, now), now)
         if until - now >= limits.BURST_SECONDS:
+            return False
+        self._booked_until[caller] = until + 1 / self._per_second
+        return True
+
+    def count(self, caller: str) -> None:
+        if not self.allows(caller):
             raise TooManyRequests(
                 "too_many_requests",
                 f"Over {self._per_second} requests a second. Wait a second, then send the same request again. "
                 "`count` and `results` do more in one request.",
             )
-        self._booked_until[caller] = until + 1 / self._per_second

@@ -1,20 +1,40 @@
 """The routes about the server itself."""
 
+import asyncio
+
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from pydantic import Field
 
 from asktell_service.algorithms.registry import ALGORITHMS
 from asktell_service.api import replies
 from asktell_service.api.access import token_of
-from asktell_service.api.exchange import json_reply
+from asktell_service.api.exchange import json_reply, read_query
+from asktell_service.api.metrics import CONTENT_TYPE
+from asktell_service.api.openapi import takes
+from asktell_service.fields import Flag, Model
 from asktell_service.studies.views import present
 
 router = APIRouter(tags=["server"])
 
 
-@router.get("/health", response_model=replies.Health)
+class Probe(Model):
+    ready: Flag = Field(False, description="Answer 503 unless the database can be used too.")
+
+
+@router.get("/health", response_model=replies.Health, openapi_extra=takes(query=Probe))
+@router.head("/health", include_in_schema=False)
 async def health(request: Request) -> Response:
     """Whether the server is up."""
+    if request.scope["query_string"] and read_query(request, Probe).ready:
+        await request.app.state.keyring.freshen()
     return json_reply({"status": "ok", "version": request.app.version})
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def read_metrics(request: Request) -> Response:
+    """Counts of requests, studies and trials, in Prometheus's text format."""
+    return Response(await asyncio.to_thread(request.app.state.metrics.exposition), media_type=CONTENT_TYPE)
 
 
 @router.get("/v1/whoami", response_model=replies.Caller)

@@ -1,99 +1,132 @@
-"""Opens SQLite or PostgreSQL, and owns commit, rollback and what a database's failure means to a caller."""
+"""Opens SQLite or PostgreSQL, and owns connections, commit, rollback and what a failure means to a caller."""
 
 import logging
-import sqlite3
-import threading
+import random
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from sqlalchemy import URL, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, exc, make_url
 
-from asktell_service.errors import DiskFull, Unavailable
-from asktell_service.storage.migrate import UnusableDatabase, migrate
+from asktell_service.storage.backend import BUSY_SECONDS, Backend, Contended
+from asktell_service.storage.migrate import UnusableDatabase, migrate, require_current
+from asktell_service.storage.sqlite import Sqlite
 from asktell_service.storage.statements import Session
 
 logger = logging.getLogger(__name__)
 
+# The threads that do the work of studies, each with a connection while it is busy.
 CONNECTIONS = 16
-# For the checks of tokens and readiness, which must not queue behind the work of studies.
-SPARE_CONNECTIONS = 2
-BUSY_SECONDS = 30
+IDLE_SECONDS = 60
+
+Result = TypeVar("Result")
 
 
 class Database:
-    def __init__(self, location: str, must_exist: bool = False) -> None:
-        """`location` is a SQLite file or a `postgresql://` URL. The schema is brought up to date."""
+    def __init__(self, location: str, upgrade: bool = True) -> None:
+        """`location` is a SQLite file or a `postgresql://` URL.
+
+        With `upgrade`, the schema is created or brought up to date. Without, the database is not touched yet.
+        """
         self.url = url_of(location)
-        self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.label = self.url.database if self.is_sqlite else _without_secrets(self.url)
-        if must_exist and self.is_sqlite and not Path(self.url.database or "").exists():
-            raise UnusableDatabase(f"There is no database {self.label}. Name the server's with --database.")
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
-        # SQLite makes a second writer sleep and poll; queueing on a lock wakes it at once.
-        self._write_lock: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
-        self._driver = self.engine.dialect.loaded_dbapi
-        try:
-            migrate(self.engine)
-        except (exc.DBAPIError, sqlite3.Error, UnusableDatabase) as error:
-            self.close()
-            raise UnusableDatabase(f"Cannot use the database {self.label}: {self._explain(error)}") from None
+        self.backend = _backend(self.url)
+        self.is_sqlite = isinstance(self.backend, Sqlite)
+        self.label, self.engine = self.backend.label, self.backend.engine
+        self._error = self.engine.dialect.loaded_dbapi.Error
+        # A plain stack: SQLAlchemy's pool costs more than most of our queries.
+        self._idle: deque[tuple[Any, float]] = deque()
+        self._complained_at = -1.0
+        if upgrade:
+            with self.explaining():
+                migrate(self.engine)
 
     def close(self) -> None:
-        self.engine.dispose()
+        with suppress(IndexError):
+            while True:
+                self._idle.pop()[0].close()
 
     @contextmanager
     def read(self) -> Iterator[Session]:
         """Each statement sees what was committed before it began. No lock is held."""
-        pooled = None
+        connection = None
         try:
-            pooled = self.engine.raw_connection()
-            yield Session(pooled.driver_connection, self.engine.dialect)
-        except (self._driver.OperationalError, self._driver.InterfaceError, exc.OperationalError) as error:
-            if pooled is not None:
-                pooled.invalidate()
-            raise self._unavailable(getattr(error, "orig", error)) from error
-        except exc.TimeoutError as error:
-            raise Unavailable("busy", "The server is busy. Send the same request again.") from error
+            connection = self._take()
+            yield Session(connection, self.engine.dialect)
+        except self._error as error:
+            if (refusal := self.backend.refusal(error)) is None:
+                raise
+            if connection is not None:
+                self.backend.after_failure(connection, error)
+            if not isinstance(refusal, Contended):
+                self._complain(error)
+            raise refusal from error
         finally:
-            if pooled is not None:
-                pooled.close()
+            if connection is not None:
+                self._give_back(connection)
 
     @contextmanager
     def write(self) -> Iterator[Session]:
         """One transaction: on disk when the block ends, undone if it raises."""
-        with self._write_lock, self.read() as session:
+        with self.backend.write_lock, self.read() as session:
             connection = session.connection
-            connection.execute("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            connection.execute(self.backend.begin)
             try:
                 yield session
                 connection.execute("COMMIT")
             except BaseException:
                 # The database may have rolled back already, or be gone.
-                with suppress(self._driver.Error):
+                with suppress(self._error):
                     connection.execute("ROLLBACK")
                 raise
 
-    def _unavailable(self, error: BaseException) -> Unavailable:
-        logger.warning("The database failed: %s", " ".join(str(error).split()))
-        if getattr(error, "sqlite_errorname", "") == "SQLITE_FULL" or getattr(error, "sqlstate", "") == "53100":
-            return DiskFull(
-                "disk_full", "The database's disk is full, and nothing was stored. Make room, then send it again."
-            )
-        if not self.is_sqlite:
-            # The other pooled connections are most likely dead too.
-            self.engine.dispose()
-        return Unavailable("database_unavailable", "The database cannot be used now. Send the same request again.")
+    def retrying(self, work: Callable[[], Result]) -> Result:
+        """Run `work`, and again for as long as its transaction loses to others."""
+        deadline = time.monotonic() + BUSY_SECONDS
+        while True:
+            try:
+                return work()
+            except Contended:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(random.uniform(0, 0.02))
 
-    def _explain(self, error: Exception) -> str:
-        cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
-        if isinstance(error, UnusableDatabase):
-            return cause
-        if self.is_sqlite:
-            return f"{cause}. Name an asktell file, or a new one, in a folder that exists and is writable."
-        return f"{cause}. Check the URL, and that PostgreSQL is running."
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """For commands: a failure of the database becomes one line that names it."""
+        try:
+            yield
+        except UnusableDatabase as error:
+            raise UnusableDatabase(f"Cannot use the database {self.label}: {error}") from None
+        except (exc.DBAPIError, self._error) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            raise UnusableDatabase(f"Cannot use the database {self.label}: {cause}. {self.backend.remedy}") from None
+
+    def _take(self) -> Any:
+        while True:
+            try:
+                connection, since = self._idle.pop()
+            except IndexError:
+                return self.backend.connect()
+            if self.backend.is_usable(connection, time.monotonic() - since):
+                return connection
+            connection.close()
+
+    def _give_back(self, connection: Any) -> None:
+        now = time.monotonic()
+        self._idle.append((connection, now))
+        # Another thread may empty the stack at any moment.
+        with suppress(IndexError):
+            if now - self._idle[0][1] > IDLE_SECONDS:
+                self._idle.popleft()[0].close()
+
+    def _complain(self, error: Exception) -> None:
+        """Once a second, since an outage fails every request alike."""
+        if (now := time.monotonic()) > self._complained_at + 1:
+            self._complained_at = now
+            logger.warning("The database failed: %s", " ".join(str(error).split()))
 
 
 def url_of(location: str) -> URL:
@@ -104,6 +137,9 @@ def url_of(location: str) -> URL:
         url = make_url(location)
     except (exc.ArgumentError, ValueError):
         raise UnusableDatabase(f"The database URL cannot be read. {remedy}") from None
+    if "@" in (url.host or "") + (url.database or "") and url.password:
+        # The rest of the password would be taken for the host, and be shown as such.
+        raise UnusableDatabase("The database URL has more than one @. In a password, write it as %40.")
     if url.get_backend_name() in ("postgres", "postgresql"):
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() == "sqlite" and url.database:
@@ -111,51 +147,24 @@ def url_of(location: str) -> URL:
     raise UnusableDatabase(f"The database {_without_secrets(url)} is not supported. {remedy}")
 
 
+def _backend(url: URL) -> Backend:
+    if url.get_backend_name() == "sqlite":
+        return Sqlite(url)
+    # Importing the driver takes a tenth of a second, which a server on SQLite is spared.
+    from asktell_service.storage.postgresql import Postgresql
+
+    return Postgresql(url, _without_secrets(url))
+
+
 def _without_secrets(url: URL) -> str:
     return url.set(drivername=url.get_backend_name(), query={}).render_as_string(hide_password=True)
 
 
-def _engine(url: URL, **settings: Any) -> Engine:
-    # Transactions are begun and ended by hand, in `Database.write`.
-    return create_engine(
-        url,
-        isolation_level="AUTOCOMMIT",
-        pool_size=CONNECTIONS,
-        max_overflow=SPARE_CONNECTIONS,
-        pool_timeout=BUSY_SECONDS,
-        pool_use_lifo=True,
-        pool_reset_on_return=None,
-        **settings,
-    )
-
-
-def _sqlite_engine(url: URL) -> Engine:
-    engine = _engine(url, paramstyle="named", connect_args={"timeout": BUSY_SECONDS, "check_same_thread": False})
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: Any) -> None:
-        _switch_to_wal(connection)
-        connection.execute("PRAGMA synchronous = FULL")
-        # macOS's plain fsync stops at the drive's cache.
-        connection.execute("PRAGMA fullfsync = ON")
-        connection.execute("PRAGMA foreign_keys = ON")
-
-    return engine
-
-
-def _switch_to_wal(connection: sqlite3.Connection) -> None:
-    """SQLite does not wait for this lock, so servers that start together on a new file take turns."""
-    deadline = time.monotonic() + BUSY_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
-                raise
-            time.sleep(0.02)
-
-
-def _postgresql_engine(url: URL) -> Engine:
-    defaults = {"connect_timeout": 5, "client_encoding": "utf8", "application_name": "asktell"}
-    return _engine(url, connect_args={key: value for key, value in defaults.items() if key not in url.query})
+def open_existing(location: str, even_if_moved: bool = False) -> Database:
+    """A database of this release's format. Nothing is created or upgraded: a server may be running on it."""
+    database = Database(location, upgrade=False)
+    if isinstance(database.backend, Sqlite) and not database.backend.path.exists():
+        raise UnusableDatabase(f"There is no database {database.label}. Name the server's with --database.")
+    with database.explaining():
+        require_current(database.engine, even_if_moved)
+    return database

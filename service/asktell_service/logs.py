@@ -1,0 +1,32 @@
+"""The server's log: one JSON object a line, on standard error."""
+
+import json
+import logging
+import re
+
+from asktell_service import tokens
+from asktell_service.studies.views import present, timestamp
+
+# Nothing logs a secret on purpose, but a user may paste a token into a path or a name.
+_TOKEN = re.compile(tokens.PREFIX + "[0-9a-f]{12,}")
+
+
+class JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": timestamp(record.created),
+            "level": record.levelname.lower(),
+            "process": record.process,
+            "message": record.getMessage().strip(),
+            **getattr(record, "fields", {}),
+            "traceback": self.formatException(record.exc_info) if record.exc_info else None,
+        }
+        return _TOKEN.sub("[token]", json.dumps(present(line)))
+
+
+def configure() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(JsonLines())
+    logging.basicConfig(handlers=[handler], force=True)
+    logging.getLogger("asktell_service").setLevel(logging.INFO)
+    logging.captureWarnings(True)
