@@ -113,9 +113,12 @@ def _choices(reader: CellReader, column: Column) -> tuple[dict[str, Any], list[A
             reader.blame(index, column, "The setting is missing. Fill it in, or empty the row's result.")
     # `Water` among many `water` is a slip, but `Co` and `CO` are two things.
     spellings: dict[str, str] = {}
-    for text, _ in Counter(filter(None, texts)).most_common():
-        spellings.setdefault(text.casefold() if len(text) > 3 else text, " ".join(text.split()))
-    return {"choices": sorted(set(spellings.values()), key=lambda text: (text.casefold(), text))}, texts
+    choices = {
+        text: spellings.setdefault(text.casefold() if len(text) > 3 else text, " ".join(text.split()))
+        for text, _ in Counter(filter(None, texts)).most_common()
+    }
+    in_order = sorted(set(choices.values()), key=lambda text: (text.casefold(), text))
+    return {"choices": in_order}, [text and choices[text] for text in texts]
 
 
 def _named(table: Table, parameters: dict[Column, dict[str, Any]]) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -111,7 +111,7 @@ class Unclaimed:
     def take_fields(self) -> dict[str, Column]:
         """A `state` or `study` column of the user's own, with other contents, is left alone."""
         fields = {name: column for name, headers in FIELDS.items() if (column := self.take_first(headers, 1))}
-        fits = {"state": lambda cell: cell.casefold() in STATES, "study": STAMP.fullmatch}
+        fits: dict[str, Callable[[str], object]] = {"state": lambda cell: cell.casefold() in STATES, "study": STAMP.fullmatch}
         for name, fit in fits.items():
             if name in fields and not any(fit(cell.strip()) for cell in set(fields[name].cells)):
                 self.columns[fields.pop(name)] = None
@@ -202,8 +202,6 @@ def _require_columns(
             f"No column is named for {', '.join(missing[:20])}. The file's other columns are: {others}. "
             "Rename them, or name all columns in order with `columns`."
         )
-        if len(table.row_numbers) == 0:
-            message += " The file has one line: with curl, send it by --data-binary, since -d drops line ends."
         if table.guessed_encoding:
             message += " The file is not UTF-8: if names look garbled, give its code page as `encoding`."
         raise Invalid(FieldError("file", message))
@@ -211,7 +209,12 @@ def _require_columns(
 
 def _only_result(free: Unclaimed) -> Column:
     others = [column for column in free.columns if not is_bookkeeping(column)]
-    candidates = [column for column in others if has_numbers(column)] or others
+    first = next((at for at, column in enumerate(others) if has_numbers(column)), None)
+    candidates = others
+    if first is not None:
+        # An empty column before the numbers may be a result that is not filled in yet.
+        candidates = [column for column in others[:first] if not any(column.cells)]
+        candidates += filter(has_numbers, others[first:])
     if len(candidates) == 1:
         del free.columns[candidates[0]]
         return candidates[0]

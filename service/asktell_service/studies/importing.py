@@ -3,9 +3,12 @@
 import math
 from typing import cast
 
+from asktell_service import limits
 from asktell_service.errors import Conflict, FieldError, Unavailable
 from asktell_service.search.definition import Definition, Value
 from asktell_service.storage import study_rows, trial_rows
+from asktell_service.storage.records import Study
+from asktell_service.storage.statements import Session
 from asktell_service.studies.change import Change
 from asktell_service.studies.file_claims import sort_rows
 from asktell_service.studies.file_columns import assign_roles
@@ -35,6 +38,8 @@ def import_file(service: Service, name: str, data: bytes, options: FileOptions, 
         claims = sort_rows(session, study, definition, rows)
         used = claims.on_record | {cast(int, row.trial) for row in claims.tells}
         new = new_rows(claims.plain, trial_rows.changed(session, study.id, 0), used)
+        if 0 < len(new) <= limits.RESULTS:
+            claims.notes += _lookalikes(session, study, new, used)
 
     with service.changing(name, author or options.worker) as change:
         if (change.study.id, change.study.created_at) != (first_seen.id, first_seen.created_at):
@@ -50,7 +55,7 @@ def import_file(service: Service, name: str, data: bytes, options: FileOptions, 
             change.restart("a file brought new results")
 
     held = len(rows) - len(new) - told
-    notes += claims.notes + _remarks(definition, new, [*claims.tells, *new], held, without_result)
+    notes += _remarks(definition, new, [*claims.tells, *new], held, without_result) + claims.notes
     counts = {"imported": len(new), "told": told, "skipped": held + len(without_result)}
     return present({**counts, "best": best_view(change.definition, change.study), "notes": notes})
 
@@ -138,6 +143,30 @@ def _asked(definition: Definition, row: Row) -> list[Value] | None:
     except ValueError:
         # What another study asked for need not be possible in this one; what was set is what counts.
         return None
+
+
+def _lookalikes(session: Session, study: Study, new: list[Row], used: set[int]) -> list[str]:
+    """New rows that were perhaps meant to tell a trial, or to correct one. Only the user can know."""
+    points = {tuple(row.settings) for row in new}
+    still_open, replaced = [], []
+    for trial in trial_rows.changed(session, study.id, 0) if study.open or used else ():
+        if trial.id not in used and tuple(trial.settings) in points:
+            if trial.state == "open":
+                still_open.append(trial.id)
+            elif used and trial.source == "import" and trial.state != "excluded":
+                replaced.append(trial.id)
+    notes = []
+    if still_open:
+        notes.append(
+            f"New rows have the settings of open {listed(still_open, 'trial')}. "
+            "Only a row with its id in a `trial` column tells a trial; withdraw one by excluding it."
+        )
+    if replaced:
+        notes.append(
+            "New rows have the settings of earlier ones that this file no longer holds. "
+            f"If they are meant to replace them, exclude {listed(replaced, 'trial')}."
+        )
+    return notes
 
 
 def _remarks(definition: Definition, new: list[Row], taken: list[Row], held: int, blank: list[int]) -> list[str]:

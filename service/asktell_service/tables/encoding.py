@@ -14,7 +14,9 @@ CODE_PAGES = (WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1255
 CODE_PAGES_LESS_LIKELY = ("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp866", "koi8_r")
 SAMPLE_BYTES = 2**18
 # Western text has few accents in a row, and no symbol inside a word. Another script, misread, has both.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[\x80-\x9f]|[A-Za-zÀ-ÿ][ƒ†‡ˆ‰˜¢¤¥¦¨¬¯¸¹³¼½¾¿][A-Za-zÀ-ÿ]")
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f\xa0]{4}|[\x80-\x9f]|[A-Za-zÀ-ÿ][ƒ†‡ˆ‰˜¢¤¥¦¨¬¯¸¹¿][A-Za-zÀ-ÿ]|(?:[^\x00-\x7f\xa0À-ÿ][@-~À-ÿ]){3}"
+)
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # As in browsers, the five bytes that Windows-1252 leaves out stand for themselves.
 _WESTERN_LETTERS = "".join(bytes([byte]).decode(WESTERN, "ignore") or chr(byte) for byte in range(256))
@@ -41,7 +43,7 @@ def decode(data: bytes, encoding: str | None, words: Collection[str]) -> Decoded
         return Decoded(data.decode(page, "replace"), page)
     if mostly := _mostly_utf8(data):
         return Decoded(mostly, "UTF-8 with some Windows-1252", guessed=True)
-    return Decoded(codecs.charmap_decode(data, "strict", _WESTERN_LETTERS)[0], "Windows-1252", guessed=True)  # type: ignore[arg-type]
+    return Decoded(codecs.charmap_decode(data, "strict", _WESTERN_LETTERS)[0], "Windows-1252", guessed=True)
 
 
 def looks_misread(text: str) -> bool:

@@ -141,6 +141,8 @@ def _table(grid: Grid, header: int | None, hints: Hints) -> Table:
     notes, words = grid.notes, {word.casefold() for word in hints.words}
     if header is None and hints.columns is None:
         raise _no_header(grid, hints)
+    if header is not None and len(grid) == 1 and any(is_number(c) and c not in hints.names for c in grid.row(0)):
+        raise unreadable("The file is one long line. With curl, send it by --data-binary: -d drops the line ends.")
     start = 0 if header is None else header + 1
     if header is None:
         # A title, where there is no header.

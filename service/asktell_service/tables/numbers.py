@@ -78,13 +78,15 @@ def read_numbers(
 ) -> Numbers:
     """`commas_nearby`: other columns have decimal commas, and none has points. `unit` may stand in any cell."""
     marks = {decimal} if decimal else decimal_marks(cells)
+    # What each mark is replaced by, in a cell such as 1,234 or 1.234.
     if not marks and commas_nearby:
         meanings = {",": "."}
     elif not marks:
         meanings = {".": "."}
+    elif len(marks) == 1:
+        meanings = {".": ".", ",": ""} if "point" in marks else {",": ".", ".": ""}
     else:
-        by_marks = {("point",): {".": ".", ",": ""}, ("comma",): {",": ".", ".": ""}}
-        meanings = by_marks.get(tuple(marks), {})
+        meanings = {}
     numbers = Numbers([None] * len(cells))
     values, point_is_decimal = numbers.values, meanings.get(".") == "."
     units: dict[int, str] = {}
