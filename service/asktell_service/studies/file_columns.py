@@ -111,7 +111,10 @@ class Unclaimed:
     def take_fields(self) -> dict[str, Column]:
         """A `state` or `study` column of the user's own, with other contents, is left alone."""
         fields = {name: column for name, headers in FIELDS.items() if (column := self.take_first(headers, 1))}
-        fits: dict[str, Callable[[str], object]] = {"state": lambda cell: cell.casefold() in STATES, "study": STAMP.fullmatch}
+        fits: dict[str, Callable[[str], object]] = {
+            "state": lambda cell: cell.casefold() in STATES,
+            "study": STAMP.fullmatch,
+        }
         for name, fit in fits.items():
             if name in fields and not any(fit(cell.strip()) for cell in set(fields[name].cells)):
                 self.columns[fields.pop(name)] = None
