@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Generic, SupportsFloat, TypeVar, Union
+from typing import TYPE_CHECKING, Any, Generic, SupportsFloat, TypeVar, Union
 
 from asktell._bodies import Parameters, given, new_request_id, parameter_list, plain, result_from, shorten
-from asktell._connection import Connection, Json, log, study_path
+from asktell._connection import Connection, Json, study_path
 from asktell._errors import AskTellError, Refused
+from asktell._files import File, content_of, table_query, writing
 from asktell._machine import state_directory
 from asktell._outbox import Outbox
 from asktell._records import Recommendation, TrialRecord
 from asktell._steps import Steps, sleep
+from asktell._waiting import Waiting
 
 if TYPE_CHECKING:
     from asktell._worker import Worker
 
 AnyTrial = TypeVar("AnyTrial", bound=TrialRecord)
 AnyStudy = TypeVar("AnyStudy", bound="StudyOperations[Any]")
-File = Union[str, "os.PathLike[str]", IO[bytes]]
 Reading = Union[SupportsFloat, str, None]
 
 # How long the server holds one ask. Short, because a thread inside a request cannot be interrupted.
 POLL_SECONDS = 2.0
-# A wait this long may be one that nobody will end, so its reason is logged.
-LONG_WAIT_SECONDS = 10.0
 PAGE = 5000
 NO_VALUE: Any = ...
 
@@ -74,18 +72,12 @@ class ClientOperations(Generic[AnyStudy]):
         """The server's algorithms, each with what it suits and the schema of its options."""
         return (yield from self._connection.get_all("/v1/algorithms", "algorithms"))
 
-    def _draft(
-        self,
-        file: File,
-        name: str,
-        *,
-        value: str | None = None,
-        columns: Sequence[str] | None = None,
-        goal: str | None = None,
-    ) -> Steps[Json]:
-        """Draft a study from a CSV or xlsx table, creating nothing: `client.study(**draft["study"])` does that."""
-        query = {"name": name, "value": value, "columns": _comma_separated(columns), "goal": goal}
-        return (yield from self._connection.upload("/v1/draft", _content(file), **query))
+    def _draft(self, file: File, name: str, **options: Any) -> Steps[Json]:
+        """Draft a study from a table, creating nothing: `client.study(**draft["study"])` does that.
+
+        The options are `goal` and those of `import_file`.
+        """
+        return (yield from self._connection.upload("/v1/draft", content_of(file), name=name, **table_query(options)))
 
     def _close(self) -> Steps[None]:
         for worker in list(self._workers):
@@ -254,32 +246,19 @@ class StudyOperations(Generic[AnyTrial]):
         """The log of corrections, changes and restarts, oldest first."""
         return (yield from self._connection.get_all(self._path + "/events", "events"))
 
-    def _import_file(
-        self, file: File, *, value: str | None = None, columns: Sequence[str] | None = None
-    ) -> Steps[Json]:
-        """Import a CSV or xlsx table. `value` names the result column; `columns` names all, if no header does."""
-        path = self._path + "/import"
-        return (
-            yield from self._connection.upload(path, _content(file), value=value, columns=_comma_separated(columns))
-        )
+    def _import_file(self, file: File, **options: Any) -> Steps[Json]:
+        """Import a CSV or xlsx table, and return how it was read.
 
-    def _export(self, file: File, *, state: str | None = None) -> Steps[None]:
-        """Write every trial as CSV, to a path or a binary file. `state="open"` gives a sheet to fill in."""
-        if not isinstance(file, (str, os.PathLike)):
-            return (yield from self._connection.download(self._path + "/trials.csv", file, state=state))
-        target = Path(file)
-        # An earlier export is replaced only by a whole one. A device or a pipe cannot be replaced.
-        is_special = target.is_symlink() or (target.exists() and not target.is_file())
-        draft = target if is_special else target.with_name(f"{target.name}.{os.getpid()}.part")
-        try:
-            with draft.open("wb") as sink:
-                yield from self._export(sink, state=state)
-            if not is_special:
-                draft.replace(target)
-        finally:
-            if not is_special:
-                with contextlib.suppress(OSError):
-                    draft.unlink()
+        `value` names the result column, and `columns` all of them if no header does. `sheet`, `encoding` and
+        `decimal` settle what the file leaves open.
+        """
+        return (yield from self._connection.upload(self._path + "/import", content_of(file), **table_query(options)))
+
+    def _export(self, file: File, *, state: str | None = None, decimal: str | None = None) -> Steps[None]:
+        """Write the trials as CSV, to a path or a binary file. `state="open"` gives a sheet to fill in."""
+        yield from self._outbox.deliver()
+        with writing(file) as sink:
+            yield from self._connection.download(self._path + "/trials.csv", sink, state=state, decimal=decimal)
 
     def _change_trial(self, trial: TrialRecord | int, action: str, body: Json) -> Steps[Json]:
         yield from self._outbox.deliver()
@@ -321,25 +300,6 @@ class TrialOperations(TrialRecord):
         return self._study._release(self)
 
 
-class Waiting:
-    """The clock of one wait for work."""
-
-    def __init__(self, study: str, limit: float = math.inf, is_quiet: Callable[[], bool] = bool) -> None:
-        self._study = study
-        self._limit = limit
-        self._started = time.monotonic()
-        self._is_quiet = is_quiet
-        self._is_explained = False
-
-    def remaining(self) -> float:
-        return max(0.0, self._limit - (time.monotonic() - self._started))
-
-    def explain(self, reason: str) -> None:
-        if not (self._is_explained or self._is_quiet()) and time.monotonic() - self._started >= LONG_WAIT_SECONDS:
-            self._is_explained = True
-            log.warning("Waiting for work from %r. %s", self._study, reason)
-
-
 def _id(trial: TrialRecord | int) -> int:
     if isinstance(trial, TrialRecord):
         return trial.id
@@ -353,11 +313,3 @@ def _id(trial: TrialRecord | int) -> int:
 
 def _worker(trial: TrialRecord | int) -> str | None:
     return trial.worker if isinstance(trial, TrialRecord) else None
-
-
-def _content(file: File) -> bytes:
-    return Path(file).read_bytes() if isinstance(file, (str, os.PathLike)) else file.read()
-
-
-def _comma_separated(names: Sequence[str] | None) -> str | None:
-    return names if names is None or isinstance(names, str) else ",".join(names)

@@ -7,6 +7,7 @@ effect's outcome or thrown its exception. `run` carries effects out by blocking,
 from __future__ import annotations
 
 import functools
+import inspect
 import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Generator
@@ -65,7 +66,7 @@ def blocking(operation: Callable[Arguments, Steps[Outcome]]) -> Callable[Argumen
     def method(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Outcome:
         return run(operation(*args, **kwargs))
 
-    return method
+    return _published(method)
 
 
 def awaitable(operation: Callable[Arguments, Steps[Outcome]]) -> Callable[Arguments, Coroutine[Any, Any, Outcome]]:
@@ -73,6 +74,16 @@ def awaitable(operation: Callable[Arguments, Steps[Outcome]]) -> Callable[Argume
     async def method(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Outcome:
         return await run_async(operation(*args, **kwargs))
 
+    return _published(method)
+
+
+def _published(method: Outcome) -> Outcome:
+    """Make `help` show the method's own name and result, not the operation's."""
+    function: Any = method
+    function.__name__ = function.__qualname__ = function.__name__.lstrip("_")
+    signature = inspect.signature(function)
+    outcome = signature.return_annotation.removeprefix("Steps[").removesuffix("]")
+    function.__signature__ = signature.replace(return_annotation=outcome)
     return method
 
 

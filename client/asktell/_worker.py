@@ -13,8 +13,9 @@ from typing import Any, Generic
 from asktell._connection import Json
 from asktell._errors import AskTellError, Refused
 from asktell._machine import Seat
-from asktell._operations import AnyTrial, StudyOperations, Waiting
+from asktell._operations import AnyTrial, StudyOperations
 from asktell._steps import Steps, in_background, sleep
+from asktell._waiting import Waiting
 
 LONGEST_HEARTBEAT_GAP = 30.0
 POLLS_BETWEEN_SEARCHES = 15

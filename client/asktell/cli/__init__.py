@@ -13,13 +13,14 @@ from typing import NoReturn
 
 from asktell._errors import AskTellError
 from asktell._service import INSTALL_HINT, load_from_service
-from asktell.cli import _run, _studies, _trials
+from asktell.cli import _run, _studies, _tables, _trials
 from asktell.cli._common import add_connection_options, say
 
 SERVICE_COMMANDS = ("serve", "token", "backup", "move")
 INTERRUPTED = 130  # as a shell reports Ctrl-C
 
-_NEGATIVE_NUMBER = re.compile(r"-([.,]?\d.*|inf|infinity|nan)", re.IGNORECASE | re.DOTALL)
+# A negative number, or a list of columns that leaves out the first.
+_NOT_AN_OPTION = re.compile(r"-(\.?\d.*|,.*|inf|infinity|nan)", re.IGNORECASE | re.DOTALL)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,7 +56,7 @@ def _dispatch(arguments: list[str]) -> int:
     add_connection_options(parser)
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="subcommand", metavar="COMMAND", title="commands")
-    for module in (_studies, _trials, _run):
+    for module in (_studies, _trials, _run, _tables):
         module.add_commands(commands)
 
     name = _command_name(arguments)
@@ -71,7 +72,7 @@ def _dispatch(arguments: list[str]) -> int:
         split = arguments.index("--")
         arguments, program = arguments[:split], arguments[split + 1 :]
     # argparse knows -3 for a number, but takes -1e-3 for an option. The server ignores the space.
-    args = parser.parse_args([f" {word}" if _NEGATIVE_NUMBER.fullmatch(word) else word for word in arguments])
+    args = parser.parse_args([f" {word}" if _NOT_AN_OPTION.fullmatch(word) else word for word in arguments])
     args.program = program
     if args.version:
         print(f"asktell {_version()}")

@@ -114,3 +114,7 @@ def settings_text(params: Mapping[str, Any]) -> str:
 
 def best_text(best: Json) -> str:
     return f"{best['value']:.10g} in trial {best['id']}, at {settings_text(best['params'])}"
+
+
+def best_line(reply: Json) -> list[str]:
+    return [f"best: {best_text(reply['best'])}"] if "best" in reply else []

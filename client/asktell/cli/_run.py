@@ -8,7 +8,7 @@ from argparse import SUPPRESS, Namespace
 from typing import Any
 
 from asktell._sync import optimize
-from asktell.cli._common import add_command, best_text, invalid, open_client, positive, seconds, show
+from asktell.cli._common import add_command, best_line, invalid, open_client, positive, seconds, show
 from asktell.cli._program import Program
 
 
@@ -50,7 +50,7 @@ def run_program(args: Namespace) -> None:
             program.stop()
         info = study.info()
     ending = [f"{info['status']}: {info['reason']}"] if "reason" in info else []
-    show(args, info, [*ending, f"best: {best_text(info['best'])}" if "best" in info else "There is no best yet."])
+    show(args, info, [*ending, *(best_line(info) or ["There is no best yet."])])
 
 
 def _treat_termination_as_interrupt() -> None:

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import json
-import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from asktell._bodies import given, new_request_id
@@ -26,7 +24,8 @@ from asktell.cli._common import (
     show,
     table,
 )
-from asktell.cli._study_file import read_bytes, read_study_file
+from asktell.cli._study_file import read_study_file
+from asktell.cli._tables import add_table_options, draft, table_options
 
 
 def add_commands(commands: Any) -> None:
@@ -36,7 +35,7 @@ def add_commands(commands: Any) -> None:
     source.add_argument("--from", dest="table", metavar="TABLE", help="print a draft made from a CSV or xlsx table")
     parser.add_argument("--name", help="the study's name, in place of the file's")
     parser.add_argument("--goal", help="minimize or maximize")
-    _add_table_options(parser)
+    add_table_options(parser)
 
     add_command(commands, "list", list_studies, study=False)
     add_command(commands, "status", status)
@@ -59,53 +58,16 @@ def add_commands(commands: Any) -> None:
     add_command(commands, "events", events)
     add_command(commands, "delete", delete).add_argument("--yes", "-y", action="store_true", help="do not ask first")
 
-    parser = add_command(commands, "import", import_table)
-    parser.add_argument("file", metavar="FILE", help="a CSV or xlsx table; - is standard input")
-    _add_table_options(parser)
-
-    parser = add_command(commands, "export", export)
-    parser.add_argument("--output", "-o", metavar="FILE", help="write here, not to standard output")
-    parser.add_argument("--open", action="store_true", help="only the open trials, as a sheet to fill in")
-
-
-def _add_table_options(parser: Any) -> None:
-    parser.add_argument("--value", metavar="COLUMN", help="the table's result column")
-    parser.add_argument("--columns", metavar="A,B,C", help="the names of the columns, for a table with no header")
-
 
 def create(args: Namespace) -> None:
     """Create a study from a file, or draft one from a table."""
     if args.table:
-        return _draft(args)
-    if args.value or args.columns:
-        raise invalid("--value and --columns describe a table. Use them with --from TABLE.")
+        return draft(args)
+    if stray := table_options(args):
+        raise invalid(f"--{next(iter(stray))} describes a table. Use it with --from TABLE.")
     fields = {**read_study_file(args.file), **given(name=args.name, goal=args.goal)}
     study = run(connect(args).post("/v1/studies", fields))
     show(args, study, _describe(study))
-
-
-def _draft(args: Namespace) -> None:
-    name = args.name or ("study" if args.table == "-" else Path(args.table).stem)
-    query = {"name": name, "value": args.value, "columns": args.columns, "goal": args.goal}
-    reply = run(connect(args).upload("/v1/draft", read_bytes(args.table), **query))
-    show(args, reply, _study_file_lines(reply["study"]))
-    if "json" not in args:
-        for note in reply["notes"]:
-            say(note)
-        flags = [word for flag in ("value", "columns") if query[flag] for word in (f"--{flag}", query[flag])]
-        importing = shlex.join(["asktell", "import", name, args.table, *flags])
-        say(f"This is a draft. Save it, check it, then run `asktell create FILE` and `{importing}`.")
-
-
-def _study_file_lines(study: Json) -> list[str]:
-    """JSON with one parameter to a line. It is kept to ASCII unless the output is known to be UTF-8."""
-
-    def text(item: Any) -> str:
-        return json.dumps(item, ensure_ascii=(sys.stdout.encoding or "").lower() != "utf-8")
-
-    fields = [f"  {text(key)}: {text(item)}," for key, item in study.items() if key != "parameters"]
-    parameters = ",\n".join(f"    {text(parameter)}" for parameter in study["parameters"])
-    return ["{", *fields, '  "parameters": [', *parameters.split("\n"), "  ]", "}"]
 
 
 def list_studies(args: Namespace) -> None:
@@ -216,23 +178,3 @@ def delete(args: Namespace) -> None:
             raise invalid("Nothing was deleted.")
     study.delete()
     show(args, {"deleted": study.name}, [f"Deleted {study.name!r}."])
-
-
-def import_table(args: Namespace) -> None:
-    """Import results from a CSV or xlsx table."""
-    path = study_path(args.study) + "/import"
-    reply = run(connect(args).upload(path, read_bytes(args.file), value=args.value, columns=args.columns))
-    summary = f"{reply['imported']} rows imported, {reply['told']} open trials told, {reply['skipped']} rows skipped."
-    show(args, reply, [*reply["notes"], summary, *([f"Best: {best_text(reply['best'])}"] if "best" in reply else [])])
-
-
-def export(args: Namespace) -> None:
-    """Print a study's trials as CSV."""
-    study = open_client(args).study(args.study)
-    state = "open" if args.open else None
-    if "json" not in args:
-        study.export(args.output or sys.stdout.buffer, state=state)
-    elif args.output:
-        raise invalid("--output writes CSV. For JSON in a file, redirect the output of --json.")
-    else:
-        show(args, {"trials": [trial.data for trial in study.trials(state=state)]}, [])

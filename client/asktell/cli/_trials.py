@@ -13,7 +13,7 @@ from asktell._steps import run
 from asktell.cli._common import (
     add_command,
     assignment,
-    best_text,
+    best_line,
     connect,
     invalid,
     positive,
@@ -23,6 +23,7 @@ from asktell.cli._common import (
     settings_text,
     show,
 )
+from asktell.cli._tables import add_decimal_option
 
 
 def add_commands(commands: Any) -> None:
@@ -32,6 +33,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--wait", type=seconds, metavar="S", help="wait up to S seconds for work")
     parser.add_argument("--lease", type=seconds, metavar="S", help="offer the trials to others after S seconds")
     parser.add_argument("--csv", action="store_true", help="print a sheet to fill in and import")
+    add_decimal_option(parser)
 
     parser = _add_trial_command(commands, "tell", tell)
     parser.add_argument("value", metavar="VALUE", nargs="?", help="the result; nan is a failure")
@@ -76,11 +78,11 @@ def ask(args: Namespace) -> None:
     if args.csv:
         if not trials:
             raise AskTellError(reply["status"], f"There is no trial to put on a sheet. {reply['reason']}")
-        ids = ",".join(str(trial["id"]) for trial in trials)
-        run(connect(args).download(study_path(args.study) + "/trials.csv", sys.stdout.buffer, ids=ids))
+        query = {"ids": ",".join(str(trial["id"]) for trial in trials), "decimal": args.decimal}
+        run(connect(args).download(study_path(args.study) + "/trials.csv", sys.stdout.buffer, **query))
     else:
         lines = [f"trial {trial['id']}: {settings_text(trial['params'])}" for trial in trials]
-        show(args, reply, lines or [f"{reply['status']}: {reply['reason']}", *_best_line(reply)])
+        show(args, reply, lines or [f"{reply['status']}: {reply['reason']}", *best_line(reply)])
     if 0 < len(trials) < args.count and "json" not in args:
         say(f"Only {len(trials)} of {args.count} trials: the algorithm or the budget allows no more for now.")
 
@@ -129,8 +131,4 @@ def release(args: Namespace) -> None:
 def _show_trial(args: Namespace, reply: Json) -> None:
     trial = reply["trial"]
     outcome = f"told {trial['value']}" if trial["state"] == "told" else trial["state"]
-    show(args, reply, [f"trial {trial['id']}: {outcome}", *_best_line(reply)])
-
-
-def _best_line(reply: Json) -> list[str]:
-    return [f"best: {best_text(reply['best'])}"] if "best" in reply else []
+    show(args, reply, [f"trial {trial['id']}: {outcome}", *best_line(reply)])
