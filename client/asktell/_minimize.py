@@ -69,9 +69,12 @@ def minimize(
     definition = _definition(settings, method, tol, len(start))
     definition["constraints"] = _constraint_fields(limits, np.array([entry["start"] for entry in parameters]))
 
+    # A nameless study is this call's alone, so its worker needs no name that is kept on disk.
+    worker = None if name else "minimize"
+
     with _client_or_temporary(client) as client:
         study = client.study(name or f"minimize-{os.urandom(6).hex()}", parameters, **definition)
-        was_stopped = _search(study, lambda x: _measure(x, fun, args, jac, limits), callback)
+        was_stopped = _search(study, worker, lambda x: _measure(x, fun, args, jac, limits), callback)
         info = study.info()
 
     evaluations = info["counts"]["told"] + info["counts"]["failed"]
@@ -112,13 +115,14 @@ def _client_or_temporary(client: Client | None) -> Iterator[Client]:
         yield temporary
 
 
-def _search(study: Study, measure: Callable[[Any], Json], callback: Callable[..., Any] | None) -> bool:
+def _search(
+    study: Study, worker: str | None, measure: Callable[[Any], Json], callback: Callable[..., Any] | None
+) -> bool:
     """Run the study, calling back at each new best point. True if the callback stopped it."""
     import numpy as np
 
     best_id = None
-    # The name is fixed because a temporary study should leave no file behind, and only this call works on it.
-    with contextlib.closing(study.iterate(worker="minimize")) as trials:
+    with contextlib.closing(study.iterate(worker=worker)) as trials:
         for trial in trials:
             reply = run(study._tell_result(trial, measure(np.array(trial.x, dtype=float))))
             best = (reply or {}).get("best")

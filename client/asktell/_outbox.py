@@ -57,7 +57,7 @@ class Outbox:
         except GeneratorExit:
             raise
         except BaseException:
-            self._has_backlog = file is not None
+            self._has_backlog |= file is not None
             yield from self._send_despite_interruption(result)
             raise
         if file:

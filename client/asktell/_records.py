@@ -54,6 +54,10 @@ class TrialRecord:
         """The step of the algorithm that chose this point."""
         return self.data.get("why")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A connection cannot go to another process or a file, so the copy is the data alone."""
+        return TrialRecord, (None, self.data)
+
     def __repr__(self) -> str:
         outcome = f"state={self.state!r}" if self.value is None else f"value={self.value!r}"
         return f"{type(self).__name__}(id={self.id}, params={self.params!r}, {outcome})"

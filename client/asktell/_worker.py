@@ -33,7 +33,6 @@ class Worker(Generic[AnyTrial]):
         # Held, but not yet handed to the caller: it came with the reply to a tell.
         self._unstarted: deque[AnyTrial] = deque()
         self._current: AnyTrial | None = None
-        self._is_finished = False
         self._has_left = False
         # True from sending an ask until its reply is read: the server may hold a trial for us that we do not know.
         self._is_asking = False
@@ -51,7 +50,7 @@ class Worker(Generic[AnyTrial]):
         self._current = None
         waiting = Waiting(self._study.name, is_quiet=self.is_quiet)
         for polls in itertools.count():
-            if not self.wants_more or self._is_finished:
+            if not self.wants_more:
                 return None
             if self._unstarted:
                 break
@@ -60,7 +59,10 @@ class Worker(Generic[AnyTrial]):
             # Under our own name the server would return the trials that the caller has yet to tell.
             name = f"{self._seat.name}+{os.urandom(4).hex()}" if self._held else self._seat.name
             self._is_asking = True
-            yield from self._receive((yield from self._study._poll({"worker": name}, waiting)), name)
+            reply = yield from self._study._poll({"worker": name}, waiting)
+            yield from self._receive(reply, name)
+            if reply["status"] == "finished":
+                return None
         self._current = self._unstarted.popleft()
         self._handed_out += 1
         self._handed_out_at = time.monotonic()
@@ -114,7 +116,6 @@ class Worker(Generic[AnyTrial]):
 
     def _receive(self, reply: Json, name: str) -> Steps[None]:
         self._is_asking = False
-        self._is_finished = reply["status"] == "finished"
         for data in reply["trials"]:
             trial = self._study._trial_class(self._study, {**data, "worker": name})
             self._held[trial.id] = trial

@@ -50,6 +50,19 @@ def test_a_fast_for_loop_fetches_ahead_and_gives_the_spare_trial_back(sdk, name,
     assert study.ask().id == 36
 
 
+def test_a_change_made_inside_a_fast_loop_holds_from_the_next_trial(sdk, name, monkeypatch):
+    monkeypatch.setattr("asktell._worker.RACING_TRIALS", 0)
+    monkeypatch.setattr("asktell._worker.RACING_SECONDS", 60)
+    study = sdk.study(name, LINE, algorithm="random", budget=1)
+    measured = []
+    for trial in study:
+        measured.append(trial.params["x"])
+        trial.tell(1)
+        if len(measured) < 3:
+            study.update(budget=5, parameters={"x": (10 * len(measured), 10 * len(measured) + 1)})
+    assert [int(x) for x in measured[:3]] == [0, 10, 20]
+
+
 def test_an_exception_in_a_for_loop_gives_its_trial_back(sdk, name):
     study = sdk.study(name, LINE, algorithm="nelder-mead")
 

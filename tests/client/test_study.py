@@ -88,7 +88,7 @@ def test_values_of_every_numeric_type(sdk, name):
     trials = study.trials()
     assert [trial.value for trial in trials] == [0.5, 2, 3, 4, 5.5, 6, 7, 0, None, None, None]
     assert len(study.trials(state="failed")) == 3
-    assert trials[0].metrics == {"m": 1}
+    assert pickle.loads(pickle.dumps(trials))[0].metrics == {"m": 1}
 
 
 def test_a_refusal_carries_the_servers_code_and_the_value(sdk, name):
