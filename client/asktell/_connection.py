@@ -66,6 +66,7 @@ class Connection:
         self._direct = DirectTransport(address) if is_direct else None
         self._timeout = min(timeout, LONGEST_TIMEOUT)
         self._has_answered = False
+        self.is_away = False
         self._parsed = functools.lru_cache(64)(lambda path: httpx.URL(str(address).rstrip("/") + path))
         self._headers = httpx.Headers(http.headers if http else {"Accept-Encoding": "gzip"})
         self._headers["Content-Type"] = "application/json"
@@ -83,7 +84,9 @@ class Connection:
     ) -> Steps[Json]:
         """Post a body that is safe to repeat. `patience` overrides the time for retries; `remark` joins their log."""
         content = json.dumps(body, separators=(",", ":")).encode()
-        request = self._request("POST", path, {}, content, held_seconds=min(body.get("wait", 0), LONGEST_TIMEOUT))
+        # An ask's `wait` adds to the time allowed for the reply. The server refuses one that is out of range.
+        wait = body.get("wait")
+        request = self._request("POST", path, {}, content, min(wait, LONGEST_TIMEOUT) if type(wait) is float else 0)
         return self._read((yield from self._send(request, patience, remark)))
 
     def upload(self, path: str, content: bytes, **query: Any) -> Steps[Json]:
@@ -163,12 +166,13 @@ class Connection:
             least_pause = 0.0
             try:
                 response: httpx.Response = yield Effect(send, send)
-                self._has_answered = True
+                self._has_answered, self.is_away = True, False
                 if response.is_success:
                     return response
                 if stream:
                     yield Effect(response.read, response.aread)
             except httpx.RequestError as error:
+                self.is_away = True
                 failure: AskTellError = self._unreachable(error)
                 if "CERTIFICATE_VERIFY_FAILED" in str(error):
                     remedy = "To trust your lab's own certificate, name its file in SSL_CERT_FILE."

@@ -120,7 +120,7 @@ class StudyOperations(Generic[AnyTrial]):
 
     def _poll(self, body: Json, waiting: Waiting) -> Steps[Json]:
         yield from self._outbox.deliver()
-        held = min(POLL_SECONDS, waiting.remaining())
+        held = float(min(POLL_SECONDS, waiting.remaining()))
         started = time.monotonic()
         reply = yield from self._connection.post(self._path + "/ask", {**body, "wait": held})
         if reply["status"] in ("wait", "paused"):

@@ -108,13 +108,13 @@ def optimize(
             # Many instrument drivers work only in the thread that opened them.
             run(optimization.work(optimization.workers[0]))
         else:
-            _work_in_threads(optimization)
+            _work_in_threads(optimization, study._connection)
     finally:
         optimization.close()
     return run(optimization.outcome())
 
 
-def _work_in_threads(optimization: Optimization[Trial]) -> None:
+def _work_in_threads(optimization: Optimization[Trial], connection: Connection) -> None:
     # Events stand in for `Thread.join`, which Ctrl-C can leave believing that a live thread has ended.
     ended = {worker: threading.Event() for worker in optimization.workers}
 
@@ -139,7 +139,8 @@ def _work_in_threads(optimization: Optimization[Trial]) -> None:
         busy = set(optimization.measuring)
         for worker in busy:
             run(worker.leave())
-        deadline = time.monotonic() + 3 * POLL_SECONDS
+        # The others give back their own trials when their requests end, which they will not if the server is away.
+        deadline = time.monotonic() + (0 if connection.is_away else 3 * POLL_SECONDS)
         for worker in ended.keys() - busy:
             if not ended[worker].wait(max(0.0, deadline - time.monotonic())):
                 run(worker.leave())

@@ -121,6 +121,7 @@ def test_every_error_is_one_line(cli, study, name, tmp_path):
     assert "invalid choice" in cli.fails("tel")
     assert "Nothing to change" in cli.fails("update", name)
     assert "gas" in cli.fails("update", name, "--add-choice", "t", "1")
+    assert "wait:" in cli.fails("ask", name, "--wait", "inf")
     study.ask()
     assert "ambiguous" in cli.fails("tell", name, "1", "1,234")
     with socket.socket() as silent:
