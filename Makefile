@@ -10,6 +10,7 @@ serve: .venv/.installed
 	$(BIN)/asktell serve
 
 test: .venv/.installed-test
+	$(BIN)/python -m tests.support.browser
 	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.installed-test

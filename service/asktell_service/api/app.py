@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from asktell_service import limits
-from asktell_service.api import server_routes, study_routes, table_routes, work_routes
+from asktell_service.api import dashboard_routes, server_routes, study_routes, table_routes, watch_routes, work_routes
 from asktell_service.api.access import Gate
 from asktell_service.api.exchange import Runner
 from asktell_service.api.keyring import Keyring
@@ -62,7 +62,9 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(work_routes.router)
     app.include_router(study_routes.router)
     app.include_router(table_routes.router)
+    app.include_router(watch_routes.router)
     app.include_router(server_routes.router)
+    app.include_router(dashboard_routes.router)
     app.add_middleware(Shortcut)
     if settings.guarded:
         app.add_middleware(Gate, keyring=app.state.keyring, rate_limit=RateLimit(settings.requests_per_second))

@@ -1,0 +1,74 @@
+// Builds elements. A string always becomes a text node, so users' text can never be markup.
+
+const isShown = (child) => child !== null && child !== undefined && child !== false && child !== "";
+const nodes = (children) => children.flat(Infinity).filter(isShown);
+
+function build(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (value !== null && value !== undefined && value !== false) {
+      element.setAttribute(name, value === true ? "" : value);
+    }
+  }
+  element.append(...nodes(children));
+  return element;
+}
+
+export const h = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+export const svg = (tag, attributes = {}, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+export const button = (label, onclick, attributes = {}) =>
+  h("button", { type: "button", onclick, ...attributes }, label);
+export const loading = (text) => h("p", { class: "loading", role: "status" }, text);
+export const muted = (...children) => h("p", { class: "muted" }, children);
+export const card = (title, ...children) => h("section", { class: "card" }, h("h2", {}, title), children);
+export const actions = (...children) => h("div", { class: "actions" }, children);
+export const empty = (title, ...children) => h("div", { class: "empty" }, h("h2", {}, title), children);
+
+/** Replaces the children. The keyboard's focus moves to the new element with the same `data-key`. */
+export function fill(element, ...children) {
+  const key = element.contains(document.activeElement) ? document.activeElement.dataset.key : null;
+  element.replaceChildren(...nodes(children));
+  if (key) element.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+  return element;
+}
+
+const shown = new WeakMap();
+
+/** As `fill`, but only if `facts` have changed, so that a live page keeps what is selected or half clicked. */
+export function refill(element, facts, children) {
+  const text = JSON.stringify(facts);
+  if (shown.get(element) !== text) fill(element, children());
+  shown.set(element, text);
+}
+
+/** A bar that is `share` full. */
+export function bar(share) {
+  const filled = h("span");
+  filled.style.width = `${100 * Math.min(share, 1)}%`;
+  return h("span", { class: "bar", "aria-hidden": "true" }, filled);
+}
+
+/** A table that scrolls sideways where it must. A heading is a text or a `th`. */
+export function table(label, headings, rows, attributes = {}) {
+  const head = headings.map((heading) => (heading instanceof Node ? heading : h("th", { scope: "col" }, heading)));
+  const whole = h("table", attributes, h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows));
+  return h("div", { class: "scroller", role: "region", "aria-label": label }, whole);
+}
+
+export function dialog(title, ...children) {
+  const close = button("Close", () => element.close(), { class: "quiet" });
+  const head = h("header", {}, h("h2", {}, title), close);
+  const element = h("dialog", { "aria-label": title, onclose: () => element.remove() }, head, children);
+  document.body.append(element);
+  element.showModal();
+  return element;
+}
+
+let toastTimer;
+
+export function toast(text, tone = "good") {
+  const element = fill(document.querySelector("#toast"), h("p", { class: tone }, text));
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => fill(element), tone === "good" ? 4000 : 10_000);
+}

@@ -1,0 +1,136 @@
+// The list of studies, the latest to change first. While it is open the order stays, so that no row moves under a finger.
+
+import { may } from "../core/account.js";
+import { get, getAll, studyPath } from "../core/api.js";
+import { actions, bar, button, empty, h, loading, muted, refill, table } from "../core/dom.js";
+import { ago, count, number, shortened, statusPill } from "../core/format.js";
+import { input } from "../core/forms.js";
+import { repeat } from "../core/repeat.js";
+import { studyLink } from "../core/routes.js";
+import { sparkline } from "../plots/sparkline.js";
+import { health } from "../study/health.js";
+
+const PAGE = 50;
+const JUDGED = 50;
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+// A trend changes with the best trial, but for the rare correction of an earlier one.
+const trendKey = ({ created_at, best }) => [created_at, best?.id, best?.value].join();
+const trialCount = ({ counts }) => counts.told + counts.failed + counts.open + counts.excluded + counts.shared;
+
+export function studiesPage(signal) {
+  // By name: `{order, trend, trendKey, trials, revision}`.
+  const known = new Map();
+  const body = h("div", {}, loading("Loading studies…"));
+  const search = input("search", "", { type: "search", placeholder: "Search", "aria-label": "Search studies" });
+  const newStudy = () => may("admin") && h("a", { class: "button primary", href: "#/new" }, "New study");
+  let studies = null;
+  let limit = PAGE;
+
+  function matches() {
+    const words = folded(search.value).split(/\s+/);
+    return studies.filter(({ name, status, algorithm, parameters }) => {
+      const text = folded([name, status, algorithm, ...parameters.map((parameter) => parameter.name)].join(" "));
+      return words.every((word) => text.includes(word));
+    });
+  }
+
+  function draw() {
+    const found = matches();
+    const shown = found
+      .slice(0, limit)
+      .map((study) => [study, known.get(study.name).trend, warnings(known.get(study.name).trials)]);
+    refill(body, [shown, found.length, studies.length], () => {
+      if (!studies.length) return firstSteps(newStudy());
+      if (!found.length)
+        return empty("No study matches", muted("The search covers names, parameters, status and method."));
+      const headings = ["Study", "Status", "Progress", "Best", "Trend", "Last activity"];
+      const showMore = button(`Show more (${count(found.length - limit)} left)`, () => ((limit += PAGE), refresh()));
+      const rows = shown.map((facts) => row(...facts));
+      return [table("Studies", headings, rows, { class: "studies" }), found.length > limit && actions(showMore)];
+    });
+  }
+
+  async function load() {
+    studies = await getAll("v1/studies", "studies");
+    for (const { name, updated_at } of studies)
+      if (!known.has(name)) known.set(name, { order: Date.parse(updated_at) });
+    studies.sort((a, b) => known.get(b.name).order - known.get(a.name).order);
+    draw();
+    for (const study of matches().slice(0, limit)) {
+      if (signal.aborted) return;
+      await loadDetails(study, known.get(study.name));
+    }
+    draw();
+  }
+
+  const refresh = repeat(signal, 3, load, 30);
+  search.addEventListener("input", () => studies && draw());
+  const head = h("div", { class: "page-head" }, h("h1", {}, "Studies"), actions(search, newStudy()));
+  return { title: "Studies", element: [head, body] };
+}
+
+async function loadDetails(study, details) {
+  const path = studyPath(study.name);
+  if (details.trendKey !== trendKey(study)) {
+    details.trend = study.best && (await get(`${path}/trend`)).improvements;
+    details.trendKey = trendKey(study);
+  }
+  if (details.revision === study.revision) return;
+  const mayHaveTrouble = study.status !== "finished" && study.counts.open + study.counts.failed > 0;
+  details.trials = mayHaveTrouble ? await trialsToJudge(path, study) : [];
+  details.revision = study.revision;
+}
+
+/** The oldest open trials and the latest of any state, in the form that `health` takes. */
+async function trialsToJudge(path, study) {
+  const after = Math.max(0, trialCount(study) - JUDGED);
+  const latest = (await get(`${path}/trials`, { after, limit: JUDGED })).trials;
+  const olderOpen = study.counts.open > latest.filter(({ state }) => state === "open").length;
+  const older = olderOpen ? (await get(`${path}/trials`, { state: "open", limit: JUDGED })).trials : [];
+  return [...older.filter(({ id }) => id <= after), ...latest].map(
+    ({ id, state, worker, released, asked_at, told_at, expires_at }) => {
+      const seconds = asked_at && told_at && (Date.parse(told_at) - Date.parse(asked_at)) / 1000;
+      return { id, state, worker, seconds, expires_at, asked_at: released ? undefined : asked_at };
+    },
+  );
+}
+
+function warnings(trials = []) {
+  const { open, failing } = health(trials);
+  const stuck = open.find(({ trouble }) => trouble)?.trial;
+  const who = ({ worker }) => shortened(worker ?? "a worker", 20);
+  return [stuck && ["warn", `${who(stuck)} may be stuck`], failing && ["bad", `${who(failing)} keeps failing`]].filter(
+    Boolean,
+  );
+}
+
+function row(study, trend, troubles) {
+  const { name, goal, algorithm, budget, counts, best } = study;
+  const done = Math.max(0, counts.spent - counts.open);
+  const extras = [
+    counts.open > 0 && `${count(counts.open)} open`,
+    counts.failed > 0 && `${count(counts.failed)} failed`,
+  ];
+  const progress = budget ? `${count(done)} of ${count(budget)}` : `${count(counts.told)} measured`;
+  return h(
+    "tr",
+    {},
+    h("td", {}, h("a", { href: studyLink(name), "data-key": name }, name), h("small", {}, `${goal} · ${algorithm}`)),
+    h(
+      "td",
+      {},
+      statusPill(study),
+      troubles.map(([tone, text]) => h("span", { class: `pill ${tone}` }, text)),
+    ),
+    h("td", {}, progress, budget && bar(done / budget), h("small", {}, extras.filter(Boolean).join(" · "))),
+    h("td", {}, best ? h("strong", {}, number(best.value)) : h("span", { class: "muted" }, "none yet")),
+    h("td", {}, trend?.length > 0 && sparkline(trend, trialCount(study))),
+    h("td", {}, ago(study.updated_at)),
+  );
+}
+
+function firstSteps(newStudy) {
+  const text =
+    "A study lists the settings you can change. asktell says what to try, and you tell it what you measured.";
+  return empty("No studies yet", muted(text), actions(newStudy));
+}

@@ -1,0 +1,109 @@
+// A Chart.js chart on two of our axes. All its text is drawn on a canvas, so none can be markup.
+
+import { h } from "../core/dom.js";
+import { number, setting, shortened } from "../core/format.js";
+import { palette } from "./colors.js";
+
+const TOOLTIP_SETTINGS = 8;
+
+/** `context` has the `signal` that ends the chart, and `pick(id)`, called when a trial is clicked. */
+export function canvasChart({ signal, pick }) {
+  const canvas = h("canvas", { role: "img" });
+  let chart;
+  let layers = {};
+  function paint(layer) {
+    if (!chart?.chartArea.width) return;
+    chart.ctx.save();
+    layer?.(chart);
+    chart.ctx.restore();
+  }
+  const painter = {
+    id: "painter",
+    beforeDatasetsDraw: () => paint(layers.under),
+    afterDatasetsDraw: () => paint(layers.over),
+  };
+  signal.addEventListener("abort", () => chart?.destroy());
+
+  /** A dataset's points may carry a `trial`. `under(chart)` and `over(chart)` paint beneath and above them. */
+  function draw({ label, study, x, y, datasets, under, over, padding }) {
+    const colors = palette();
+    const trialOf = ({ datasetIndex, index }) => datasets[datasetIndex].data[index].trial;
+    layers = { under, over };
+    canvas.ariaLabel = label;
+    Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
+    chart ??= new Chart(canvas, {
+      type: "scatter",
+      plugins: [painter],
+      options: { animation: false, maintainAspectRatio: false },
+    });
+    chart.data.datasets = datasets;
+    chart.options = {
+      animation: false,
+      maintainAspectRatio: false,
+      parsing: false,
+      layout: { padding: padding ?? { top: 4, right: 8 }, autoPadding: false },
+      scales: { x: scale(x, colors, true), y: scale(y, colors, false) },
+      interaction: { mode: "nearest", intersect: true },
+      onClick: (_, [hit]) => hit && trialOf(hit) && pick(trialOf(hit).id),
+      onHover: (_, [hit]) => (canvas.style.cursor = hit && trialOf(hit) ? "pointer" : ""),
+      plugins: { legend: { display: false }, tooltip: tooltip(study) },
+    };
+    chart.update();
+  }
+  return { element: h("div", { class: "canvas" }, canvas), draw, chart: () => chart };
+}
+
+function scale(axis, colors, across) {
+  const { foot } = axis;
+  const labels = new Map([...(axis.ticks ?? []), ...(foot ? [foot] : [])].map(({ value, label }) => [value, label]));
+  function afterBuildTicks(built) {
+    const own = axis.ticks?.map(({ value }) => ({ value })) ?? built.ticks;
+    built.ticks = foot ? [{ value: foot.value }, ...own.filter(({ value }) => value >= foot.below)] : own;
+  }
+  const ticks = {
+    color: colors.muted,
+    includeBounds: false,
+    precision: axis.whole ? 0 : undefined,
+    maxTicksLimit: axis.ticks ? undefined : 8,
+    autoSkip: axis.levels ? axis.levels.length > 30 : !foot,
+    maxRotation: axis.levels && across ? 60 : 0,
+    callback: (value) => labels.get(value) ?? number(value, 12),
+  };
+  return {
+    type: "linear",
+    display: !axis.hidden,
+    min: axis.min,
+    max: axis.max,
+    title: { display: true, text: axis.title, color: colors.text },
+    grid: { color: colors.line, drawOnChartArea: !axis.levels && !axis.plain, tickLength: 5 },
+    border: { color: colors.line },
+    ticks,
+    afterBuildTicks,
+  };
+}
+
+function tooltip({ parameters }) {
+  const outcome = ({ state, value, feasible }) =>
+    state === "failed" ? "failed" : `${number(value)}${feasible === false ? ", infeasible" : ""}`;
+  const line = (settings) => (parameter, index) =>
+    shortened(`${parameter.name}: ${setting(settings[index])} ${parameter.unit ?? ""}`, 60);
+  return {
+    displayColors: false,
+    filter: ({ raw }, position) => raw.trial && position === 0,
+    callbacks: {
+      title: ([item]) => (item ? `Trial ${item.raw.trial.id}: ${outcome(item.raw.trial)}` : ""),
+      label: ({ raw }) => parameters.slice(0, TOOLTIP_SETTINGS).map(line(raw.trial.settings)),
+    },
+  };
+}
+
+/** A card for plots. `tools` stand beside its title. */
+export const plotCard = (kind, title, tools, ...children) =>
+  h("section", { class: `card plot ${kind}` }, h("header", {}, h("h2", {}, title), tools), children);
+
+/** `entries` are `[the mark's class, its meaning]`, or false. */
+export const legend = (entries) =>
+  entries.filter(Boolean).map(([mark, meaning]) => h("span", {}, h("i", { class: mark }), meaning));
+
+export const rampLegend = (meaning, worst, best) =>
+  h("span", {}, `${meaning} ${number(worst, 3)}`, h("i", { class: "ramp" }), number(best, 3));

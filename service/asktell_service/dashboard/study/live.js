@@ -1,0 +1,77 @@
+// A study and all its trials, kept up to date by asking only for what has changed.
+
+import { get, post, studyPath } from "../core/api.js";
+import { repeat } from "../core/repeat.js";
+
+const POLL_SECONDS = 1;
+const REST_FACTOR = 25;
+
+export class LiveStudy {
+  /** Null until every trial is loaded. */
+  study = null;
+  /** By id. Each is as `changes` gives it. */
+  trials = [];
+  /** Rises whenever the study or a trial has changed. */
+  version = 0;
+  /** Why the server will not show the study, if it will not. */
+  refusal = null;
+  #byId = [];
+  #cursor;
+  #createdAt;
+  #loads = Promise.resolve();
+
+  constructor(name, signal, onPoll) {
+    Object.assign(this, { name, signal, onPoll, path: studyPath(name) });
+    repeat(signal, POLL_SECONDS, () => this.refresh(), REST_FACTOR);
+  }
+
+  get sign() {
+    return this.study.goal === "maximize" ? -1 : 1;
+  }
+
+  trial(id) {
+    return this.#byId[id];
+  }
+
+  /** Changes the study, and resolves once the page shows the change. */
+  async post(route, body) {
+    const reply = await post(`${this.path}/${route}`, body);
+    // The change is made, whatever becomes of the reload; the next poll makes up for it.
+    await this.refresh().catch(() => {});
+    return reply;
+  }
+
+  /** One load at a time, since each continues from the last one's cursor. */
+  async refresh() {
+    const load = this.#loads.then(() => this.#load());
+    this.#loads = load.catch(() => {});
+    try {
+      await load;
+      this.refusal = null;
+    } catch (error) {
+      if (![403, 404].includes(error.status)) throw error;
+      this.refusal = error;
+    }
+    if (!this.signal.aborted) await this.onPoll();
+  }
+
+  async #load() {
+    let reply;
+    do {
+      reply = await get(`${this.path}/changes`, { cursor: this.#cursor });
+      this.#createdAt ??= reply.study.created_at;
+      if (reply.study.created_at !== this.#createdAt) return this.#startOver();
+      this.#cursor = reply.cursor;
+      for (const trial of reply.trials) this.#byId[trial.id] = trial;
+      if (reply.trials.length) this.trials = this.#byId.filter(Boolean);
+      if (reply.trials.length || reply.study.revision !== this.study?.revision) this.version++;
+      if (reply.more && !this.study) this.onPoll();
+    } while (reply.more && !this.signal.aborted);
+    this.study = reply.study;
+  }
+
+  /** Another study has taken the name, and every part of the page rests on the old one's parameters. */
+  #startOver() {
+    location.reload();
+  }
+}

@@ -1,0 +1,145 @@
+// Every trial in a table that sorts, filters and pages.
+
+import { actions, button, empty, fill, h, muted, table } from "../core/dom.js";
+import { ago, count, number, setting, titled } from "../core/format.js";
+import { input, select } from "../core/forms.js";
+import { stateOf, statePill, trialDialog } from "./trial_dialog.js";
+
+const PAGE = 50;
+const METRICS_SHOWN = 12;
+const STATES = ["told", "open", "failed", "infeasible", "excluded"];
+const collator = new Intl.Collator(undefined, { numeric: true });
+
+export function trialsTab(live) {
+  const restart = () => ((page = 0), draw());
+  const state = select("state", [["", "All states"], ...STATES.map((name) => [name, name])], "", {
+    "aria-label": "State",
+    onchange: restart,
+  });
+  const search = input("search", "", {
+    type: "search",
+    placeholder: "Search",
+    "aria-label": "Search trials",
+    oninput: restart,
+  });
+  const body = h("div");
+  let order = { key: "id", direction: -1 };
+  let page = 0;
+  let drawnVersion;
+
+  function heading({ key, label, numeric, firstDirection = 1 }) {
+    function sort() {
+      order = { key, direction: order.key === key ? -order.direction : firstDirection };
+      restart();
+    }
+    const sorted = order.key === key && (order.direction > 0 ? "ascending" : "descending");
+    return h(
+      "th",
+      { scope: "col", "aria-sort": sorted, class: numeric && "number" },
+      button(label, sort, { "data-key": key }),
+    );
+  }
+
+  function matches(trial) {
+    if (state.value && stateOf(trial) !== state.value) return false;
+    const wanted = search.value.trim().toLowerCase();
+    if (!wanted || String(trial.id) === wanted) return true;
+    const texts = [trial.worker, trial.note, trial.failed, trial.why, ...trial.settings];
+    return texts.some((text) => typeof text === "string" && text.toLowerCase().includes(wanted));
+  }
+
+  function draw() {
+    drawnVersion = live.version;
+    const columns = columnsOf(live);
+    const found = sorted(
+      live.trials.filter(matches),
+      (columns.find(({ key }) => key === order.key) ?? columns[0]).read,
+      order.direction,
+    );
+    if (!found.length) return fill(body, empty(live.trials.length ? "No trial matches" : "No trials yet"));
+    page = Math.min(page, Math.ceil(found.length / PAGE) - 1);
+    const [first, last] = [page * PAGE, Math.min((page + 1) * PAGE, found.length)];
+    const rows = found.slice(first, last).map((trial) => {
+      const cells = columns.map(({ read, show = (content) => setting(content), numeric }) => {
+        const content = read(trial);
+        return h("td", { class: numeric && "number", title: content }, content !== undefined && show(content, trial));
+      });
+      const onclick = () => getSelection().isCollapsed && trialDialog(live, trial.id);
+      return h("tr", { class: trial.id === live.study.best?.id && "best", onclick }, cells);
+    });
+    const turn = (label, step, disabled) =>
+      button(label, () => ((page += step), draw()), { disabled, "data-key": label });
+    const pager = actions(
+      muted(`${count(first + 1)}–${count(last)} of ${count(found.length)}`),
+      turn("Previous", -1, !page),
+      turn("Next", 1, last === found.length),
+    );
+    fill(body, table("Trials", columns.map(heading), rows, { class: "trials" }), pager);
+  }
+
+  const tools = actions(search, state, muted("Open a trial to correct it."));
+  return { element: h("div", { class: "stack" }, tools, body), update: () => drawnVersion !== live.version && draw() };
+}
+
+function columnsOf({ study, trials, sign }) {
+  const metrics = new Set(study.constraints.map(({ metric }) => metric));
+  for (const trial of trials.slice(-1000)) for (const name in trial.metrics) metrics.add(name);
+  const open = (id) =>
+    h("button", { type: "button", class: "link", "aria-label": `Trial ${id}`, "data-key": `trial ${id}` }, id);
+  const state = (_, trial) =>
+    trial.id === study.best?.id ? h("span", { class: "pill best" }, "best") : statePill(trial);
+  const metric = (trial, name) =>
+    trial.metrics && Object.hasOwn(trial.metrics, name) ? trial.metrics[name] : undefined;
+  const texts = [
+    { key: "worker", label: "Worker", read: (trial) => trial.worker },
+    {
+      key: "note",
+      label: "Note",
+      read: (trial) => (trial.failed && trial.note ? `${trial.failed} ${trial.note}` : (trial.failed ?? trial.note)),
+    },
+    { key: "why", label: "Chosen by", read: (trial) => trial.why },
+  ];
+  return [
+    { key: "id", label: "Trial", numeric: true, read: (trial) => trial.id, show: open },
+    { key: "state", label: "State", read: stateOf, show: state },
+    {
+      key: "value",
+      label: "Value",
+      numeric: true,
+      firstDirection: sign,
+      read: (trial) => trial.value,
+      show: (value) => h("strong", {}, number(value)),
+    },
+    ...study.parameters.map((parameter, index) => ({
+      key: `parameter ${index}`,
+      label: titled(parameter),
+      numeric: typeof parameter.choices?.[0] !== "string",
+      read: (trial) => trial.settings[index],
+    })),
+    ...[...metrics]
+      .slice(0, METRICS_SHOWN)
+      .map((name) => ({ key: `metric ${name}`, label: name, numeric: true, read: (trial) => metric(trial, name) })),
+    ...texts.filter(({ read }) => trials.some(read)),
+    {
+      key: "time",
+      label: "When",
+      firstDirection: -1,
+      read: (trial) => trial.told_at ?? trial.asked_at,
+      show: (time) => ago(time),
+    },
+  ];
+}
+
+/** Blanks come last in either direction. */
+function sorted(trials, read, direction) {
+  // Each distinct text is ranked once: a collator is slow, and most columns repeat a few texts.
+  const texts = [...new Set(trials.map(read))].filter((content) => typeof content === "string");
+  const ranks = new Map(
+    texts.sort(texts.length > 5000 ? undefined : collator.compare).map((text, rank) => [text, rank]),
+  );
+  const keyed = trials.map((trial) => {
+    const content = read(trial);
+    return { trial, key: content === undefined ? Infinity : direction * (ranks.get(content) ?? content) };
+  });
+  return keyed.sort((a, b) => (a.key === b.key ? 0 : a.key - b.key)).map(({ trial }) => trial);
+}
