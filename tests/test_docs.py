@@ -43,7 +43,7 @@ def test_the_examples_run(page, tmp_path):
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
             "ASKTELL_URL": server.url,
             "ASKTELL_DATABASE": server.database,
-            "XDG_STATE_HOME": str(tmp_path / "state"),
+            "ASKTELL_STATE": str(tmp_path / "state"),
         }
         done = subprocess.run([sys.executable, script], cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]

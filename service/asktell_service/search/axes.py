@@ -18,6 +18,8 @@ SCALE_AT_ZERO = 0.25
 LOG_SCALE_UNBOUNDED = math.log(2)
 # How far, in first steps, a sampling box reaches from the start where there is no bound.
 REACH = 4.0
+# How far an unbounded log parameter may go from its start, in its logarithm, and still be a number.
+LOG_REACH = math.log(limits.MAGNITUDE)
 
 
 class Axis(ABC):
@@ -141,12 +143,13 @@ class RangeAxis(Axis):
             return 1.0 if self.log else abs(self.origin) or 1.0
         if self.log:
             if given:
-                size = math.log1p(min(given / self.origin, limits.MAGNITUDE))
+                size = math.log1p(given / self.origin)
             elif bounded:
                 size = SHARE_OF_RANGE * (math.log(self.high) - math.log(self.low))
             else:
                 size = LOG_SCALE_UNBOUNDED
-            return max(size, math.log1p(min((self.step or 0) / self.origin, limits.MAGNITUDE)), 1e-16)
+            size = max(size, math.log1p((self.step or 0) / self.origin), 1e-16)
+            return min(size, LOG_REACH / REACH)
         if bounded:
             size = given or SHARE_OF_RANGE * (self.high - self.low)
         else:

@@ -103,8 +103,8 @@ class Parameter(Model):
         if self.choices is not None and self.unordered:
             return self._read_choice(value, [str(choice) for choice in self.choices])
         number = as_finite(value)
-        if self.log and number <= 0:
-            raise ValueError(f"{quoted(value)} is not above zero, which a log parameter must be.")
+        if self.log and number < 1 / limits.MAGNITUDE:
+            raise ValueError(f"{quoted(value)} is too small: a log parameter must stay above zero.")
         for choice in self.choices or ():
             if math.isclose(number, float(choice), rel_tol=1e-14):
                 return choice
@@ -123,6 +123,10 @@ class Parameter(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        sizes = [(field, getattr(self, field)) for field in ("low", "high", "start", "step", "scale")]
+        for field, size in [*sizes, *(("choices", choice) for choice in self.choices or ())]:
+            if isinstance(size, float) and 0 < abs(size) < 1 / limits.MAGNITUDE:
+                raise field_error(field, f"{size:g} is too small to compute with. Use a smaller unit.")
         if self.choices is None:
             self._check_range()
         else:
@@ -160,9 +164,6 @@ class Parameter(Model):
             for field, number in (("low", low), ("high", high), ("step", self.step)):
                 if number is not None and not (number.is_integer() and abs(number) <= limits.WHOLE_NUMBER):
                     raise field_error(field, f"An int parameter needs a whole number within ±2^53, not {number:g}.")
-        for field, size in (("step", self.step), ("scale", self.scale)):
-            if size is not None and size < 1 / limits.MAGNITUDE:
-                raise field_error(field, f"{size:g} is too small to compute with. Use a smaller unit.")
 
     def _check_start(self) -> None:
         if self.choices is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell_service import limits
 from asktell_service.search.arrays import Mask, Matrix, Vector
-from asktell_service.search.axes import REACH, RangeAxis, axis_for
+from asktell_service.search.axes import LOG_REACH, REACH, RangeAxis, axis_for
 from asktell_service.search.definition import Parameter, Value
 
 # Points closer than this are one point. The relative part covers a spreadsheet's 15 digits.
@@ -59,8 +59,10 @@ class Space:
 
         self._discrete_axes = [(index, axis) for index, axis in enumerate(axes) if axis.discrete]
         # Even without bounds, a point must stay a number that can be sent and stored.
-        reach = [690.0 if isinstance(axis, RangeAxis) and axis.log else 4 * limits.MAGNITUDE for axis in axes]
-        far = np.minimum(np.array(reach) / self.scale, limits.MAGNITUDE)
+        reach = [LOG_REACH if isinstance(axis, RangeAxis) and axis.log else 4 * limits.MAGNITUDE for axis in axes]
+        far = (np.array(reach) / self.scale).clip(2 * REACH, limits.MAGNITUDE)
+        self._lowest = np.where(np.isfinite(self.lower), self.lower, -far / 2)
+        self._highest = np.where(np.isfinite(self.upper), self.upper, far / 2)
         self._floor = np.where(np.isfinite(self.lower), self.lower - self.tolerance(self.box_lower), -far)
         self._ceiling = np.where(np.isfinite(self.upper), self.upper + self.tolerance(self.box_upper), far)
 
@@ -75,7 +77,7 @@ class Space:
 
     def project(self, points: Matrix) -> Matrix:
         """The nearest points that may be asked."""
-        return self.snap(np.minimum(np.maximum(points, self.lower), self.upper))
+        return self.snap(np.minimum(np.maximum(points, self._lowest), self._highest))
 
     def contains(self, points: Matrix) -> Mask:
         return np.asarray(((points >= self._floor) & (points <= self._ceiling)).all(axis=-1))

@@ -1,0 +1,68 @@
+"""Definitions and results at the edges of floating point are served properly or refused, never a fault."""
+
+import os
+
+import pytest
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import strategies as st
+
+from tests.support.api import Api, RemoteStudy, checked, unique_name
+
+EDGES = [0, 1, -1, 3, 0.1, 1 + 2**-52, 1e-9, 1e9, 2**53, 1e-150, 1e150, -1e150, 12345.678]
+numbers = st.sampled_from(EDGES) | st.floats(-1e150, 1e150)
+sizes = numbers.map(abs).filter(lambda size: size >= 1e-150)
+
+
+@st.composite
+def parameters(draw, name):
+    if draw(st.integers(0, 5)) == 0:
+        return {"name": name, "choices": draw(st.lists(numbers, min_size=1, max_size=3, unique=True))}
+    log = draw(st.booleans())
+    low, start, high = sorted(draw(st.tuples(*[sizes if log else numbers] * 3)))
+    shape = draw(st.sampled_from([("low", "high"), ("low", "high", "start"), ("start",), ("low", "start")]))
+    extras = draw(st.fixed_dictionaries({}, optional={"step": sizes, "scale": sizes}))
+    given_fields = {"low": low, "high": high, "start": low if "step" in extras else start}
+    return {"name": name, "log": log, **extras, **{field: given_fields[field] for field in shape}}
+
+
+@pytest.fixture(scope="module")
+def http(server):
+    with Api(server.url) as client:
+        yield client
+
+
+@settings(
+    max_examples=int(os.environ.get("EXTREME_EXAMPLES", "80")),
+    derandomize=True,
+    deadline=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+@given(
+    space=st.tuples(parameters("a"), parameters("b")),
+    algorithm=st.sampled_from(["auto", "random", "nelder-mead"]),
+    noise=st.sampled_from([None, True, False]),
+    values=st.lists(st.sampled_from([*EDGES, 1.7e308, -1.7e308, None]), min_size=8, max_size=8),
+    stray=st.tuples(sizes, sizes),
+)
+def test_extreme_numbers(http, space, algorithm, noise, values, stray):
+    body = {"name": unique_name(), "parameters": space, "algorithm": algorithm, "noise": noise, "seed": 1}
+    created = http.post("/v1/studies", json=body)
+    if created.status_code == 422:
+        assert checked(created, 422)["errors"][0]["field"].startswith("parameters[")
+        return
+    study, asked = RemoteStudy(http, checked(created, 201)["name"]), []
+    for index, value in enumerate(values):
+        if index == 3:
+            study.post("tell", params=dict(zip("ab", stray, strict=True)), value=1)
+        for trial in study.ask()["trials"]:
+            asked.append(tuple(trial["x"]))
+            study.tell(trial["id"], value)
+    assert "error" not in study.get()
+    assert asked
+    assert noise or len(set(asked)) == len(asked)
+    for point in asked:
+        for parameter, x in zip(space, point, strict=True):
+            assert parameter.get("low", x) <= x <= parameter.get("high", x)
+            assert x in parameter.get("choices", [x])
+            assert x > 0 or not parameter.get("log")
