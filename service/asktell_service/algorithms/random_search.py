@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from asktell_service.search.algorithm import Algorithm, Candidate, Options, Proposal, State
+from asktell_service.search.algorithm import Algorithm, Candidate, Proposal, State
 from asktell_service.search.arrays import Matrix
 from asktell_service.search.history import History
+from asktell_service.search.merit import BarrierOptions
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 from asktell_service.search.state import dump, load
 
@@ -14,10 +15,11 @@ class Draws:
     count: int = 0
 
 
-class RandomSearch(Algorithm[Options]):
+class RandomSearch(Algorithm[BarrierOptions]):
     name = "random"
     suits = "A baseline, or unbiased data for a model of your own. Any space, any number of workers."
     poor_for = "Finding an optimum: it learns nothing from the results."
+    options_type = BarrierOptions
 
     def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
         draws = load(Draws, state or {})

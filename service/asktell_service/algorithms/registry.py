@@ -5,11 +5,20 @@ from typing import Any
 from asktell_service.algorithms import surrogate
 from asktell_service.algorithms.auto import Auto
 from asktell_service.algorithms.coordinate_search import CoordinateSearch
+from asktell_service.algorithms.direct import Direct
+from asktell_service.algorithms.genetic import Genetic
 from asktell_service.algorithms.hooke_jeeves import HookeJeeves
+from asktell_service.algorithms.implicit_filtering import ImplicitFiltering
 from asktell_service.algorithms.kriging import Kriging
 from asktell_service.algorithms.latin_hypercube import LatinHypercube
+from asktell_service.algorithms.line_search import LineSearch
+from asktell_service.algorithms.mads import Mads
+from asktell_service.algorithms.multidirectional_search import MultidirectionalSearch
 from asktell_service.algorithms.nelder_mead import NelderMead
 from asktell_service.algorithms.random_search import RandomSearch
+from asktell_service.algorithms.shubert import Shubert
+from asktell_service.algorithms.simulated_annealing import SimulatedAnnealing
+from asktell_service.algorithms.trust_region import TrustRegion
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.fields import parse
 from asktell_service.search.algorithm import Algorithm
@@ -22,6 +31,15 @@ _ALL: list[type[Algorithm[Any]]] = [
     CoordinateSearch,
     HookeJeeves,
     NelderMead,
+    MultidirectionalSearch,
+    Mads,
+    ImplicitFiltering,
+    LineSearch,
+    TrustRegion,
+    Direct,
+    Shubert,
+    SimulatedAnnealing,
+    Genetic,
     LatinHypercube,
     RandomSearch,
 ]

@@ -47,6 +47,10 @@ class Axis(ABC):
     @abstractmethod
     def from_unit(self, unit: Vector) -> Vector: ...
 
+    def to_numbers(self, scaled: Vector) -> Vector:
+        """The user's values, not rounded. A string is its index."""
+        return scaled
+
     def stretch(self, value: Value) -> float:
         """The change of the user's value per unit of the coordinate."""
         return 0.0
@@ -94,6 +98,9 @@ class LevelAxis(ChoiceAxis):
         # What was really set may lie between the levels, or beyond them.
         below = (np.searchsorted(levels, numbers, side="right") - 1).clip(0, len(levels) - 2)
         return below + (numbers - levels[below]) / (levels[below + 1] - levels[below])
+
+    def to_numbers(self, scaled: Vector) -> Vector:
+        return np.interp(scaled, np.arange(self.levels), np.array(self.choices, float))
 
     def stretch(self, value: Value) -> float:
         levels = np.array(self.choices, float)
@@ -159,7 +166,7 @@ class RangeAxis(Axis):
     def _scaled(self, numbers: Vector) -> Vector:
         return (np.log(numbers / self.origin) if self.log else numbers - self.origin) / self.scale
 
-    def _numbers(self, scaled: Vector) -> Vector:
+    def to_numbers(self, scaled: Vector) -> Vector:
         if self.log:
             return self.origin * np.exp((scaled * self.scale).clip(-700, 700 - max(0, math.log(self.origin))))
         return self.origin + scaled * self.scale
@@ -175,7 +182,7 @@ class RangeAxis(Axis):
         # Plain floats: most asks are for one point, where numpy's overhead would dominate.
         return [
             self._allowed(number, coordinate)
-            for number, coordinate in zip(self._numbers(scaled).tolist(), scaled.tolist(), strict=True)
+            for number, coordinate in zip(self.to_numbers(scaled).tolist(), scaled.tolist(), strict=True)
         ]
 
     def _allowed(self, number: float, coordinate: float) -> Value:
@@ -191,7 +198,7 @@ class RangeAxis(Axis):
     def snap(self, scaled: Vector) -> Vector:
         if not self.step:
             return scaled
-        numbers = self._on_grid(self._numbers(scaled))
+        numbers = self._on_grid(self.to_numbers(scaled))
         # A step at or below zero has no logarithm; it only needs to stay out of bounds.
         return self._scaled(np.where(numbers > 0, numbers, self.low / 2) if self.log else numbers)
 
@@ -199,7 +206,7 @@ class RangeAxis(Axis):
         if not self.step:
             return 0.0
         if self.log:
-            return math.log1p(self.step / max(float(self._numbers(np.array([scaled]))[0]), self.low)) / self.scale
+            return math.log1p(self.step / max(float(self.to_numbers(np.array([scaled]))[0]), self.low)) / self.scale
         return self.step / self.scale
 
     def from_unit(self, unit: Vector) -> Vector:

@@ -74,6 +74,7 @@ class History:
 
     def __init__(self, definition: Definition, space: Space) -> None:
         self._definition, self._space = definition, space
+        self.sign = definition.sign  # a value times this is in the user's sign
         self.constraint_count = len(definition.excesses({}))
         self._points, self._held = _Column(space.n), _Column(space.held_count)
         self._values, self._violations = _Column(), _Column()

@@ -178,14 +178,18 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
 
     def _steer_multipliers(self, run: Run, result: Run | Stop, history: History) -> Run | Stop:
         last = load(Round, run.outer)
+        going = isinstance(result, Run) and result.method.value < math.inf
         in_time = last.iterations < ROUND_ITERATIONS * self.space.n
-        if in_time and isinstance(result, Run) and result.method.value < math.inf and result.method.step >= last.target:
+        if isinstance(result, Run) and going and in_time and result.method.step >= last.target:
             return replace(result, outer={**run.outer, "iterations": last.iterations + 1})
         if last.target <= max(self.options.tolerance, 1e-14):
             feasible = history.best is not None and history.best.feasible
             return CONVERGED if feasible else INFEASIBLE
         reached = history.constraints[run.merit.of_rows(history).argmin()]
         merit, following = next_round(run.merit, last, np.nan_to_num(reached))
+        if (going or isinstance(result, Stop)) and not run.merit.multipliers.any() and not merit.multipliers.any():
+            # No constraint is felt, so the method need not forget what it has learned.
+            return result if isinstance(result, Stop) else replace(result, outer=dump(following))
         # Every past measurement is weighed again, so the round begins at the best point under the new merit.
         origin = self.space.project(history.points[merit.of_rows(history).argmin()])
         return Run(origin, 2 * last.target, merit, outer=dump(following))

@@ -30,6 +30,10 @@ class Sample(NamedTuple):
     outcome: Outcome
 
 
+def values_of(samples: list[Sample]) -> Vector:
+    return np.array([sample.value for sample in samples])
+
+
 Returned = TypeVar("Returned")
 Steps = Generator[Evaluate, list[Sample], Returned]
 

@@ -27,7 +27,7 @@ class Space:
         self._all_axes = [axis_for(parameter) for parameter in parameters]
         self._free = [index for index, axis in enumerate(self._all_axes) if axis.levels > 1]
         self._held = [index for index, axis in enumerate(self._all_axes) if axis.levels == 1]
-        self._axes = axes = [self._all_axes[index] for index in self._free]
+        self.axes = axes = [self._all_axes[index] for index in self._free]
         self.free_parameters = free = [parameters[index] for index in self._free]
 
         self.n = len(axes)
@@ -84,7 +84,7 @@ class Space:
 
     def resolution(self, point: Vector) -> Vector:
         """The distance to the next allowed value along each axis; 0 where it is continuous."""
-        return np.array([axis.resolution(x) for axis, x in zip(self._axes, point.tolist(), strict=True)])
+        return np.array([axis.resolution(x) for axis, x in zip(self.axes, point.tolist(), strict=True)])
 
     def tolerance(self, points: Matrix) -> Matrix:
         """How far a coordinate may move by rounding error alone."""
@@ -107,7 +107,7 @@ class Space:
     def grid(self) -> Iterator[Vector]:
         """Every point of a finite space."""
         columns = []
-        for axis in self._axes:
+        for axis in self.axes:
             ranks = np.arange(int(axis.levels), dtype=float)
             if isinstance(axis, RangeAxis) and axis.step:
                 ranks = axis.to_scaled((axis.low + ranks * axis.step).tolist())

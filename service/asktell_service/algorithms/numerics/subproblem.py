@@ -13,6 +13,8 @@ import numpy as np
 from asktell_service.search.arrays import Matrix, Vector
 
 Solver = Callable[[Vector, Matrix, float], Vector]
+# Each bend at a bound costs one more solution.
+MOST_BENDS = 10
 
 
 def model_change(gradient: Vector, hessian: Matrix, step: Vector) -> float:
@@ -101,3 +103,39 @@ exact = _in_unit_ball(_exact)
 cauchy = _in_unit_ball(_cauchy)
 dogleg = _in_unit_ball(_dogleg)
 subspace = _in_unit_ball(_subspace)
+
+
+def within_box(solve: Solver, below: Vector, above: Vector) -> Solver:
+    """A solver that also keeps below ≤ p ≤ above, for a box around 0. It is exact only where no bound is met."""
+
+    def solver(gradient: Vector, hessian: Matrix, radius: float) -> Vector:
+        step = _bent(solve, gradient, hessian, radius, below, above)
+        if not ((step <= below) | (step >= above))[below < above].any():
+            return step
+        # The path down the gradient is sure to gain something, which the other is not.
+        downhill = _bent(cauchy, gradient, hessian, radius, below, above)
+        return min(step, downhill, key=lambda candidate: model_change(gradient, hessian, candidate))
+
+    return solver
+
+
+def _bent(solve: Solver, gradient: Vector, hessian: Matrix, radius: float, below: Vector, above: Vector) -> Vector:
+    """Go toward the solution until a bound is met, hold that axis there, and solve again for the others."""
+    step, free = np.zeros(len(gradient)), below < above
+    for _ in range(MOST_BENDS):
+        held = np.where(free, 0.0, step)
+        room = radius * math.sqrt(max(0.0, 1 - (math.hypot(*held) / radius) ** 2))
+        slope = (gradient + hessian @ held)[free]
+        if not free.any() or room == 0 or not np.isfinite(slope).all():
+            break
+        target = held.copy()
+        target[free] = solve(slope, hessian[np.ix_(free, free)], room)
+        clipped = target.clip(below, above)
+        beyond = np.flatnonzero(clipped != target)
+        if not len(beyond):
+            return target
+        shares = (clipped - step)[beyond] / (target - step)[beyond]
+        met = beyond[shares <= shares.min()]
+        step = (step + shares.min() * (target - step)).clip(below, above)
+        step[met], free[met] = clipped[met], False
+    return step
