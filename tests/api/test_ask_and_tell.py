@@ -131,6 +131,16 @@ def test_a_trial_is_offered_again_when_its_lease_ends_and_both_results_are_kept(
     assert (study.get()["counts"]["spent"], study.get()["best"]["value"]) == (1, 2.0)
 
 
+def test_an_unnamed_late_result_does_not_shut_out_the_holders(api):
+    study = api.create()
+    study.take(worker="stuck")
+    study.post("trials/1/release")
+    study.take(worker="spare")
+    study.tell(1, 2.0)
+    study.tell(1, 3.0, worker="spare")
+    assert [trial["value"] for trial in study.trials()] == [2.0, 3.0]
+
+
 def test_a_heartbeat_renews_the_lease(api):
     study = api.create(lease_seconds=600)
     assert study.take(worker="a")["lease_seconds"] == 600

@@ -60,6 +60,8 @@ def record(change: Change, report: Report, worker: str | None, key: str | None =
             if settings is not None and settings != trial.settings:
                 trial.asked, trial.settings = trial.settings, settings
             trial.told_at, trial.worker, trial.note = change.now, worker or trial.worker, report.note or trial.note
+        if trial.offers > 1:
+            _has_told(change, trial, worker)
         if late:
             change.log("late", "A result came from a worker that no longer held the trial. It is kept.", trial.id)
         return trial
@@ -116,8 +118,7 @@ def _record_repeat(
     for repeat in repeats:
         if _is_on_record(repeat, reading, settings):
             return repeat
-    told_before = worker is not None and worker in [earlier.worker for earlier in (trial, *repeats)]
-    if told_before or 1 + len(repeats) >= trial.offers:
+    if 1 + len(repeats) >= trial.offers or _has_told(change, trial, worker):
         stored = "as failed" if trial.failure else f"with the value {trial.value!r}"
         detail = (
             f"Trial {trial.id} was already told {stored}, and this result differs. To replace it, "
@@ -138,6 +139,11 @@ def _record_repeat(
     )
     change.log("late", f"Two workers measured it. The later result is kept as trial {repeat.id}.", trial.id)
     return repeat
+
+
+def _has_told(change: Change, trial: Trial, worker: str | None) -> bool:
+    """Notes that it now has. The trial's `worker` cannot say: after an unnamed tell it is only the last holder."""
+    return worker is not None and change.is_repeat(f"teller\n{trial.id}\n{worker}")
 
 
 def _is_on_record(trial: Trial, reading: Reading, settings: list[Value] | None) -> bool:
