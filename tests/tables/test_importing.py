@@ -116,13 +116,14 @@ def test_edited_copied_and_added_rows_in_a_workbook(api):
     study = api.create()
     rows = filled(plate(study, 2), 1, 2)
     asked = float(rows[0]["x"])
-    rows[0]["x"] = 4
+    # Beside a cell with all its digits, a short one was typed.
+    rows[0]["x"] = typed = round(asked, 2)
     rows += [{**rows[1], "value": 2.5}, {**dict.fromkeys(rows[0]), "x": 0, "y": 0, "value": 9}]
     file = workbook(plate=[list(rows[0]), *(list(row.values()) for row in rows)])
     assert counts(send(study, file)) == (2, 2, 0)
     assert counts(send(study, file)) == (0, 0, 4)
     first = study.trials()[0]
-    assert (first["params"]["x"], first["asked"]["x"]) == (4, asked)
+    assert (first["params"]["x"], first["asked"]["x"]) == (typed, asked)
     assert sorted(row[2] for row in measurements(study)) == [1, 2, 2.5, 9]
 
 

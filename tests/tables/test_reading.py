@@ -1,5 +1,6 @@
 """Files as people save them give what a clean file gives, or a refusal that names the cause."""
 
+import datetime
 import io
 import zipfile
 
@@ -41,6 +42,8 @@ ALIKE = {
     "units in cells": CLEAN.replace("60", "60 °C"),
     "groups above the header": "Settings,,,Results\n" + CLEAN,
     "comments and totals": "# a, b\n" + CLEAN.replace("\n60", "\n# new batch\n60") + "Mean,,,658.85\n",
+    "a full row of totals": "solvent,temperature,flow rate,y\nwater,20.5,0.125,1234.5\néthanol,60,1.5,83.2\n"
+    "Total,80.5,1.625,1317.7",
     "joined files": CLEAN.replace("\n60", f"\n\ufeff{HEADER}60"),
     "other columns": "yield,run,solvent,date,flow rate,temperature,by\n"
     "1234.5,1,WATER,1/2/24,0.125,20.5,Kim\n83.2,2,Éthanol,2/2/24,1.5,60,Kim\n",
@@ -87,6 +90,13 @@ def test_a_headerless_file_keeps_a_first_row_that_failed(one_api):
     assert measurements(study) == [(0.1, None), (0.2, None), (0.3, 3), (0.4, 4)]
 
 
+@pytest.mark.parametrize("bad", ["0.3,lost", "hot,lost"])
+def test_a_bad_row_is_not_taken_for_the_header(one_api, bad):
+    file = f"0.1,1\n{bad}\n0.3,3\n0.4,4\n0.5,5\n"
+    assert "row 2, column 'y'" in send(one_api.create(X), file, 422, columns="x,y")["detail"]
+    assert "row 3, column 'y'" in send(one_api.create(X), f"x,y\n{file}", 422)["detail"]
+
+
 @pytest.mark.parametrize(
     ("rows", "query", "values"),
     [
@@ -96,6 +106,7 @@ def test_a_headerless_file_keeps_a_first_row_that_failed(one_api):
         ("1;1.234\n1;0,5", {}, [1234, 0.5]),
         ("1;1.234\n1;7", {}, [1.234, 7]),
         ("0,5;1,234", {}, [1.234]),
+        ("1;4,5-", {}, [-4.5]),
         ("1;1,234", {"decimal": "comma"}, [1.234]),
         ("1;1,234", {"decimal": "point"}, [1234]),
         ("1;83%\n1;7,5 %", {}, [83, 7.5]),
@@ -117,6 +128,7 @@ def test_other_cells_settle_what_one_leaves_open(one_api, rows, query, values):
     ("row", "place", "words"),
     [
         ("60,1,water,about 5", "row 5, column 'yield'", "not a number"),
+        ("60,1,water,(4)", "row 5, column 'yield'", "Write -4 or 4"),
         ("60,1,water,1_0", "row 5, column 'yield'", "not a number"),
         ("60,1,water,<0.1", "row 5, column 'yield'", "such as 0.1"),
         ("60,1,water,#DIV/0!", "row 5, column 'yield'", "spreadsheet's error"),
@@ -184,12 +196,45 @@ def test_a_workbook_is_read_as_it_is_shown(one_api):
     assert measurements(study) == [(0.1, 83.5), (1.234, 7), (0.5, 50)]
 
 
-def _with_sheet(pieces):
+def test_dates_and_formulas_in_a_workbook_are_not_taken_for_numbers(one_api):
+    rows = [["x", "y"], [datetime.date(2024, 5, 1), 1], [datetime.time(1, 30), 1], [0.5, "=1+1"], [True, 1]]
+    messages = [error["message"] for error in send(one_api.create(X), workbook(data=rows), 422)["errors"]]
+    assert sorted(text.split("'")[1] for text in messages) == ["#UNCALCULATED!", "01:30:00", "2024-05-01", "TRUE"]
+
+
+def test_cells_as_other_programs_write_them(one_api):
+    def text(*runs):
+        guide = "<x:rPh><x:t>guide</x:t></x:rPh>"
+        rich = "".join(f"<x:r><x:t>{run}</x:t></x:r>" for run in runs)
+        return f'<x:c t="inlineStr"><x:is>{rich}{guide}</x:is></x:c>'
+
+    header = text("x") + "<x:c/>" + text("val", "ue") + text("note")
+    row = "<x:c><x:v>0.5</x:v></x:c><x:c/><x:c><x:f>1+1</x:f><x:v>2</x:v></x:c>" + text("a_x000D_\nb &amp; c")
+    sheet = f'<x:worksheet xmlns:x="x"><x:row>{header}</x:row><x:row>{row}</x:row></x:worksheet>'
+    study = one_api.create(X)
+    send(study, _with_sheet([sheet.encode()]))
+    assert (measurements(study), study.trials()[0]["note"]) == ([(0.5, 2)], "a\r\nb & c")
+
+
+def test_text_in_a_shared_table_as_excel_saves_it(one_api):
+    strings = "<sst><si><t>value</t></si><si><t/></si><si><r><t>x</t></r></si></sst>"
+    cells = '<row r="3"><c r="B3" t="s"><v>2</v></c><c r="AA3" t="s"><v>0</v></c></row>'
+    cells += '<row r="4"><c r="A4" t="s"><v>1</v></c><c r="B4"><v>0.5</v></c>'
+    cells += '<c r="AA4"><v>7.0000000000000007E-2</v></c></row>'
+    study = one_api.create(X)
+    assert "The header is row 3." in send(study, _with_sheet([OPEN, cells.encode(), CLOSE], strings))["notes"]
+    assert measurements(study) == [(0.5, 0.07)]
+
+
+def _with_sheet(pieces, strings="<sst/>"):
     source, out = zipfile.ZipFile(io.BytesIO(workbook(data=CELLS))), io.BytesIO()
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/sharedStrings.xml", strings)
         for name in source.namelist():
+            # The workbook's pointer to its theme becomes one to the strings.
+            content = source.read(name).replace(b'theme" Target="theme/theme1', b'sharedStrings" Target="sharedStrings')
             with archive.open(name, "w") as part:
-                for piece in pieces if name.endswith("sheet1.xml") else [source.read(name)]:
+                for piece in pieces if name.endswith("sheet1.xml") else [content]:
                     part.write(piece)
     return out.getvalue()
 
@@ -199,6 +244,9 @@ CLOSE = b"</sheetData></worksheet>"
 SWOLLEN = {
     "unpacked size": ([OPEN, *[b" " * 2**20] * 129, CLOSE], 413),
     "one endless row": ([OPEN, b"<row>", *[b"<c/>" * 2**18] * 12, b"</row>", CLOSE], 413),
+    "one endless cell": ([OPEN, b"<row><c><v>", *[b"1" * 2**20] * 12, b"</v></c></row>", CLOSE], 413),
+    "one endless tag": ([OPEN, b'<row x="', *[b"1" * 2**20] * 12, b'"/>', CLOSE], 413),
+    "nesting": ([OPEN, b"<a>" * 100, b"</a>" * 100, b"<row><c><v>1</v></c></row>", CLOSE], 400),
     "a far row": ([OPEN, b'<row r="999999999"><c><v>1</v></c></row>', CLOSE], 413),
     "a far column": ([OPEN, b'<row r="1"><c r="XFD1"><v>1</v></c></row>', CLOSE], 413),
     "entities": ([b'<!DOCTYPE w [<!ENTITY a "1">]>', OPEN, b"<row><c><v>&a;</v></c></row>", CLOSE], 400),

@@ -3,13 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-import orjson
-
 from asktell_service.errors import Unavailable
 from asktell_service.search.definition import Definition, Value
-from asktell_service.storage import trial_rows
+from asktell_service.storage import extra_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
-from asktell_service.storage.statements import Session
 from asktell_service.studies.change import unknown_trial
 from asktell_service.studies.file_columns import parameter_header, stamp
 from asktell_service.studies.file_options import ExportOptions
@@ -72,17 +69,9 @@ def export(service: Service, name: str, options: ExportOptions) -> Iterator[byte
             if not 1 <= number <= study.last_trial:
                 raise unknown_trial(study, number, "ids")
         if not form.to_fill_in:
-            _find_columns(session, study, form)
+            metrics, form.has_asked, form.has_gradient = extra_rows.extras(session, study.id)
+            form.metrics.update(dict.fromkeys(metrics))
     return _pieces(service, study, form, options)
-
-
-def _find_columns(session: Session, study: Study, form: _Format) -> None:
-    for briefs in trial_rows.changed_briefs(session, study.id, 0):
-        for brief in briefs:
-            if brief.metrics:
-                form.metrics.update(dict.fromkeys(orjson.loads(brief.metrics)))
-        form.has_asked |= any(brief.asked for brief in briefs)
-        form.has_gradient |= any(brief.gradient for brief in briefs)
 
 
 def _pieces(service: Service, study: Study, form: _Format, options: ExportOptions) -> Iterator[bytes]:

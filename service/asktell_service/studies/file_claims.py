@@ -1,6 +1,5 @@
 """Decides which rows of a file are results of the study's own trials, and what was set in each."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,11 +12,9 @@ from asktell_service.storage.statements import Session
 from asktell_service.studies.file_columns import STAMP, stamp
 from asktell_service.studies.file_rows import Problems, Row
 from asktell_service.tables.layout import listed
-from asktell_service.tables.numbers import decimals, is_rounding
+from asktell_service.tables.numbers import decimals, digits, is_rounding
 
 BATCH = 2_000
-# A number that keeps three digits of another was rounded by a narrow column, not typed anew.
-ROUNDED_WITHIN = 5e-3
 
 
 @dataclass
@@ -90,7 +87,7 @@ class _Places:
 
     def __init__(self, rows: list[Row]) -> None:
         self._rows = rows
-        self._by_position: dict[int, int] = {}
+        self._by_position: dict[int, tuple[int, int]] = {}
         self.rounded = False
 
     def settled(self, row: Row, asked: Sequence[Value]) -> list[Value]:
@@ -104,17 +101,19 @@ class _Places:
             return shown == exact
         if position not in self._by_position:
             column = {row.settings[position] for row in self._rows if row.trial is not None}
-            self._by_position[position] = max(decimals(cell) for cell in column if isinstance(cell, int | float))
-        rounded = is_rounding(shown, exact, self._by_position[position]) or _is_shortened(shown, exact)
+            numbers = [cell for cell in column if isinstance(cell, int | float)]
+            self._by_position[position] = max(map(decimals, numbers)), max(map(digits, numbers))
+        places, significant = self._by_position[position]
+        rounded = is_rounding(shown, exact, places) or _is_shortened(shown, exact, min(max(significant, 3), 6))
         self.rounded |= rounded
         return rounded
 
 
-def _is_shortened(shown: float, exact: float) -> bool:
-    if not math.isclose(shown, exact, rel_tol=ROUNDED_WITHIN):
-        return False
-    # Large numbers are shortened to 1.23457E+11.
-    return is_rounding(shown, exact) or (abs(exact) >= 1e11 and math.isclose(shown, exact, rel_tol=5e-6))
+def _is_shortened(shown: float, exact: float, kept: int = 3) -> bool:
+    """Whether `shown` is `exact` with fewer digits, but at least `kept`. It was then hardly typed anew."""
+    return shown == float(f"{exact:.{max(kept, digits(shown))}g}") or (
+        digits(shown) >= kept and is_rounding(shown, exact)
+    )
 
 
 def _other_study(study: Study, row: Row) -> str | None:
@@ -173,7 +172,7 @@ def _was_edited(trial: Trial, row: Row) -> bool:
         (row.state == "excluded") != (trial.state == "excluded")
         or (row.note or "").split() not in ([], (trial.note or "").split())
         or any(
-            name not in stored or not math.isclose(number, stored[name], rel_tol=ROUNDED_WITHIN)
+            name not in stored or not _is_shortened(number, stored[name])
             for name, number in (row.reading.metrics or {}).items()
         )
     )

@@ -70,7 +70,8 @@ class CellReader:
 
     def __init__(self, table: Table, numeric: Sequence[Column]) -> None:
         self.table, self.problems = table, Problems()
-        self.wanted: Sequence[int] = range(len(table.row_numbers))
+        self.everything = range(len(table.row_numbers))
+        self.wanted: Sequence[int] = self.everything
         marks = {mark for column in numeric for mark in decimal_marks(column.cells[:1_000])}
         self._commas = marks == {"comma"}
         if table.decimal == "comma" or (self._commas and not table.decimal):
@@ -124,14 +125,13 @@ def garbled(text: str) -> str:
 def read_rows(
     table: Table, roles: Roles, definition: Definition, former_choices: Mapping[str, Sequence[str]]
 ) -> tuple[list[Row], list[int]]:
-    """The rows that have a result, and the numbers of those that have none."""
+    """The rows that have a result, and the numbers of those that have none. It empties the table."""
     parameters, fields = definition.parameters, roles.fields
     numeric = [column for position, column in roles.parameters.items() if not parameters[position].unordered]
     reader = CellReader(table, [roles.value, *numeric, *roles.metrics.values()])
     exported = "study" in fields and "state" in fields
     states, values, failures = read_results(reader, roles.value, fields, exported)
-    wanted = set(reader.wanted)
-    without_result = [number for index, number in enumerate(table.row_numbers) if index not in wanted]
+    without_result = [table.row_numbers[index] for index in sorted(set(reader.everything).difference(reader.wanted))]
 
     def settings(columns: Mapping[int, Column]) -> list[list[Value | None]]:
         found: list[Sequence[Value | None]] = [[None] * len(values)] * len(parameters)
@@ -143,6 +143,8 @@ def read_rows(
                 found[position] = _choices(reader, column, parameter, former_choices.get(parameter.name, ()), trusted)
             else:
                 found[position] = _quantities(reader, column, parameter)
+            # Text takes three times the memory of its numbers, and is not needed again.
+            column.cells = []
         return [list(row) for row in zip(*found, strict=True)]
 
     all_settings = settings(roles.parameters)
@@ -154,6 +156,8 @@ def read_rows(
     stamps = reader.texts(fields.get("study"), limits.NOTE_LENGTH)
     ids = _ids(reader, fields.get("trial"), strict="study" in fields)
     reader.problems.refuse()
+    for column in table.columns:
+        column.cells = []
 
     rows = []
     constrained = [constraint.metric for constraint in definition.constraints]
@@ -202,7 +206,8 @@ def read_results(
         states.append(state)
         values.append(math.nan if value is None else value)
         failures.append(failure)
-    reader.wanted = wanted
+    if len(wanted) < len(reader.everything):
+        reader.wanted = wanted
     return states, values, failures
 
 

@@ -15,7 +15,8 @@ CODE_PAGES_LESS_LIKELY = ("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp
 SAMPLE_BYTES = 2**18
 # Western text has few accents in a row, and no symbol inside a word. Another script, misread, has both.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0]{4}|[\x80-\x9f]|[A-Za-zÀ-ÿ][ƒ†‡ˆ‰˜¢¤¥¦¨¬¯¸¹¿][A-Za-zÀ-ÿ]|(?:[^\x00-\x7f\xa0À-ÿ][@-~À-ÿ]){3}"
+    r"[^\x00-\x7f\xa0]{4}|[¨¦¯¸][^\x00-\x7f]"
+    r"|[\x80-\x9f]|[A-Za-zÀ-ÿ][ƒ†‡ˆ‰˜¢¤¥¦¨¬¯¸¹¿][A-Za-zÀ-ÿ]|(?:[^\x00-\x7f\xa0À-ÿ][@-~À-ÿ]){3}"
 )
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # As in browsers, the five bytes that Windows-1252 leaves out stand for themselves.

@@ -64,6 +64,9 @@ def read_table(data: bytes, hints: Hints) -> Table:
         found, header = _header_by_names(head, names)
         if header is None:
             header = _header_by_shape(head, {word.casefold() for word in hints.words})
+            # Where no header is expected, a row of bad cells must not pass for one and hide the rows above it.
+            if header and hints.columns and _has_data_above(head, header):
+                header = None
         rank = found, header is not None
         if best is None or rank > best[0]:
             best = rank, grid, header
@@ -100,8 +103,11 @@ def _header_by_names(head: list[list[str]], names: set[str]) -> tuple[int, int |
         return 0, None
     best = max(range(len(head)), key=found)
     count = found(best)
-    # One name alone may be a line of details above the table, such as `temperature, 60`.
-    return (count, best) if count > 1 else (count, None)
+    # One name alone may be a title, or a line of details such as `temperature, 60`.
+    if count == 1:
+        rows = (at for at, row in enumerate(head) if sum(map(bool, row)) > 1 and not any(map(starts_as_number, row)))
+        return count, next(filter(found, rows), None)
+    return count, best if count else None
 
 
 def _header_by_shape(head: list[list[str]], words: set[str]) -> int | None:
@@ -110,8 +116,9 @@ def _header_by_shape(head: list[list[str]], words: set[str]) -> int | None:
     numeric = [at for at in range(len(head[0])) if _mostly_numbers([row[at] for row in body])]
     best, most, in_data = None, 2, 0
     for index, row in enumerate(head):
+        is_wordy = 2 * sum(map(is_number, row)) < sum(map(bool, row))
         texts = sum(bool(row[at]) and not _is_datum(row[at], words) for at in numeric)
-        if 2 * texts > len(numeric) or (not numeric and not any(_is_datum(cell, words) for cell in row)):
+        if is_wordy and (2 * texts > len(numeric) if numeric else not any(_is_datum(cell, words) for cell in row)):
             count = len({cell for cell in row if cell and not (index and is_unit(cell) and len(cell) > 1)})
             if count > most or (count == most and not (best is not None and (in_data or any(map(is_unit, row))))):
                 best, most, in_data = index, count, 0
@@ -120,6 +127,11 @@ def _header_by_shape(head: list[list[str]], words: set[str]) -> int | None:
             if in_data > 1:
                 break
     return best
+
+
+def _has_data_above(head: list[list[str]], header: int) -> bool:
+    filled = sum(map(bool, head[header]))
+    return any(sum(map(bool, row)) >= filled and any(map(is_number, row)) for row in head[:header])
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -198,8 +210,11 @@ def _data_rows(grid: Grid, start: int, headers: list[str], words: set[str]) -> l
 
 def _is_summary(grid: Grid, index: int, first: int, start: int) -> bool:
     """`max` may also be a setting, but then the column holds text and the row is as full as the first."""
-    if not _SUMMARY.fullmatch(grid.columns[first][index].strip().casefold()):
+    label = grid.columns[first][index].strip()
+    if not _SUMMARY.fullmatch(label.casefold()) or label in map(str.strip, grid.columns[first][start:index]):
         return False
+    if "total" in label.casefold():
+        return True
     return is_number(grid.columns[first][start]) or sum(map(bool, grid.row(index))) < sum(map(bool, grid.row(start)))
 
 

@@ -18,6 +18,8 @@ BLANKS = frozenset(("", "-", "–", "—", "--"))
 _EITHER = re.compile(r"[+\-−]?[1-9]\d{0,2}([.,])\d{3}")
 _WITH_UNIT = re.compile(r"([+\-−]?[\d.,][\d., '’]*?(?:[eE][+-]?\d+)?) ?([^\d\s.,'’+\-].{0,20})")
 _BOUND = re.compile(r"(?:[<>]=?|[≤≥⩽⩾~≈]) ?([+\-−]?[\d.,]+(?:[eE][+-]?\d+)?) ?(%?).{0,20}")
+_SIGN_LAST = re.compile(r"\d[\d.,]*-")
+_IN_BRACKETS = re.compile(r"\((\d[\d.,]*)\)")
 _FORMULA_ERROR = re.compile(r"#(?!N/A$)([A-ZÀ-Ü/0]+[!?]|#+)", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"\s*['<>=≤≥⩽⩾~≈ ]{0,3}[+\-−]?[.,]?\d(?!/[^\W\d])")
 
@@ -50,7 +52,7 @@ def is_number(cell: str) -> bool:
 def is_quantity(cell: str) -> bool:
     """A number, perhaps with a unit or as a bound."""
     text = _tidy(cell)
-    return is_number(text) or bool(_BOUND.fullmatch(text)) or _split_unit(text, None)[1] is not None
+    return is_number(text) or bool(_BOUND.fullmatch(text) or _IN_BRACKETS.fullmatch(text) or _split_unit(text, None)[1])
 
 
 def starts_as_number(cell: str) -> bool:
@@ -88,14 +90,16 @@ def read_numbers(
     else:
         meanings = {}
     numbers = Numbers([None] * len(cells))
-    values, point_is_decimal = numbers.values, meanings.get(".") == "."
+    values, point_is_decimal, comma_is_decimal = numbers.values, meanings.get(".") == ".", meanings.get(",") == "."
     units: dict[int, str] = {}
     for index, cell in enumerate(cells):
         if not cell:
             continue
-        if (point_is_decimal or type(cell) is Exact) and "_" not in cell:
+        # Most cells are plain, and `float` reads them ten times as fast.
+        is_plain = point_is_decimal or type(cell) is Exact
+        if (is_plain or (comma_is_decimal and "." not in cell)) and "_" not in cell:
             try:
-                values[index] = float(cell)
+                values[index] = float(cell if is_plain else cell.replace(",", "."))
                 continue
             except ValueError:
                 pass
@@ -129,6 +133,11 @@ def decimals(number: float) -> int:
     return max(0, -int(exponent))
 
 
+def digits(number: float) -> int:
+    """How many significant digits it takes to write it."""
+    return len(Decimal(repr(number)).normalize().as_tuple().digits)
+
+
 def is_rounding(shown: float, exact: float, places: int | None = None) -> bool:
     """Whether `exact`, shown with that many decimal places or else with those of `shown`, gives `shown`."""
     half = 0.5 * 10.0 ** -(decimals(shown) if places is None else places)
@@ -139,6 +148,8 @@ def is_rounding(shown: float, exact: float, places: int | None = None) -> bool:
 def _tidy(cell: str) -> str:
     """Without the apostrophe that marks text in a spreadsheet, and with digits and spaces in their plain form."""
     text = cell.strip()[:500].removeprefix("'")
+    if text.endswith("-") and _SIGN_LAST.fullmatch(text):
+        text = f"-{text[:-1]}"
     if text.isascii() or any(character in text for character in "⁰¹²³⁴⁵⁶⁷⁸⁹"):
         return text
     return unicodedata.normalize("NFKC", text)
@@ -188,6 +199,10 @@ def _not_a_number(cell: str, fractions: bool) -> str:
         return (
             f"{quoted(cell.strip())} is a bound or an estimate, not a number. Write the number to use in its place, "
             f"such as {example}, or empty the row's result to leave the row out."
+        )
+    if bracketed := _IN_BRACKETS.fullmatch(text):
+        return (
+            f"The brackets of {text} may mark a negative number or a remark. Write -{bracketed[1]} or {bracketed[1]}."
         )
     if _FORMULA_ERROR.fullmatch(text):
         return f"{quoted(text)} is a spreadsheet's error. Mend the cell, or empty the row's result to leave it out."
