@@ -13,7 +13,7 @@ from asktell_service.algorithms import surrogate
 from asktell_service.algorithms.surrogate import Surrogate
 from asktell_service.errors import invalid
 from asktell_service.fields import Label, Model
-from asktell_service.search.arrays import Vector
+from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.studies.memory import Memory
 from asktell_service.studies.readings import parameter_index
 from asktell_service.studies.service import Service
@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 # A fit holds up the study's asks, so the next one waits this many times its processor time.
 REST_FACTOR = 50
 GRID = 33
+MARGIN = 0.04
 MOST_CHOICES = 100
 MODELS_KEPT = 8
 
@@ -38,6 +39,7 @@ class _Fit:
     model: Surrogate
     importances: Vector
     through: Vector  # the best point when it was fitted
+    box: tuple[Vector, Vector]  # the bounds, or where there are none, as far as the search has gone
     rests_until: float
 
 
@@ -102,8 +104,14 @@ def _fit(memory: Memory, last: _Fit | None) -> _Fit | None:
         return None
     if not np.isfinite(importances).all():
         return None
-    through = problem.space.project(history.best.point if history.best else problem.space.centre)
-    return _Fit(model, importances, through, time.monotonic() + REST_FACTOR * (time.thread_time() - started))
+    space = problem.space
+    through = space.project(history.best.point if history.best else space.centre)
+    margin = np.maximum(MARGIN * np.ptp(history.points, axis=0), MARGIN)
+    lower = np.where(np.isfinite(space.lower), space.lower, history.points.min(axis=0) - margin)
+    upper = np.where(np.isfinite(space.upper), space.upper, history.points.max(axis=0) + margin)
+    return _Fit(
+        model, importances, through, (lower, upper), time.monotonic() + REST_FACTOR * (time.thread_time() - started)
+    )
 
 
 def _surface(memory: Memory, fit: _Fit, across: int, up: int) -> Reply | None:
@@ -126,11 +134,11 @@ def _surface(memory: Memory, fit: _Fit, across: int, up: int) -> Reply | None:
     }
 
 
-def _line(fit: _Fit, axis: int) -> np.ndarray:
+def _line(fit: _Fit, axis: int) -> Matrix:
     """Allowed points from one wall of the box to the other, the remaining coordinates at the best point's."""
-    frame = fit.model.landscape.frame
-    count = int(min(frame.space.levels[axis], MOST_CHOICES)) if frame.space.unordered[axis] else GRID
+    space, (lower, upper) = fit.model.landscape.frame.space, fit.box
+    count = int(min(space.levels[axis], MOST_CHOICES)) if space.unordered[axis] else GRID
     points = np.tile(fit.through, (count, 1))
-    points[:, axis] = np.linspace(frame.lower[axis], frame.upper[axis], count)
-    points = frame.space.project(points)
+    points[:, axis] = np.linspace(lower[axis], upper[axis], count)
+    points = space.project(points)
     return points[np.unique(points[:, axis], return_index=True)[1]]

@@ -25,10 +25,12 @@ export const card = (title, ...children) => h("section", { class: "card" }, h("h
 export const actions = (...children) => h("div", { class: "actions" }, children);
 export const empty = (title, ...children) => h("div", { class: "empty" }, h("h2", {}, title), children);
 
-/** Replaces the children. The keyboard's focus moves to the new element with the same `data-key`. */
+/** Replaces the children. The focus moves to the new element with the same `data-key`, and a table stays scrolled. */
 export function fill(element, ...children) {
   const key = element.contains(document.activeElement) ? document.activeElement.dataset.key : null;
+  const scrolled = element.querySelector(":scope > .scroller")?.scrollLeft;
   element.replaceChildren(...nodes(children));
+  if (scrolled) element.querySelector(":scope > .scroller")?.scrollTo(scrolled, 0);
   if (key) element.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
   return element;
 }

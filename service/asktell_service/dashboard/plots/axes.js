@@ -4,6 +4,7 @@
 import { number, setting, shortened, titled } from "../core/format.js";
 
 const MOST_LEVELS = 12;
+const REPEATS_OF_A_LEVEL = 8;
 const MOST_DECADES = 7;
 // Wider spans overflow the arithmetic of a chart.
 const FARTHEST = 1e300;
@@ -46,14 +47,28 @@ export function logAxis(title, values) {
   const shown = marks.filter((mark) => place(mark) >= axis.min && place(mark) <= axis.max && !crowdsZero(mark));
   // Over so short a stretch a log scale is straight anyway.
   if (shown.length < 2) return linearAxis(title, values);
-  return { ...axis, ticks: shown.sort((a, b) => a - b).map((mark) => ({ value: place(mark), label: number(mark) })) };
+  return {
+    ...axis,
+    firstDecade: first,
+    ticks: shown.sort((a, b) => a - b).map((mark) => ({ value: place(mark), label: number(mark) })),
+  };
 }
 
 function levelAxis(title, levels) {
   const ranks = new Map(levels.map((level, rank) => [level, rank]));
   const ticks = levels.map((level, rank) => ({ value: rank, label: shortened(setting(level), 30) }));
   const place = (level) => ranks.get(level);
-  return { title, place, ticks, levels, low: 0, high: levels.length - 1, min: -0.5, max: levels.length - 0.5 };
+  return {
+    title,
+    place,
+    ticks,
+    levels,
+    spread: 0.56,
+    low: 0,
+    high: levels.length - 1,
+    min: -0.5,
+    max: levels.length - 0.5,
+  };
 }
 
 /** It covers the parameter's range and whatever was `measured`, which may lie outside. */
@@ -71,14 +86,24 @@ export function parameterAxis(parameter, measured) {
         );
   }
   const values = measured.concat([low, high].filter((bound) => bound !== undefined));
-  return log ? logAxis(title, values) : { ...linearAxis(title, values), whole: type === "int" };
+  const axis = log ? logAxis(title, values) : { ...linearAxis(title, values), whole: type === "int" };
+  return { ...axis, spread: spreadOfFew(axis, measured) };
+}
+
+/** A range that was only ever measured at a few settings is drawn like choices. Undefined for any other. */
+function spreadOfFew(axis, measured) {
+  const distinct = new Set();
+  for (const value of measured) if (distinct.add(value).size > MOST_LEVELS) return undefined;
+  if (measured.length < REPEATS_OF_A_LEVEL * distinct.size) return undefined;
+  const places = [...distinct].map(axis.place).sort((a, b) => a - b);
+  return Math.min(0.06 * (axis.high - axis.low), ...places.slice(1).map((place, index) => (place - places[index]) / 2));
 }
 
 /** A trial's position, spread a little within its level so that trials do not hide each other. */
 export function scattered(axis, value, id, salt = 0) {
-  if (!axis.levels) return axis.place(value);
+  if (!axis.spread) return axis.place(value);
   const stride = salt ? 0.7548776662 : 0.569840291;
-  return axis.place(value) + 0.56 * (((id * stride) % 1) - 0.5);
+  return axis.place(value) + axis.spread * (((id * stride) % 1) - 0.5);
 }
 
 /** From 0 at the lowest position in use to 1 at the highest. */

@@ -3,14 +3,19 @@
 import { h } from "../core/dom.js";
 import { number, setting, shortened } from "../core/format.js";
 import { palette } from "./colors.js";
+import { zoomer } from "./zoom.js";
 
 const TOOLTIP_SETTINGS = 8;
 
 /** `context` has the `signal` that ends the chart, and `pick(id)`, called when a trial is clicked. */
 export function canvasChart({ signal, pick }) {
   const canvas = h("canvas", { role: "img" });
-  let chart;
-  let layers = {};
+  const zoom = zoomer(
+    canvas,
+    () => chart.scales,
+    () => draw(content),
+  );
+  let chart, content;
   function paint(layer) {
     if (!chart?.chartArea.width) return;
     chart.ctx.save();
@@ -19,16 +24,17 @@ export function canvasChart({ signal, pick }) {
   }
   const painter = {
     id: "painter",
-    beforeDatasetsDraw: () => paint(layers.under),
-    afterDatasetsDraw: () => paint(layers.over),
+    beforeDatasetsDraw: () => paint(content.under),
+    afterDatasetsDraw: () => paint(content.over),
   };
   signal.addEventListener("abort", () => chart?.destroy());
 
   /** A dataset's points may carry a `trial`. `under(chart)` and `over(chart)` paint beneath and above them. */
-  function draw({ label, study, x, y, datasets, under, over, padding }) {
+  function draw(next) {
+    const { label, study, datasets, padding } = (content = next);
+    const [x, y] = zoom.apply(content.x, content.y);
     const colors = palette();
     const trialOf = ({ datasetIndex, index }) => datasets[datasetIndex].data[index].trial;
-    layers = { under, over };
     canvas.ariaLabel = label;
     Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
     chart ??= new Chart(canvas, {
@@ -40,17 +46,16 @@ export function canvasChart({ signal, pick }) {
     chart.options = {
       animation: false,
       maintainAspectRatio: false,
-      parsing: false,
       layout: { padding: padding ?? { top: 4, right: 8 }, autoPadding: false },
       scales: { x: scale(x, colors, true), y: scale(y, colors, false) },
       interaction: { mode: "nearest", intersect: true },
-      onClick: (_, [hit]) => hit && trialOf(hit) && pick(trialOf(hit).id),
+      onClick: (_, [hit]) => hit && trialOf(hit) && !zoom.dragged() && pick(trialOf(hit).id),
       onHover: (_, [hit]) => (canvas.style.cursor = hit && trialOf(hit) ? "pointer" : ""),
       plugins: { legend: { display: false }, tooltip: tooltip(study) },
     };
     chart.update();
   }
-  return { element: h("div", { class: "canvas" }, canvas), draw, chart: () => chart };
+  return { element: h("div", { class: "canvas" }, canvas, zoom.elements), draw, chart: () => chart };
 }
 
 function scale(axis, colors, across) {
@@ -58,14 +63,15 @@ function scale(axis, colors, across) {
   const labels = new Map([...(axis.ticks ?? []), ...(foot ? [foot] : [])].map(({ value, label }) => [value, label]));
   function afterBuildTicks(built) {
     const own = axis.ticks?.map(({ value }) => ({ value })) ?? built.ticks;
-    built.ticks = foot ? [{ value: foot.value }, ...own.filter(({ value }) => value >= foot.below)] : own;
+    const all = foot ? [{ value: foot.value }, ...own.filter(({ value }) => value >= foot.below)] : own;
+    built.ticks = all.filter(({ value }) => value >= axis.min && value <= axis.max);
   }
   const ticks = {
     color: colors.muted,
     includeBounds: false,
     precision: axis.whole ? 0 : undefined,
-    maxTicksLimit: axis.ticks ? undefined : 8,
-    autoSkip: axis.levels ? axis.levels.length > 30 : !foot,
+    maxTicksLimit: axis.ticks ? undefined : across ? 11 : 7,
+    autoSkip: axis.levels ? axis.levels.length > 30 : across,
     maxRotation: axis.levels && across ? 60 : 0,
     callback: (value) => labels.get(value) ?? number(value, 12),
   };

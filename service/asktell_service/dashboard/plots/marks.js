@@ -3,8 +3,8 @@
 import { channels, faded } from "./colors.js";
 
 // Chart.js makes an object of each point. Beyond this many, most are painted as a cloud and cannot be pointed at.
-const MOST_POINTS = 600;
-const LATEST = 50;
+const MOST_POINTS = 2000;
+const MOST_NOTABLE = 300;
 
 /**
  * The datasets and the painter for the scene's trials. `across` and `up` give a trial's position.
@@ -12,7 +12,7 @@ const LATEST = 50;
  */
 export function trialMarks(scene, colors, across, up, ink = colors.accent) {
   const point = (trial) => ({ x: across(trial), y: up(trial), trial });
-  const radius = scene.results.length > 150 ? 2.2 : 3.2;
+  const radius = scene.results.length > 600 ? 1.8 : scene.results.length > 150 ? 2.4 : 3.4;
   const kinds = [
     {
       trials: scene.failed,
@@ -28,13 +28,13 @@ export function trialMarks(scene, colors, across, up, ink = colors.accent) {
       trials: scene.feasible,
       color: ink,
       style: { pointRadius: radius, pointBorderWidth: 0 },
-      notable: scene.improvements.slice(-MOST_POINTS / 2),
+      notable: scene.improvements.slice(-MOST_NOTABLE),
     },
   ];
   const crowded = kinds.filter(({ trials }) => trials.length > MOST_POINTS);
   const datasets = kinds.map((kind) => {
     const { trials, color, style, notable = [] } = kind;
-    const shown = crowded.includes(kind) ? [...new Set([...notable, ...trials.slice(-LATEST)])] : trials;
+    const shown = crowded.includes(kind) ? notable : trials;
     return {
       data: shown.map(point),
       borderColor: color,
@@ -52,7 +52,7 @@ export function trialMarks(scene, colors, across, up, ink = colors.accent) {
     pointBorderWidth: 1.5,
     backgroundColor: colors.best,
     borderColor: colors.surface,
-    clip: false,
+    clip: 10,
   };
   const under = (chart) =>
     crowded.toReversed().forEach(({ trials, color }) => paintCloud(chart, trials, across, up, color));
@@ -64,7 +64,7 @@ export function trialMarks(scene, colors, across, up, ink = colors.accent) {
 function paintCloud({ ctx, chartArea, scales }, trials, across, up, color) {
   const [width, height] = [Math.ceil(chartArea.width), Math.ceil(chartArea.height)];
   if (width < 1 || height < 1) return;
-  const size = trials.length > 5000 ? 2 : 3;
+  const size = trials.length > 10_000 ? 2 : 3;
   const hits = new Uint32Array(width * height);
   const [left, top] = [scales.x.min, scales.y.max];
   const [perX, perY] = [width / (scales.x.max - left), height / (top - scales.y.min)];
@@ -77,7 +77,7 @@ function paintCloud({ ctx, chartArea, scales }, trials, across, up, color) {
   }
   const image = new ImageData(width, height);
   const [red, green, blue] = channels(color);
-  const faintest = trials.length > 5000 ? 60 : 120;
+  const faintest = trials.length > 10_000 ? 60 : 110;
   for (let pixel = 0, at = 0; pixel < hits.length; pixel++, at += 4) {
     if (!hits[pixel]) continue;
     image.data[at] = red;

@@ -9,13 +9,17 @@ export function suitsLog({ study, trials }) {
   return study.goal === "minimize" && values.length > 5 && smallest > 0 && largest > 1000 * smallest;
 }
 
+/** The trials, in their order, that beat all before them. */
+export function improvementsOf(trials, sign) {
+  const found = [];
+  for (const trial of trials) if (!found.length || sign * trial.value < sign * found.at(-1).value) found.push(trial);
+  return found;
+}
+
 export function sceneOf({ study, trials, sign }, log) {
   const results = trials.filter(({ state }) => state === "told");
   const feasible = results.filter((trial) => trial.feasible !== false);
-  const improvements = [];
-  for (const trial of feasible) {
-    if (!improvements.length || sign * trial.value < sign * improvements.at(-1).value) improvements.push(trial);
-  }
+  const improvements = improvementsOf(feasible, sign);
   const axes = [];
   const measured = trials.filter(({ state }) => state !== "excluded");
   return {

@@ -37,25 +37,28 @@ export function slicePlots(context) {
         ({ id, settings }) => scattered(x, settings[index], id),
         up,
       );
-      if (x.levels) datasets.splice(1, 0, medians(scene, index, colors));
+      if (x.spread) datasets.splice(1, 0, medians(scene, index, colors));
       charts[slot].draw({ label: `Value against ${x.title}`, study: scene.study, x, y, datasets, under });
     });
     const next = button(`Next parameters (${page + 1} of ${pages})`, () => (page++, draw(scene)), {
       "data-key": "next",
     });
     fill(tools, pages > 1 && next);
-    fill(key, legend([shown.some((index) => scene.axis(index).levels) && ["median", "median"], ...markLegend(scene)]));
+    fill(key, legend([shown.some((index) => scene.axis(index).spread) && ["median", "median"], ...markLegend(scene)]));
   }
   return { element: plotCard("slices", "Value against each parameter", tools, grid, key), draw };
 }
 
 function medians(scene, index, colors) {
   const axis = scene.axis(index);
-  const groups = axis.levels.map(() => []);
-  for (const { settings, value } of scene.feasible) groups[axis.place(settings[index])].push(value);
-  const data = groups.flatMap((values, x) => {
+  const groups = new Map();
+  for (const { settings, value } of scene.feasible) {
+    const x = axis.place(settings[index]);
+    (groups.get(x) ?? groups.set(x, []).get(x)).push(value);
+  }
+  const data = [...groups].flatMap(([x, values]) => {
     if (values.length < 2) return [];
-    const sorted = Float64Array.from(values).sort();
+    const sorted = new Float64Array(values).sort();
     const middle = (sorted.length - 1) / 2;
     return [{ x, y: scene.valueAxis.place(sorted[Math.floor(middle)] / 2 + sorted[Math.ceil(middle)] / 2) }];
   });

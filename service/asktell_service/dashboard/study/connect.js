@@ -39,15 +39,14 @@ export function connectTab({ study, path }) {
 
 function curlLines(url, metrics) {
   const authorization = account.name ? ' -H "Authorization: Bearer $ASKTELL_TOKEN"' : "";
-  const call = (route, body) =>
-    `curl ${shell(`${url}/${route}`)}${authorization} \\\n  -d ${shell(JSON.stringify(body))}`;
-  const measured = metrics.length ? Object.fromEntries(metrics.map((name) => [name, "NUMBER"])) : undefined;
+  const call = (route, body) => `curl ${shell(`${url}/${route}`)}${authorization} \\\n  -d ${shell(body)}`;
+  const readings = metrics.map((name) => `${JSON.stringify(name)}: NUMBER`).join(", ");
   return [
     "# Ask what to try.",
-    call("ask", { worker: WORKER }),
+    call("ask", `{"worker": "${WORKER}"}`),
     "",
     "# Tell the result: ID is the trial's id in the reply, and NUMBER what you measured.",
-    call("tell", { trial: "ID", value: "NUMBER", metrics: measured }),
+    call("tell", `{"trial": ID, "value": NUMBER${readings && `, "metrics": {${readings}}`}}`),
   ];
 }
 

@@ -9,6 +9,7 @@ import { releaseButton } from "./result.js";
 import { trialDialog } from "./trial_dialog.js";
 
 const OPEN_SHOWN = 5;
+const METRICS_SHOWN = 6;
 
 export function summary(live) {
   const [best, progress, instruments] = [h("div"), h("div"), h("div")];
@@ -44,7 +45,11 @@ function bestPart(live, recommended) {
     " in ",
     trialButton(live, best.id),
   );
-  const measured = settingsList(parameters, inOrder(parameters, best.params));
+  const metrics = Object.entries(best.metrics ?? {}).slice(0, METRICS_SHOWN);
+  const measured = [
+    settingsList(parameters, inOrder(parameters, best.params)),
+    metrics.length > 0 && muted(metrics.map(([name, reading]) => `${name} ${number(reading)}`).join(" · ")),
+  ];
   // Without a model's estimate, a recommendation is news only if it differs: the best may lie outside new bounds.
   const differs = recommended && String(recommended.x) !== String(recommended.bestAtTheTime?.x);
   if (!differs && recommended?.predicted === undefined) return [figure, measured];
@@ -67,26 +72,19 @@ function progressPart({ study, trials }) {
     [counts.failed, "failed"],
     [finished.filter(({ feasible }) => feasible === false).length, "infeasible"],
     [counts.excluded, "excluded"],
-    [finished.length - done, "imported or free"],
+    [finished.length - done, budget ? "more imported or shared" : "imported or shared"],
   ].filter(([amount]) => amount > 0);
   const since = best ? finished.filter(({ id }) => id > best.id).length : null;
   return [
     h(
       "p",
       { class: "figure" },
-      h("strong", {}, count(done)),
-      budget ? ` of ${plural(budget, "evaluation")}` : " evaluated, with no budget set",
+      h("strong", {}, count(budget ? done : finished.length)),
+      budget ? ` of ${plural(budget, "evaluation")}` : " measured, with no budget set",
     ),
     budget && bar(done / budget),
     tally.length > 0 && muted(tally.map(([amount, word]) => `${count(amount)} ${word}`).join(" · ")),
-    best &&
-      h(
-        "p",
-        {},
-        since
-          ? `No better result in the last ${since > 1 ? plural(since, "trial") : "trial"}.`
-          : "The latest trial is the best.",
-      ),
+    best && h("p", {}, since ? `${plural(since, "trial")} since the best.` : "The latest result is the best."),
     status === "active" && [
       h("h3", {}, "What the algorithm is doing"),
       h("p", {}, activity ?? "It takes stock at the next ask."),

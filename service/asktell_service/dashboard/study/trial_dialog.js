@@ -7,7 +7,7 @@ import { clockTime, inOrder, number, settingsList } from "../core/format.js";
 import { field, fields, form, input, more, submit } from "../core/forms.js";
 import { readingFields, releaseButton, resultForm, settingFields, typedResult } from "./result.js";
 
-const STATE_TONES = { open: "good", told: "done", failed: "bad", excluded: "idle", infeasible: "warn" };
+const STATE_TONES = { open: "good", told: "plain", failed: "bad", excluded: "idle", infeasible: "warn" };
 
 export const stateOf = (trial) => (trial.feasible === false ? "infeasible" : trial.state);
 export const statePill = (trial) => h("span", { class: `pill ${STATE_TONES[stateOf(trial)]}` }, stateOf(trial));
