@@ -11,7 +11,7 @@ from pydantic import Field
 
 from asktell_service.fields import Flag
 from asktell_service.search.algorithm import Problem, Stop
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Matrix, Vector, both_ways
 from asktell_service.search.local_method import needs_order
 from asktell_service.search.merit import BarrierOptions, barrier_heights
 from asktell_service.search.replay import Evaluate, Steps
@@ -51,7 +51,7 @@ class Direct(Sequential[DirectOptions, Boxes]):
 
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[Boxes]:
         centres = np.full((1, self.space.n), 0.5)
-        first_cuts = self.space.from_unit(centres + _thirds(self.space.n))
+        first_cuts = self.space.from_unit(centres + both_ways(np.eye(self.space.n) / 3))
         (sample,) = yield Evaluate(self.space.from_unit(centres), "centre", likely=first_cuts)
         cuts = np.zeros(centres.shape, np.int8)
         return Boxes(centres, cuts, np.array([sample.outcome.value]), np.array([sample.outcome.violation]))
@@ -72,8 +72,8 @@ class Direct(Sequential[DirectOptions, Boxes]):
         in_batch = np.cumsum(2 * long_sides.sum(axis=1)) <= max(LARGEST_BATCH, 2 * self.space.n)
         places, axes = np.nonzero(long_sides[in_batch])
         parents = chosen[places]
-        offsets = _thirds(self.space.n).reshape(self.space.n, 2, -1)[axes] * longest[parents, None, None]
-        centres = (state.centres[parents, None] + offsets).reshape(-1, self.space.n)
+        offsets = both_ways(np.eye(self.space.n)[axes] * longest[parents, None] / 3)
+        centres = state.centres[parents.repeat(2)] + offsets
         outcomes = [sample.outcome for sample in (yield Evaluate(self.space.from_unit(centres), "divide"))]
 
         # The axis with the best value is cut first, so that its points get the largest boxes.
@@ -93,11 +93,6 @@ class Direct(Sequential[DirectOptions, Boxes]):
         finest = np.where(space.discrete, space.resolution(space.upper), self.options.tolerance)
         parts = (space.upper - space.lower) / np.maximum(finest, 10 * space.tolerance(space.upper)) + space.discrete
         return np.ceil(np.log(parts) / np.log(3) - 1e-9).clip(1, FINEST_CUT)
-
-
-def _thirds(n: int) -> Matrix:
-    """(2n, n): from the centre of the unit cube to those of its outer thirds."""
-    return np.stack([np.eye(n), -np.eye(n)], axis=1).reshape(-1, n) / 3
 
 
 def _potentially_optimal(sizes: Vector, heights: Vector, with_ties: bool) -> NDArray[np.intp]:

@@ -16,7 +16,7 @@ from asktell_service.algorithms.numerics.mesh_search import MeshSearch, Trust
 from asktell_service.algorithms.numerics.progressive_barrier import Barrier, Entry
 from asktell_service.fields import Flag, Keyword
 from asktell_service.search.algorithm import Stop
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Matrix, Vector, both_ways
 from asktell_service.search.local_method import HANDLING, INFEASIBLE, LocalMethod, LocalOptions
 from asktell_service.search.replay import Evaluate, Sample, Steps
 from asktell_service.search.sequential import CONVERGED, Context
@@ -77,7 +77,7 @@ class Mads(LocalMethod[MadsOptions, Frame]):
         centre, frame, trust = state.point, state.step, state.trust
         # The first poll is along the axes, which is what `scale` promises.
         directions = self._directions(state, context.rng) if context.journal.iteration > 1 else np.eye(self.space.n)
-        moves = np.kron(directions * np.maximum(frame * trust.aspect, self.space.resolution(centre)), [[1], [-1]])
+        moves = both_ways(directions * np.maximum(frame * trust.aspect, self.space.resolution(centre)))
         on_mesh = partial(self._on_mesh, centre, frame)
         poll = on_mesh(centre + moves)
         search = MeshSearch(context, centre, on_mesh, lambda sample: state.barrier.dominated_by(self._entry(sample)))

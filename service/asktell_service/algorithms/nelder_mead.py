@@ -3,6 +3,7 @@
 Trial points are projected onto the bounds.
 """
 
+import math
 from dataclasses import replace
 from typing import Annotated
 
@@ -23,6 +24,7 @@ from asktell_service.search.sequential import Context
 SHRUNK = Stop("converged", "The simplex shrank many times in a row without finding a better point.")
 MOST_SHRINKS = 20
 SUFFICIENT_DECREASE = 1e-4
+STALLS_PER_PARAMETER = 3
 
 
 class NelderMeadOptions(LocalOptions):
@@ -55,17 +57,16 @@ class NelderMead(SimplexMethod[NelderMeadOptions]):
         if stop := SHRUNK if state.shrinks >= MOST_SHRINKS else self.reason_to_stop(state):
             return (yield from self.confirm(state, stop)) if self.options.restart else stop
         following = yield from self._move(state)
-        if not self.options.restart or following.shrinks or not np.isfinite(state.values).all():
+        # A simplex that lies along a narrow valley fails Kelley's test too, but keeps finding better points.
+        advancing = following.value < state.value or following.shrinks or state.values[-1] == math.inf
+        if advancing or not self.options.restart:
             return following
-        # Kelley's test, with one length of the gradient replaced by the simplex's size to make it free of units.
+        # The test, with one length of the gradient replaced by the simplex's size to make it free of units.
         slope = simplex_gradient(state.vertices[1:] - state.point, state.values[1:] - state.value)
-        decrease = (state.values - following.values).sum()
-        if decrease >= SUFFICIENT_DECREASE * np.linalg.norm(slope) * state.step:
+        if (state.values - following.values).sum() >= SUFFICIENT_DECREASE * math.hypot(*slope) * state.step:
             return following
-        # A simplex that lies along a narrow valley fails the test too, but keeps finding better points.
-        stalls = 0 if following.value < state.value else state.stalls + 1
-        if stalls <= 3 * self.space.n:
-            return replace(following, stalls=stalls)
+        if state.stalls < STALLS_PER_PARAMETER * self.space.n:
+            return replace(following, stalls=state.stalls + 1)
         return (yield from self.rebuild(following.point, following.value, following.step / 2, -slope))
 
     def _move(self, simplex: Simplex) -> Steps[Simplex]:

@@ -144,5 +144,5 @@ class Driver:
             raise ValueError(f"it proposed {len(points)} points where {count} were asked")
         if not space.contains(points).all():
             raise ValueError("it proposed a point outside the bounds")
-        if not self.problem.noisy and not all(map(Novelty(space, history, pending).admit, space.snap(points))):
+        if not self.problem.noisy and not all(Novelty(space, history, pending).admit_each(space.snap(points))):
             raise ValueError("it proposed a point twice")

@@ -134,8 +134,11 @@ class History:
 
     def rows_at(self, point: Vector) -> list[int]:
         """The rows measured at this point, or in answer to an ask for it."""
-        candidates = self._index.candidates(point)
+        candidates = self._index.near(self._index.key(point))
         if not candidates:
+            return candidates
+        # Most often a point comes back to the last bit.
+        if len(candidates) == 1 and candidates[0] >= 0 and self.points[candidates[0]].tolist() == point.tolist():
             return candidates
         labels = np.array(candidates)
         rows = np.where(labels < 0, ~labels, labels)
@@ -147,7 +150,9 @@ class History:
 
     def rows_at_each(self, points: Matrix) -> list[list[int]]:
         """`rows_at` for a batch, several times faster."""
-        found = self._index.candidates_of_each(points)
+        if len(points) == 1:
+            return [self.rows_at(points[0])]
+        found = list(map(self._index.near, self._index.keys(points)))
         lone = [place for place, labels in enumerate(found) if len(labels) == 1 and labels[0] >= 0]
         gaps = np.abs(self.points[[found[place][0] for place in lone]] - points[lone])
         settled = set(np.compress(np.all(gaps <= self._space.tolerance(points[lone]), axis=1), lone).tolist())
@@ -177,8 +182,13 @@ class History:
         first, sign = len(self), self._definition.sign
         points, held = self._space.to_scaled([result.values for result in results])
         values, constraints, violations = self._scores(results, sign)
-        on_slice = ~held.any(axis=1)
-        inside = on_slice & self._space.contains(points)
+        inside, numbers = self._space.contains(points), np.arange(first, first + len(results))
+        if self._space.held_count:
+            on_slice = ~held.any(axis=1)
+            inside &= on_slice
+            self._index.add(points[on_slice], numbers[on_slice].tolist())
+        else:
+            self._index.add(points, numbers.tolist())
         for column, rows in (
             (self._points, points),
             (self._held, held),
@@ -188,7 +198,6 @@ class History:
             (self._inside, inside),
         ):
             column.extend(rows)
-        self._index.add(points[on_slice], (first + np.flatnonzero(on_slice)).tolist())
         for row, result in enumerate(results, first):
             if result.metrics:
                 self.metrics[row] = result.metrics
@@ -196,18 +205,21 @@ class History:
                 self._gradients[row] = sign * self._space.scale_gradient(result.values, result.gradient)
             if result.asked is not None:
                 self._answer_ask(row, result.asked)
-        self._track_best(first + np.flatnonzero(inside & (values < math.inf)))
+        self._track_best(numbers[inside & (values < math.inf)])
 
     def _scores(self, results: Sequence[Result], sign: float) -> tuple[Vector, Matrix, Vector]:
         # Clipped so that differences and sums of told numbers stay finite.
         huge = limits.MAGNITUDE**2
-        values = np.array([math.nan if r.value is None else sign * r.value for r in results]).clip(-huge, huge)
-        constraints = np.empty((len(results), self.constraint_count))
-        violations = np.zeros(len(results))
-        if self.constraint_count:
-            constraints[:] = np.clip([self._definition.excesses(r.metrics or {}) for r in results], -huge, huge)
-            violations = constraints.clip(0).sum(axis=1)
-        failed = np.isnan(values + violations)
+        told = (
+            math.inf if r.value is None or math.isnan(r.value) else min(max(sign * r.value, -huge), huge)
+            for r in results
+        )
+        values = np.fromiter(told, float, len(results))
+        if not self.constraint_count:
+            return values, np.empty((len(results), 0)), np.where(values < math.inf, 0.0, math.inf)
+        constraints = np.clip([self._definition.excesses(r.metrics or {}) for r in results], -huge, huge)
+        violations = constraints.clip(0).sum(axis=1)
+        failed = np.isinf(values) | np.isnan(violations)
         values[failed], violations[failed], constraints[failed] = math.inf, math.inf, math.nan
         return values, constraints, violations
 
@@ -220,7 +232,7 @@ class History:
 
     def _track_best(self, rows: NDArray[np.intp]) -> None:
         if len(rows):
-            row = int(rows[np.lexsort((self.values[rows], self.violations[rows]))[0]])
-            best = self.best
-            if best is None or self.outcome(row).rank < best.rank:
+            values, violations, best = self.values, self.violations, self.best_row
+            row = int(rows[np.lexsort((values[rows], violations[rows]))[0] if len(rows) > 1 else 0])
+            if best is None or (violations[row], values[row]) < (violations[best], values[best]):
                 self.best_row = row

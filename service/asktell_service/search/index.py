@@ -1,15 +1,19 @@
 """Finds points that are equal up to rounding error."""
 
+import functools
 from array import array
 from bisect import bisect_left, bisect_right
 
 import numpy as np
 
 from asktell_service.search.arrays import Matrix, Vector
-from asktell_service.search.space import Space
+from asktell_service.search.space import SAME_RELATIVE, Space
 
 # Above this many new points, one sort is cheaper than inserting each.
 BULK = 256
+
+# A projection, and how far that of an equal point may lie from it.
+Key = tuple[float, float]
 
 
 class PointIndex:
@@ -19,32 +23,44 @@ class PointIndex:
     """
 
     def __init__(self, space: Space) -> None:
-        self._space = space
-        self._direction = np.random.default_rng(0).uniform(1, 2, space.n)
+        self._direction = _skew_direction(space.n)
+        # Twice the projection of `space.tolerance`, in a constant part and one that grows with the point.
+        self._least_margin = 2 * float(space.least_tolerance @ self._direction)
         self._keys = array("d")
         self._labels = array("q")
 
+    def key(self, point: Vector) -> Key:
+        margin = self._least_margin + 2 * SAME_RELATIVE * float(np.abs(point).dot(self._direction))
+        return float(point.dot(self._direction)), margin
+
+    def keys(self, points: Matrix) -> list[Key]:
+        margins = self._least_margin + 2 * SAME_RELATIVE * (np.abs(points) @ self._direction)
+        return list(zip((points @ self._direction).tolist(), margins.tolist(), strict=True))
+
+    def near(self, key: Key) -> list[int]:
+        """The labels of all points equal to the one with this key, and seldom of a few others."""
+        centre, margin = key
+        return self._labels[
+            bisect_left(self._keys, centre - margin) : bisect_right(self._keys, centre + margin)
+        ].tolist()
+
+    def insert(self, projection: float, label: int) -> None:
+        position = bisect_right(self._keys, projection)
+        self._keys.insert(position, projection)
+        self._labels.insert(position, label)
+
     def add(self, points: Matrix, labels: list[int]) -> None:
-        keys = points @ self._direction
         if len(labels) > BULK:
-            all_keys, all_labels = np.concatenate([self._keys, keys]), np.concatenate([self._labels, labels])
+            all_keys = np.concatenate([self._keys, points @ self._direction])
+            all_labels = np.concatenate([self._labels, labels])
             order = np.argsort(all_keys, kind="stable")
             self._keys = array("d", all_keys[order].tobytes())
             self._labels = array("q", all_labels[order].astype(np.int64).tobytes())
-            return
-        for key, label in zip(keys.tolist(), labels, strict=True):
-            position = bisect_right(self._keys, key)
-            self._keys.insert(position, key)
-            self._labels.insert(position, label)
+        elif labels:
+            for projection, label in zip((points @ self._direction).tolist(), labels, strict=True):
+                self.insert(projection, label)
 
-    def candidates(self, point: Vector) -> list[int]:
-        """The labels of all points equal to this one, and seldom of a few others."""
-        key = float(point @ self._direction)
-        margin = 2 * float(self._space.tolerance(point) @ self._direction)
-        return self._labels[bisect_left(self._keys, key - margin) : bisect_right(self._keys, key + margin)].tolist()
 
-    def candidates_of_each(self, points: Matrix) -> list[list[int]]:
-        keys, labels = self._keys, self._labels
-        centres, margins = points @ self._direction, 2 * self._space.tolerance(points) @ self._direction
-        spans = zip((centres - margins).tolist(), (centres + margins).tolist(), strict=True)
-        return [labels[bisect_left(keys, low) : bisect_right(keys, high)].tolist() for low, high in spans]
+@functools.cache
+def _skew_direction(n: int) -> Vector:
+    return np.random.default_rng(0).uniform(1, 2, n)

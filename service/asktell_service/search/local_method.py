@@ -9,7 +9,7 @@ from pydantic import Field
 
 from asktell_service.fields import Integer, Keyword, whole
 from asktell_service.search.algorithm import Options, Problem, Stop
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Matrix, Vector, both_ways
 from asktell_service.search.history import History
 from asktell_service.search.hypercube import hypercube
 from asktell_service.search.lagrangian import Round, first_round, next_round
@@ -85,7 +85,7 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
 
     def stencil(self, point: Vector, step: float) -> Matrix:
         """(2n, n): the neighbours in the order +e1, -e1, +e2, …. Some may be out of bounds."""
-        return point + np.kron(np.diag(self.reach(point, step)), [[1], [-1]])
+        return point + both_ways(np.diag(self.reach(point, step)))
 
     def corner(self, point: Vector, step: float, signs: Vector | float = 1.0) -> Matrix:
         """(n + 1, n): the point and one neighbour along each axis, on the other side where a bound is near."""

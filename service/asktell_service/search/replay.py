@@ -77,9 +77,11 @@ class Replay:
 
     def _answer(self, request: Evaluate) -> list[Sample] | Blocked:
         space, history = self._space, self._history
-        points = space.snap(np.reshape(request.points, (-1, space.n)))
-        inside = np.flatnonzero(space.contains(points))
-        found = dict(zip(inside.tolist(), history.rows_at_each(points[inside]), strict=True))
+        points = space.snap(np.asarray(request.points)).reshape(-1, space.n)
+        inside = space.contains(points).nonzero()[0].tolist()
+        found = dict(
+            zip(inside, history.rows_at_each(points if len(inside) == len(points) else points[inside]), strict=True)
+        )
         for place, rows in found.items():
             if rows:
                 self._count_use(points[place], rows[0])

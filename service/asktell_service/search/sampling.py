@@ -7,7 +7,7 @@ import numpy as np
 from asktell_service.search.algorithm import Stop
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
-from asktell_service.search.index import PointIndex
+from asktell_service.search.index import Key, PointIndex
 from asktell_service.search.space import Space
 
 EXHAUSTED = Stop("exhausted", "Every point that the method can reach has been measured.")
@@ -26,13 +26,22 @@ class Novelty:
         self.cache_hits = 0
 
     def admit(self, point: Vector) -> bool:
-        if self._history.rows_at(point):
+        return self._admit(point, self._history.rows_at(point), self._index.key(point))
+
+    def admit_each(self, points: Matrix) -> list[bool]:
+        """`admit` for a batch, several times faster."""
+        if len(points) == 1:
+            return [self.admit(points[0])]
+        return list(map(self._admit, points, self._history.rows_at_each(points), self._index.keys(points)))
+
+    def _admit(self, point: Vector, rows: list[int], key: Key) -> bool:
+        if rows:
             self.cache_hits += 1
             return False
-        near = self._index.candidates(point)
+        near = self._index.near(key)
         if near and self._space.is_among(point, np.array([self._taken[label] for label in near])):
             return False
-        self._index.add(point[None], [len(self._taken)])
+        self._index.insert(key[0], len(self._taken))
         self._taken.append(point)
         return True
 
@@ -42,8 +51,9 @@ def fresh_points(space: Space, novelty: Novelty, rng: np.random.Generator, count
     points: list[Vector] = []
     misses = 0
     while len(points) < count and misses < PATIENCE:
-        for point in space.from_unit(rng.random((count - len(points), space.n))):
-            if novelty.admit(point):
+        draws = space.from_unit(rng.random((count - len(points), space.n)))
+        for point, new in zip(draws, novelty.admit_each(draws), strict=True):
+            if new:
                 points.append(point)
                 misses = 0
             else:

@@ -46,6 +46,10 @@ class Space:
         self.scale: Vector = np.array([axis.scale for axis in axes], float)
         self.scale_given: Mask = np.array([parameter.scale is not None for parameter in free], bool)
         self.offset: Vector = np.array([axis.offset for axis in axes], float)
+        self.least_tolerance: Vector = SAME_ABSOLUTE + SAME_RELATIVE * np.abs(self.offset)
+        # When every parameter is a plain range, one expression converts a point, several times faster.
+        plain = [axis for axis in axes if isinstance(axis, RangeAxis) and not axis.log and not axis.step]
+        self._plain = np.array([(a.origin, a.low, a.high) for a in plain]).T if len(plain) == len(parameters) else None
 
         # Each parameter's start where it has one, else its centre.
         self.centre: Vector = np.array(
@@ -88,7 +92,7 @@ class Space:
 
     def tolerance(self, points: Matrix) -> Matrix:
         """How far a coordinate may move by rounding error alone."""
-        return SAME_ABSOLUTE + SAME_RELATIVE * (np.abs(points) + np.abs(self.offset))
+        return self.least_tolerance + SAME_RELATIVE * np.abs(points)
 
     def is_among(self, point: Vector, others: Matrix) -> bool:
         return bool(len(others) and (np.abs(others - point) <= self.tolerance(point)).all(axis=1).any())
@@ -116,6 +120,10 @@ class Space:
 
     def to_values(self, points: Matrix) -> list[list[Value]]:
         """Rows of the user's values for all parameters, the held ones included."""
+        if self._plain is not None:
+            origin, low, high = self._plain
+            numbers = np.minimum(np.maximum(origin + points * self.scale, low), high)
+            return (np.where(points <= self.lower, low, np.where(points >= self.upper, high, numbers)) + 0.0).tolist()
         free = dict(zip(self._free, points.T, strict=True))
         columns = [
             axis.to_values(free[index] if index in free else np.zeros(len(points)))
@@ -125,6 +133,8 @@ class Space:
 
     def to_scaled(self, rows: Sequence[Sequence[Value]]) -> tuple[Matrix, Matrix]:
         """The free coordinates (rows, n), and how far each held parameter was from its value (rows, held)."""
+        if self._plain is not None:
+            return (np.array(rows, float).reshape(-1, self.n) - self._plain[0]) / self.scale, np.empty((len(rows), 0))
         scaled = np.empty((len(rows), len(self._all_axes)))
         for index, column in enumerate(zip(*rows, strict=True)):
             scaled[:, index] = self._all_axes[index].to_scaled(column)

@@ -26,7 +26,7 @@ class UnreadableState(Exception):
 
 def dump(record: Any) -> State:
     """A dataclass of numbers, strings, arrays, lists, dicts and other dataclasses, as JSON."""
-    return {field.name: _field(getattr(record, field.name)) for field in dataclasses.fields(record)}
+    return {name: _field(getattr(record, name)) for name in _names(record.__class__)}
 
 
 def load(kind: type[Record], state: State) -> Record:
@@ -37,7 +37,14 @@ def load(kind: type[Record], state: State) -> Record:
         raise UnreadableState(f"it is not a {kind.__name__}: {error!r}") from error
 
 
+@functools.cache
+def _names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
 def _field(value: Any) -> Any:
+    if value is None or type(value) in (int, str, bool):
+        return value
     if not isinstance(value, np.ndarray) or value.size <= PACK_ABOVE:
         return _plain(value)
     packed = base64.b64encode(zlib.compress(value.tobytes(), level=1)).decode()
@@ -52,7 +59,7 @@ def _array(value: Any, dtype: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        finite = value.dtype.kind != "f" or np.isfinite(value).all()
+        finite = value.dtype.kind != "f" or not value.size or np.isfinite(value).all()
         return value.tolist() if finite else _plain(value.tolist())
     if isinstance(value, float):
         # JSON has no infinity or NaN; float() and numpy read these words back.

@@ -47,7 +47,7 @@ class Simplex:
 
 def ordered(vertices: Matrix, values: Vector, shrinks: int = 0) -> Simplex:
     """Of equal values the earlier vertex stays ahead, which is the tie rule of Lagarias et al. (1998)."""
-    order = np.argsort(values, kind="stable")
+    order = values.argsort(kind="stable")
     return Simplex(vertices[order], values[order], shrinks)
 
 
@@ -64,12 +64,14 @@ def replace_worst(
     `allowed` moves points to where they may be measured, and `seen` collects the samples.
     """
     vertices, values = simplex.vertices, simplex.values
-    centroid = vertices[:-1].mean(axis=0)
-    line = centroid + np.outer([1, expansion, contraction, -contraction], centroid - vertices[-1])
+    centroid = vertices[:-1].sum(axis=0) / space.n
+    line = centroid + np.array([[1], [expansion], [contraction], [-contraction]]) * (centroid - vertices[-1])
     reflected, expanded, outside, inside = allowed(line)
 
     def accept(vertex: Vector, value: float) -> Simplex:
-        return ordered(np.vstack([vertices[:-1], vertex]), np.append(values[:-1], value))
+        new_vertices, new_values = vertices.copy(), values.copy()
+        new_vertices[-1], new_values[-1] = vertex, value
+        return ordered(new_vertices, new_values)
 
     def measure(vertex: Vector, why: str, *likely: Vector) -> Steps[float]:
         samples = yield Evaluate([vertex], why, likely)
