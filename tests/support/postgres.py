@@ -26,6 +26,12 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def set_default(url, setting, value):
+    """As an administrator would, for every later connection to this database."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute(f"ALTER DATABASE {connection.info.dbname} SET {setting} = '{value}'")
+
+
 class Postgres:
     def __init__(self):
         self._folder = Path(tempfile.mkdtemp(prefix="asktell-postgres-"))
@@ -62,11 +68,11 @@ class Postgres:
         """Stop without a checkpoint, so that the next start recovers from the log."""
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
-    def new_database(self):
+    def new_database(self, options=""):
         """The URL of an empty database."""
         name = f"test_{next(self._names)}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return self._url(name)
 
     def _url(self, database):

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 
 import httpx
 
@@ -14,8 +16,8 @@ import httpx
 class Server:
     """`asktell serve` on a free port, which it keeps across restarts."""
 
-    def __init__(self, database, *arguments, environment=None):
-        self.database, self.arguments = str(database), arguments
+    def __init__(self, database, *arguments, environment=None, program="asktell"):
+        self.database, self.arguments, self.program = str(database), arguments, program
         self.environment = {**os.environ, **(environment or {})}
         self.port, self.url, self.process = 0, None, None
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115 (it lives as long as the object)
@@ -35,7 +37,7 @@ class Server:
 
     def command(self):
         serve = ["serve", "--port", str(self.port), "--database", self.database, *self.arguments]
-        return [sys.executable, "-m", "asktell", *serve]
+        return [sys.executable, "-m", self.program, *serve]
 
     def start(self):
         self.process = subprocess.Popen(
@@ -67,3 +69,13 @@ class Server:
             os.killpg(self.process.pid, how)
         self.process.wait(60)
         self.process.stdout.close()
+
+
+@contextmanager
+def started_together(*servers):
+    with ExitStack() as stack:
+        for server in servers:
+            stack.push(server)
+        with ThreadPoolExecutor(len(servers)) as pool:
+            list(pool.map(Server.start, servers))
+        yield list(servers)
