@@ -23,6 +23,7 @@ LABEL_LENGTH = 200
 NOTE_LENGTH = 10_000
 REQUESTS_PER_SECOND = 5_000
 BURST_SECONDS = 2
+THREADS_PER_STUDY = 3
 # Squares of coordinates must stay finite.
 MAGNITUDE = 1e150
 # The largest whole number that every JSON reader holds exactly.

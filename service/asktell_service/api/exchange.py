@@ -1,9 +1,7 @@
 """What every route does with its request and its reply."""
 
-import asyncio
 import unicodedata
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 
@@ -13,6 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from asktell_service import limits
 from asktell_service.api.bodies import form_fields, read_fields
+from asktell_service.api.lanes import Lanes
 from asktell_service.errors import TooLarge, Unreadable, invalid
 from asktell_service.fields import Model, Parsed, as_text, parse
 from asktell_service.storage.database import CONNECTIONS
@@ -33,7 +32,7 @@ class Runner:
 
     def __init__(self, service: Service) -> None:
         self.service = service
-        self._threads = ThreadPoolExecutor(CONNECTIONS, "asktell")
+        self._lanes = Lanes(CONNECTIONS, limits.THREADS_PER_STUDY)
 
     async def __call__(
         self,
@@ -41,13 +40,16 @@ class Runner:
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> Result:
-        return await self.plain(partial(operation, self.service, *arguments, **keywords))
+        """An operation on a study takes the study's name first."""
+        work = partial(operation, self.service, *arguments, **keywords)
+        lane = arguments[0] if arguments and isinstance(arguments[0], str) else operation
+        return await self._lanes.run(lane, partial(self.service.database.retrying, work))
 
     async def plain(self, work: Callable[[], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._threads, self.service.database.retrying, work)
+        return await self._lanes.run(None, work)
 
     def close(self) -> None:
-        self._threads.shutdown()
+        self._lanes.close()
         self.service.database.close()
 
 
