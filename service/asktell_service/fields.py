@@ -149,7 +149,14 @@ Many = Annotated[list[Item], BeforeValidator(as_list)]
 
 def whole(low: int, high: int) -> Any:
     """Annotation for a whole number in a range: `Annotated[Integer, whole(1, 100)]`."""
-    return Field(ge=low, le=high, json_schema_extra={"minimum": low, "maximum": high})
+
+    def describe(schema: dict[str, Any]) -> None:
+        # After a validator of our own, pydantic lists the bounds under its names, not JSON Schema's.
+        schema.pop("ge", None)
+        schema.pop("le", None)
+        schema.update(minimum=low, maximum=high)
+
+    return Field(ge=low, le=high, json_schema_extra=describe)
 
 
 def field_error(field: str, message: str) -> PydanticCustomError:
