@@ -132,7 +132,7 @@ def optuna_peer(count: int, folder: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000)
-    parser.add_argument("--optuna-rows", type=int, default=1_000, help="fewer, since it commits each row")
+    parser.add_argument("--optuna-rows", type=int, default=300, help="fewer, since it commits each row")
     parser.add_argument("--database", help="for asktell; by default a new SQLite file")
     arguments = parser.parse_args()
     print("| Step | Rows | Seconds | Processor seconds | Peak MB |\n| --- | ---: | ---: | ---: | ---: |", flush=True)

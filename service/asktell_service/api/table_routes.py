@@ -1,7 +1,8 @@
 """The routes that take or give a spreadsheet."""
 
+import gc
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, nullcontext
+from contextlib import asynccontextmanager
 from typing import Annotated, Any, NotRequired
 from urllib.parse import quote
 
@@ -58,9 +59,21 @@ async def _file(request: Request, model: type[Parsed]) -> tuple[bytes, Parsed]:
     return data, parse(model, {**fields, **query_fields(request)})
 
 
-def _turn(request: Request, data: bytes) -> AbstractAsyncContextManager[None]:
+@asynccontextmanager
+async def _turn(request: Request, data: bytes) -> AsyncIterator[None]:
     """Large files are read one at a time, so that their memory does not add up. No study has a slash in its name."""
-    return waiting_room(request).turn("/files") if len(data) > LARGE_FILE_BYTES else nullcontext()
+    if len(data) <= LARGE_FILE_BYTES:
+        yield
+        return
+    async with waiting_room(request).turn("/files"):
+        # Rows hold no cycles, yet looking for some takes a quarter of the time, partly inside the transaction.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 @router.post("/studies/{name}/import", response_model=Imported, openapi_extra={**takes(query=FileOptions), **_FILE})
