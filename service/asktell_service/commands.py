@@ -186,7 +186,10 @@ def _move(arguments: argparse.Namespace) -> None:
     summary = f"Moved to {target.label}. Studies: {moved.studies}, trials: {moved.trials}, tokens: {moved.tokens}."
     print(json.dumps(moved._asdict()) if arguments.json else summary)
     if moved.tokens_left:
-        _say("The tokens stayed behind, since they would have opened the studies that were there. Create new ones.")
+        _say(
+            f"{moved.tokens_left} of the tokens stayed behind: the target had studies that they would have opened, "
+            "or tokens of the same names. Create new ones."
+        )
     _say(f"Start the server on the new database. One that still runs on {source.label} answers 503.")
 
 

@@ -87,6 +87,8 @@ def test_a_move_under_a_running_server_loses_nothing(tmp_path, postgres, command
     with Server(source) as old, Api(old.url) as api:
         busy = api.create()
         api.headers.update(bearer(command("token", "create", "me", "--role", "admin", "--database", source).out))
+        for database in (source, target):
+            in_the_target = command("token", "create", "on both sides", "--database", database).out
         with working(old.url, busy, headers=api.headers) as acknowledged:
             assert json.loads(command("move", target, "--database", source, "--json").out)["tokens"] == 1
             assert checked(api.post(f"{busy.path}/ask"), 503)["code"] == "database_moved"
@@ -102,8 +104,9 @@ def test_a_move_under_a_running_server_loses_nothing(tmp_path, postgres, command
             wait_until(lambda: len(acknowledged) > at_the_move + 10)
         assert stored_values(api, busy.name) == acknowledged
         assert sorted(acknowledged) == list(range(1, len(acknowledged) + 1))
-        checked(api.get("/v1/studies", headers={"Authorization": ""}), 401)
+        checked(api.get("/v1/studies", headers=bearer(in_the_target)))
         api.create()
+    assert "moved before" in command("move", target, "--database", source, fails=True).err
 
 
 def test_a_move_joins_the_studies_that_are_there(tmp_path, postgres_server, command):

@@ -77,10 +77,9 @@ def _fence(old: sqlite3.Connection) -> None:
 def _copy(old: sqlite3.Connection, new: Any) -> Moved:
     # A laptop's tokens must not become keys to the studies that are there already, nor lock their users out.
     with_tokens = not new.execute("SELECT 1 FROM studies LIMIT 1").fetchall()
-    _refuse_shared(old, new, "studies", "name", "a study", "Delete it on one side.")
-    _refuse_shared(old, new, "studies", "cache", "a cache", "Delete its studies on one side.")
-    if with_tokens:
-        _refuse_shared(old, new, "tokens", "name", "a token", "Move to a database without it.")
+    taken = {name for (name,) in new.execute("SELECT name FROM tokens")}
+    _refuse_shared(old, new, "name", "a study", "Delete it on one side, or move to another database.")
+    _refuse_shared(old, new, "cache", "a cache", "Delete its studies on one side, or move to another database.")
     ((offset,),) = new.execute("SELECT last_value - (NOT is_called)::int FROM studies_id_seq").fetchall()
     copied = dict.fromkeys(metadata.tables, 0)
     for table in metadata.sorted_tables:
@@ -89,7 +88,8 @@ def _copy(old: sqlite3.Connection, new: Any) -> Moved:
             cursor = new.cursor()
             with cursor.copy(f"COPY {table.name} ({columns}) FROM STDIN") as copy:
                 for row in _renumbered(old, table, offset):
-                    copy.write_row(row)
+                    if table is not tokens or row[0] not in taken:
+                        copy.write_row(row)
             copied[table.name] = cursor.rowcount
     for (last_id,) in old.execute("SELECT seq FROM sqlite_sequence WHERE name = 'studies' AND seq > 0").fetchall():
         new.execute("SELECT setval('studies_id_seq', %s)", (offset + last_id,))
@@ -99,9 +99,11 @@ def _copy(old: sqlite3.Connection, new: Any) -> Moved:
     return Moved(copied["studies"], copied["trials"], copied["tokens"], all_tokens - copied["tokens"])
 
 
-def _refuse_shared(old: sqlite3.Connection, new: Any, table: str, column: str, kind: str, remedy: str) -> None:
-    query = f"SELECT {column} FROM {table} WHERE {column} IS NOT NULL"
+def _refuse_shared(old: sqlite3.Connection, new: Any, column: str, kind: str, remedy: str) -> None:
+    query = f"SELECT {column} FROM studies WHERE {column} IS NOT NULL"
     if shared := set(old.execute(query)) & set(new.execute(query)):
+        if old.execute("SELECT version_num FROM alembic_version").fetchone()[0].endswith(MOVED_SUFFIX):
+            remedy = "The file was moved before, so its studies are most likely there already."
         raise CannotStart(f"Nothing was moved: both databases have {kind} named {quoted(min(shared)[0])}. {remedy}")
 
 
