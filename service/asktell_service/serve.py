@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import logging
 import multiprocessing
 import os
@@ -142,6 +143,8 @@ def _application(settings: Settings) -> FastAPI:
     except (CannotStart, Unavailable) as error:
         logger.error("%s", error)
         sys.exit(1)
+    # Walking the imported modules would make each full collection a pause of tens of milliseconds.
+    gc.freeze()
     loop = asyncio.get_running_loop()
 
     def stop(then: Any, number: int, frame: FrameType | None) -> None:

@@ -19,7 +19,6 @@ class Contended(Unavailable):
 class Backend(ABC):
     label: str  # for people: it holds no password
     begin: str
-    write_lock: AbstractContextManager[Any]
     remedy: str  # for a database that cannot be opened
 
     def __init__(self, url: URL, **settings: Any) -> None:
@@ -32,6 +31,10 @@ class Backend(ABC):
     @abstractmethod
     def connect(self) -> Any:
         """A connection of the driver's, in autocommit mode, whose commits are durable."""
+
+    @abstractmethod
+    def turn_to_write(self, study: str | None) -> AbstractContextManager[Any]:
+        """What a thread holds from before its transaction until after it."""
 
     @abstractmethod
     def is_usable(self, connection: Any, idle_seconds: float) -> bool:

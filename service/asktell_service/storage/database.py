@@ -68,9 +68,9 @@ class Database:
                 self._give_back(connection)
 
     @contextmanager
-    def write(self) -> Iterator[Session]:
+    def write(self, study: str | None = None) -> Iterator[Session]:
         """One transaction: on disk when the block ends, undone if it raises."""
-        with self.backend.write_lock, self.read() as session:
+        with self.backend.turn_to_write(study), self.read() as session:
             connection = session.connection
             connection.execute(self.backend.begin)
             try:

@@ -54,7 +54,6 @@ _OUTAGES = (
 
 class Postgresql(Backend):
     begin = "BEGIN"
-    write_lock = nullcontext()
     remedy = "Check the URL, and that PostgreSQL is running."
 
     def __init__(self, url: URL, label: str) -> None:
@@ -67,6 +66,9 @@ class Postgresql(Backend):
         connection = psycopg.connect(autocommit=True, **self._settings)
         connection.execute(_SESSION)
         return connection
+
+    def turn_to_write(self, study: str | None) -> nullcontext[None]:
+        return nullcontext()
 
     def is_usable(self, connection: psycopg.Connection[Any], idle_seconds: float) -> bool:
         if connection.closed or connection.pgconn.transaction_status != psycopg.pq.TransactionStatus.IDLE:

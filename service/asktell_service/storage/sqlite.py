@@ -3,6 +3,8 @@
 import sqlite3
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sqlalchemy import URL
@@ -25,7 +27,8 @@ class Sqlite(Backend):
         self.path = Path(url.database or "")
         self.label = str(self.path)
         # SQLite makes a second writer sleep and poll; queueing on a lock wakes it at once.
-        self.write_lock = threading.Lock()
+        self._writer = threading.Lock()
+        self._queues = [threading.Lock() for _ in range(256)]
 
     def connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self.path, BUSY_SECONDS, isolation_level=None, check_same_thread=False)
@@ -35,6 +38,12 @@ class Sqlite(Backend):
         connection.execute("PRAGMA fullfsync = ON")
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
+
+    @contextmanager
+    def turn_to_write(self, study: str | None) -> Iterator[None]:
+        """A study's writes queue among themselves first, so studies take turns however much one has to write."""
+        with self._queues[hash(study) % len(self._queues)], self._writer:
+            yield
 
     def is_usable(self, connection: sqlite3.Connection, idle_seconds: float) -> bool:
         return not connection.in_transaction

@@ -50,7 +50,7 @@ class Service:
     @contextmanager
     def changing(self, name: str, author: str | None = None) -> Iterator[Change]:
         """One transaction on one study. If the block raises, nothing has changed."""
-        with self.database.write() as session:
+        with self.database.write(name) as session:
             study = study_rows.lock(session, name) or _refuse_unknown(name)
             change = Change(session, study, self.definition(session, study), self.clock(), author)
             yield change
