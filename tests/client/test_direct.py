@@ -1,5 +1,6 @@
 """The short way for plain HTTP copes with what servers and proxies do to a connection."""
 
+import contextlib
 import gzip
 import os
 import socket
@@ -25,7 +26,8 @@ def scripted():
 
     def serve(replies):
         for reply in replies:
-            with listener.accept()[0] as connection:
+            # The client may have hung up, or the test may have ended with replies to spare.
+            with contextlib.suppress(OSError), listener.accept()[0] as connection:
                 connection.recv(65536)
                 connection.recv(1) if reply is None else connection.sendall(reply)
             closed.release()
@@ -36,6 +38,8 @@ def scripted():
 
     with listener:
         yield start
+        with contextlib.suppress(OSError):
+            listener.shutdown(socket.SHUT_RDWR)
 
 
 def test_each_framing_is_read_and_a_closed_connection_is_not_reused(scripted):
