@@ -15,12 +15,11 @@ NOISE = 0.03
 class Peaks:
     """The highest of one to three rotated Gaussian peaks in the unit box, read with noise.
 
-    On an `edge` surface the box is moved, so that the top lies just outside it in half the coordinates.
+    On an `edge` surface the box is moved, so that the top lies just beyond the nearer wall in half the coordinates.
     """
 
-    def __init__(self, instance: int, edge: bool = False, noise: float = NOISE) -> None:
+    def __init__(self, instance: int, edge: bool = False, seed: int = 0) -> None:
         rng = np.random.default_rng([1, instance])
-        self.instance, self.noise = instance, noise
         self.n = n = DIMENSIONS[instance % len(DIMENSIONS)]
         count = 1 + instance % len(HEIGHTS)
         self.heights = np.array(HEIGHTS[:count])
@@ -32,14 +31,14 @@ class Peaks:
                 top, beyond = self.centres[0, axis], rng.uniform(0.02, 0.1)
                 self.centres[:, axis] += (1 + beyond if top > 0.5 else -beyond) - top
         self.parameters = [{"name": f"x{axis}", "low": 0.0, "high": 1.0} for axis in range(n)]
-        self._errors = np.random.default_rng([2, instance])
+        self._errors = np.random.default_rng([2, instance, seed])
 
     def truth(self, x) -> float:
         offsets = np.einsum("pij,pj->pi", self.shapes, np.asarray(x) - self.centres)
         return float((self.heights * np.exp(-0.5 * (offsets**2).sum(axis=1))).max())
 
     def measure(self, x) -> float:
-        return self.truth(x) + self.noise * self._errors.standard_normal()
+        return self.truth(x) + NOISE * self._errors.standard_normal()
 
     def regret(self, x) -> float:
         """Each peak's top within the box solves a bounded least-squares problem, so the best value is exact."""

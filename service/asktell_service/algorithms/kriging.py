@@ -1,40 +1,59 @@
 """Kriging: a Gaussian process with expected improvement (Jones et al. 1998), for noise, choices and batches.
 
 It suits expensive experiments with up to some hundred results. On a smooth, repeatable function a quadratic model
-reaches many digits sooner. After a small design it explores wherever the response could be best, then spends the
-end of the budget on the best region. Pending points are believed at the model's mean, so nobody waits.
+reaches many digits sooner. Plain expected improvement stays on the first peak it finds, so after a small design most
+of the budget looks for a better peak, and its end locates the top of the best. Pending points are believed at the
+model's mean, so nobody waits.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from asktell_service.algorithms.numerics.acquisition import WALL_MARGIN, Prospector, scatter
+from asktell_service.algorithms.numerics.acquisition import Prospector, scatter
+from asktell_service.algorithms.numerics.growing_design import next_in_design
 from asktell_service.algorithms.numerics.landscape import Frame, Landscape, fit_landscape
-from asktell_service.algorithms.numerics.noise import judge_noise, twin_step
+from asktell_service.algorithms.numerics.noise import judge_noise
+from asktell_service.algorithms.numerics.priors import FEW_LEVELS
 from asktell_service.algorithms.numerics.regression import Tuning
 from asktell_service.algorithms.surrogate import recommend
-from asktell_service.search.algorithm import Algorithm, Candidate, Options, Proposal, Recommendation, State
+from asktell_service.search.algorithm import Algorithm, Candidate, Options, Proposal, Recommendation, State, Stop
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 from asktell_service.search.state import dump, load
 
-SMALLEST_DESIGN = 5
-DESIGN_PER_AXIS = 2
-DESIGN_TRIES = 10
-# The share of the budget, at its end, that goes to the best region.
-CLOSING_SHARE = 0.25
+SMALLEST_DESIGN, LARGEST_DESIGN = 5, 30
+# Shares of the box that a step keeps from the walls, unless the response improves toward them.
+MARGIN, SCOUTING_MARGIN = 0.1, 0.15
+BOLDNESS = 1.7
+# Scouting is given up where the best prospect falls short by this many standard deviations.
+HOPELESS = 6.0
+
+# The steps take turns. A noisy study opens by scouting and closes on the best peak. Where the end is far or unknown,
+# or the budget too small to scout so many parameters, the turns are steady: the answer is then good at any time.
+OPENING = ("explore", "scout", "scout", "scout")
+STEADY = ("explore", "pinpoint", "scout", "explore")
+CLOSING_SHARE = 0.22
+LONGEST_OPENING = 60
+OPENING_PER_AXIS = 8
+# Below this share of the values' variance, fitted noise counts as none.
+QUIET = 1e-4
+
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
 TUNING_EVALUATIONS = 12
 # A batch gets at most so many points that are each sought with all the others in mind.
 MOST_SOUGHT = 64
+# Fewer when the model is large: their number times the arithmetic for one candidate stays below this.
+EFFORT = 3e6
 MOST_BELIEVED = 100
 
+CONVERGED = Stop("converged", "The model expects the most from a step below the tolerance.")
 ACTIVITIES = {
     "design": "Spreading points over the space, to fit a first model.",
     "explore": "Exploring where the model says the response could be best.",
+    "scout": "Looking for another peak, away from the best one known.",
     "improve": "Measuring where the model expects the most improvement.",
     "pinpoint": "Measuring around the best region, to locate its top under the noise.",
     "replicate": "Measuring a point again, to tell the response from the noise.",
@@ -43,7 +62,6 @@ ACTIVITIES = {
 
 @dataclass
 class Memory:
-    asked: int = 0
     tuned_at: int = 0  # rows in the history
     tunings: dict[str, Tuning] = field(default_factory=dict)
 
@@ -87,12 +105,11 @@ class Kriging(Algorithm[Options]):
                 memory.tunings, memory.tuned_at = landscape.tunings, len(history) if due else memory.tuned_at
         if landscape is None:
             self._design(batch, history, pending, rng)
-        else:
-            self._search(batch, landscape.believing(pending[-MOST_BELIEVED:]), position, rng)
+        elif self._search(batch, landscape.believing(pending[-MOST_BELIEVED:]), position, rng) and not len(pending):
+            return Proposal(dump(memory), stop=CONVERGED)
 
-        batch.candidates += [
-            Candidate(p, "design") for p in fresh_points(self.space, batch.novelty, rng, batch.missing)
-        ]
+        for point in fresh_points(self.space, batch.novelty, rng, batch.missing):
+            batch.candidates.append(Candidate(point, "design"))
         if self.problem.noisy and batch.missing:
             batch.candidates += [Candidate(p, "replicate") for p in Frame(self.space, history).draw(rng, batch.missing)]
         if not batch.candidates:
@@ -101,94 +118,98 @@ class Kriging(Algorithm[Options]):
 
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
         noisy = judge_noise(self.problem, history, history.points[:0]).noisy
-        if noisy is False:
+        tunings = load(Memory, state or {}).tunings
+        quiet = "objective" in tunings and tunings["objective"].noise < QUIET
+        if noisy is False or (noisy is None and quiet):
             return None
-        return recommend(self.problem, history, load(Memory, state or {}).tunings, measured_only=noisy is None)
+        # In a table, what looks like noise may be each cell's own quirk, which only measuring that cell reveals.
+        return recommend(self.problem, history, tunings, measured_only=noisy is None and self._is_table)
+
+    @property
+    def _is_table(self) -> bool:
+        return bool(self.space.unordered.any() and (self.space.unordered | (self.space.levels <= FEW_LEVELS)).all())
 
     def _design_size(self) -> int:
-        size = DESIGN_PER_AXIS * int((~self.space.unordered).sum()) + 1
-        return max(SMALLEST_DESIGN, min(size, (self.problem.budget or 4 * size) // 4))
+        size = min(int((~self.space.unordered).sum()) + 3, LARGEST_DESIGN)
+        return max(SMALLEST_DESIGN, size if self.problem.budget is None else min(size, self.problem.budget // 3))
 
     def _design(self, batch: Batch, history: History, pending: Matrix, rng: np.random.Generator) -> None:
-        """The centre, then points in the emptiest slice of each axis: a Latin hypercube, grown point by point."""
+        """The centre, once more if that shows how large the noise is, then points spread over the space."""
         space, frame = self.space, Frame(self.space, history)
         known = np.vstack([history.points[-MOST_BELIEVED:], pending[-MOST_BELIEVED:]])
-        slices = np.minimum(np.where(space.unordered, np.inf, max(self._design_size(), batch.count)), space.levels)
+        size = max(self._design_size(), batch.count)
         for _ in range(min(batch.count, MOST_SOUGHT)):
             if not len(known) and not space.unordered.any():
                 point = batch.take_first(space.centre[None], "design")
-            elif len(known) == 1 and self.problem.noise is True and self._can_test_noise():
+            elif len(known) == 1 and self.problem.noise is True and not space.discrete.any():
                 point = batch.take_first(space.project(known), "design", repeat=True)
             else:
-                taken = (known - frame.lower) / frame.width
-                tries = frame.from_unit(_in_emptiest_slices(taken, slices, rng), WALL_MARGIN)
-                offsets = ((tries - frame.lower) / frame.width)[:, None] - taken
-                distances = np.where(space.unordered, offsets != 0, offsets**2).sum(axis=2).min(axis=1, initial=np.inf)
-                point = batch.take_first(tries[np.argsort(-distances)], "design")
+                point = batch.take_first(next_in_design(frame, known, size, MARGIN, rng), "design")
             if point is None:
                 return
             known = np.vstack([known, point])
 
-    def _can_test_noise(self) -> bool:
-        return not self.space.unordered.any() and bool(twin_step(self.space, self.space.centre).any())
-
-    def _search(self, batch: Batch, landscape: Landscape, position: int, rng: np.random.Generator) -> None:
-        size = len(landscape.measured) + batch.count // 2
+    def _search(self, batch: Batch, landscape: Landscape, position: int, rng: np.random.Generator) -> bool:
+        """Fills the batch from the model. True if it takes nothing, because the search has converged."""
+        size = len(landscape.measured) + min(batch.count, MOST_SOUGHT)
         effort = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(landscape.limits))
-        sought = min(batch.count, MOST_SOUGHT, max(2, int(4e6 / effort)))
-        for index in range(sought):
+        for index in range(min(batch.count, MOST_SOUGHT, max(1, int(EFFORT / effort)))):
             prospector = Prospector(landscape, rng)
-            aim = self._aim(position + index, index) if prospector.any_proven else "improve"
-            if aim == "explore":
-                ranked = prospector.seek(prospector.promise)
-            elif aim == "pinpoint":
-                ranked = prospector.seek(prospector.clarity(prospector.summit()), margin=0.0)
-            else:
-                ranked = prospector.seek(prospector.improvement, margin=0.0, rounds=4)
-            point = batch.take_first(ranked, aim, repeat=self.problem.noisy and aim == "pinpoint")
+            step, ranked = self._rank(prospector, self._turn(prospector, position + index, index))
+            point = batch.take_first(ranked, step, repeat=self.problem.noisy)
             if point is None:
-                point = batch.take_first(ranked, aim, repeat=self.problem.noisy)
-            if point is None:
-                return
+                return False
+            short = np.abs(point - prospector.leaders[0]).max() < self.options.tolerance
+            if short and step == "improve" and not index and self.problem.noise is False:
+                return True
             if batch.missing:
                 landscape = landscape.believing(point[None])
         if batch.missing:
             self._fill(batch, Prospector(landscape, rng), rng)
+        return False
 
-    def _aim(self, position: int, index: int) -> str:
+    def _turn(self, prospector: Prospector, position: int, index: int) -> str:
         budget, remaining = self.problem.budget, self.problem.remaining
-        if self.space.unordered.any():
+        if not prospector.any_proven:
             return "improve"
+        if self._is_table:
+            return "explore"
         if budget is not None and remaining is not None and remaining - index <= CLOSING_SHARE * budget:
-            return CLOSE[position % len(CLOSE)] if self.problem.noise is not False else "improve"
-        if budget is None or self.problem.noise is False:
-            return ("explore", "improve")[position % 2]
-        return OPEN[position % len(OPEN)]
+            # Where a constraint binds, the top is on its edge and not between two flanks.
+            return "improve" if prospector.landscape.limits and position % 2 else "pinpoint"
+        opening = (
+            position <= LONGEST_OPENING
+            and (budget or 0) >= OPENING_PER_AXIS * self.space.n
+            and not (self._is_quiet(prospector) or self.space.unordered.any())
+        )
+        turns = OPENING if opening else STEADY
+        return turns[position % len(turns)]
+
+    def _is_quiet(self, prospector: Prospector) -> bool:
+        return self.problem.noise is False or prospector.process.noise < QUIET
+
+    def _rank(self, prospector: Prospector, step: str) -> tuple[str, Matrix]:
+        """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
+        if step == "explore":
+            return step, prospector.seek(prospector.improvement(BOLDNESS), margin=MARGIN)
+        if step == "scout":
+            ranked = prospector.seek(prospector.improvement(BOLDNESS, elsewhere=True), margin=SCOUTING_MARGIN)
+            if prospector.shortfall(ranked[0]) < HOPELESS:
+                return step, ranked
+        if step == "improve" or self._is_quiet(prospector):
+            return "improve", prospector.seek(prospector.improvement(), rounds=4)
+        return "pinpoint", prospector.seek(prospector.clarity(prospector.summit()))
 
     def _fill(self, batch: Batch, prospector: Prospector, rng: np.random.Generator) -> None:
         """The rest of a large batch: the more promising part of a wide draw."""
         frame, count = prospector.frame, batch.missing
         points = np.vstack([frame.draw(rng, count), scatter(frame, prospector.leaders, (0.05, 0.5), rng, count)])
-        for point in points[np.argsort(-prospector.promise(points))]:
+        for point in points[np.argsort(-prospector.improvement(BOLDNESS)(points))]:
             if batch.missing:
                 batch.take_first(point[None], "explore")
-
-
-CLOSE = ("pinpoint",)
-OPEN = ("explore",)
 
 
 def _varied(history: History) -> bool:
     """Whether the results differ at all, in value or in violation."""
     succeeded = np.isfinite(history.values)
     return bool(succeeded.any() and (np.ptp(history.values[succeeded]) or np.ptp(history.violations[succeeded])))
-
-
-def _in_emptiest_slices(taken: Matrix, slices: Vector, rng: np.random.Generator) -> Matrix:
-    """Some points of the unit cube, each coordinate in one of its axis's least occupied slices."""
-    columns = []
-    for column, count in zip(taken.T, slices.astype(int).tolist(), strict=True):
-        occupied = np.bincount((column.clip(0, 1 - 1e-9) * count).astype(int), minlength=count)
-        emptiest = np.flatnonzero(occupied == occupied.min())
-        columns.append(emptiest[rng.integers(len(emptiest), size=DESIGN_TRIES)])
-    return (np.column_stack(columns) + rng.random((DESIGN_TRIES, len(slices)))) / slices

@@ -5,6 +5,7 @@ Every worth is a logarithm, so that tiny ones still compare and chances multiply
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,9 +16,8 @@ from asktell_service.search.arrays import Matrix, Vector
 
 Worth = Callable[[Matrix], Vector]
 
-# A model is least sure at the walls, yet a point there tells of half as much of the box.
-WALL_MARGIN = 0.1
-OPTIMISM = 3.0
+# In lengths.
+PEAK_RADIUS = 1.4
 # A recommended setting meets the constraints with at least this chance, unless it was seen to.
 SAFE_CHANCE = 0.95
 WHOLE_GRID = 2_000
@@ -57,29 +57,45 @@ class Prospector:
         self.frame, self.process = landscape.frame, landscape.objective.process
         features = self.frame.features(landscape.measured)
         means = self.process.mean(features)
+        chances = landscape.log_chance(features)
         self.any_proven = bool(landscape.proven.any())
         if self.any_proven or not landscape.limits:
-            order = np.lexsort((means, ~landscape.proven))
+            # A noisy constraint may have been met by luck.
+            order = np.lexsort((means, chances < math.log(0.5), ~landscape.proven))
         else:
-            order = np.argsort(-landscape.log_chance(features))
+            order = np.argsort(-chances)
         self.leaders = landscape.measured[order[:LEADERS]]
         # Under noise the lowest reading is partly luck, so the mark to beat is the model's.
         self.mark = float(means[order[0]])
 
-    def improvement(self, points: Matrix) -> Vector:
-        """Expected improvement times the chance of a feasible result; that chance alone until there is one."""
-        features = self.frame.features(points)
-        if self.landscape.limits and not self.any_proven:
-            return self.landscape.log_chance(features)
-        mean, deviation = self.process.predict(features)
-        return log_improvement(self.mark - mean, deviation) + self.landscape.log_chance(features)
+    def improvement(self, boldness: float = 1.0, *, elsewhere: bool = False) -> Worth:
+        """Expected improvement times the chance of a feasible result; that chance alone until there is one.
 
-    def promise(self, points: Matrix) -> Vector:
-        """The improvement if the response is as good as the model can believe."""
-        features = self.frame.features(points)
-        mean, deviation = self.process.predict(features)
-        gain = self.mark - mean + OPTIMISM * deviation
-        return log_improvement(gain, 0.1 * deviation) + self.landscape.log_chance(features)
+        A fitted model is too sure of what it has not seen, so `boldness` multiplies its standard deviation.
+        With `elsewhere`, the peak of the best point is left out.
+        """
+        process, landscape = self.process, self.landscape
+        leader = self.frame.features(self.leaders[:1])
+
+        def worth(points: Matrix) -> Vector:
+            features = self.frame.features(points)
+            if landscape.limits and not self.any_proven:
+                return landscape.log_chance(features)
+            mean, deviation = process.predict(features)
+            worths = log_improvement(self.mark - mean, boldness * deviation) + landscape.log_chance(features)
+            # One more reading cannot resolve much below the noise (Huang et al. 2006).
+            total = np.sqrt(deviation**2 + process.noise)
+            worths += np.log(deviation**2 / (total * (total + math.sqrt(process.noise))))
+            if elsewhere:
+                worths -= 1e3 * np.maximum(PEAK_RADIUS**2 - process.squares(features, leader)[:, 0], 0)
+            return worths
+
+        return worth
+
+    def shortfall(self, point: Vector) -> float:
+        """By how many standard deviations the point is expected to miss the mark."""
+        mean, deviation = self.process.predict(self.frame.features(point[None]))
+        return float((mean[0] - self.mark) / deviation[0])
 
     def clarity(self, summit: Vector) -> Worth:
         """How much a measurement tells of whether the summit or one of its rivals is better.
@@ -89,7 +105,9 @@ class Prospector:
         the flanks of a peak, which locate the top better than readings at the top do.
         """
         process, frame = self.process, self.frame
-        rivals = frame.features(np.vstack([summit, scatter(frame, summit[None], RIVAL_RADII, self.rng, RIVALS)]))
+        # The less noise, the nearer the rivals that are still in doubt.
+        radii = min(0.2 * math.sqrt(process.noise), 0.02), 0.4
+        rivals = frame.features(np.vstack([summit, scatter(frame, summit[None], radii, self.rng, RIVALS)]))
         means, covariance = process.mean(rivals), process.covariance(rivals, rivals)
         doubts = np.sqrt(np.maximum(covariance.diagonal() + covariance[0, 0] - 2 * covariance[0], 1e-12))
         weights = np.exp(self.landscape.log_chance(rivals) - 0.5 * ((means - means[0]) / doubts) ** 2) / doubts
@@ -102,8 +120,11 @@ class Prospector:
 
         return worth
 
-    def seek(self, worth: Worth, *, margin: float = WALL_MARGIN, rounds: int = 2) -> Matrix:
-        """Allowed points, the worthiest first: draws from the box and near the leaders, then ever nearer the best."""
+    def seek(self, worth: Worth, *, margin: float = 0.0, rounds: int = 2) -> Matrix:
+        """Allowed points, the worthiest first: draws from the box and near the leaders, then ever nearer the best.
+
+        A model is least sure at the walls, yet a point there tells of half as much of the box: hence the `margin`.
+        """
         frame, space = self.frame, self.frame.space
         if space.size <= WHOLE_GRID:
             points = self.rng.permutation(np.array(list(space.grid())))
@@ -111,39 +132,47 @@ class Prospector:
         points = np.vstack(
             [self.leaders, frame.draw(self.rng, DRAWS), scatter(frame, self.leaders, (0.01, 0.5), self.rng, DRAWS // 2)]
         )
-        points = self._off_the_walls(points, margin)
+        points = frame.allowed(points, margin)
+        if not margin:
+            points = np.vstack([points, self._peak])
         worths = worth(points)
         for round_ in range(rounds):
             centres = points[np.argsort(-worths)[:3]]
             radii = 0.03 * 0.25**round_, 0.3 * 0.4**round_
-            more = self._off_the_walls(scatter(frame, centres, radii, self.rng, DRAWS // 4), margin)
+            more = frame.allowed(scatter(frame, centres, radii, self.rng, DRAWS // 4), margin)
             points, worths = np.vstack([points, more]), np.concatenate([worths, worth(more)])
-        return points[np.argsort(-worths, kind="stable")]
+        ranked = points[np.argsort(-worths, kind="stable")]
+        return np.vstack([self._to_rising_walls(ranked[0], margin), ranked]) if margin else ranked
 
-    def _off_the_walls(self, points: Matrix, margin: float) -> Matrix:
-        """Keeps a margin to each wall but those that the best point is already near."""
-        if not margin:
-            return points
-        frame, space = self.frame, self.frame.space
-        gap = np.where(space.unordered | (space.levels * margin <= 1), 0.0, margin * frame.width)
-        return space.project(points.clip(frame.lower + gap, frame.upper - gap))
+    def _to_rising_walls(self, point: Vector, margin: float) -> Vector:
+        """Moves each coordinate that the margin held back to its wall, if the response improves that way."""
+        frame, n = self.frame, self.frame.space.n
+        feature = frame.features(point[None])[0]
+        slope = self.process.mean_and_slope(feature)[1][:n]
+        rising = (np.abs(feature[:n]) > 0.499 - margin) & (slope * feature[:n] < 0)
+        return frame.allowed(point + rising * np.sign(feature[:n]) * frame.width)
 
     def summit(self) -> Vector:
         """The top of the posterior mean among the settings that are safely feasible, or the best measured one."""
-        leader = self.leaders[0]
 
         def height(points: Matrix) -> Vector:
             features = self.frame.features(points)
             safe = self.landscape.log_chance(features) >= math.log(SAFE_CHANCE)
             return np.where(safe, -self.process.mean(features), -np.inf)
 
-        simple = not self.landscape.limits and not self.frame.space.discrete.any()
-        start = leader if simple else self.seek(height, margin=0.0, rounds=5)[0]
+        if not self.landscape.limits and not self.frame.space.discrete.any():
+            return self._peak
+        start = self.seek(height, rounds=5)[0]
         points = np.array([start, self._climb(start)])
         heights = height(points)
-        return points[heights.argmax()] if heights.max() > -self.mark else leader
+        return points[heights.argmax()] if heights.max() > -np.inf else self.leaders[0]
+
+    @cached_property
+    def _peak(self) -> Vector:
+        return self._climb(self.leaders[0])
 
     def _climb(self, start: Vector) -> Vector:
+        """Follows the slope of the mean, whatever the constraints."""
         frame, n = self.frame, self.frame.space.n
         feature = frame.features(start[None])[0]
         movable = np.zeros(len(feature), bool)
@@ -153,6 +182,3 @@ class Prospector:
             self.process.mean_and_slope, feature, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 30}
         ).x
         return frame.allowed(start + (top - feature)[:n] * frame.width)
-
-
-RIVAL_RADII = (0.02, 0.4)

@@ -1,7 +1,8 @@
 """Gaussian process regression with a constant mean (Rasmussen and Williams 2006, chapters 2, 4 and 5).
 
 Inputs are features of about unit range, and targets are standardized. The hyperparameters are one vector of
-logarithms: a length for each feature, then the variance of the signal, then that of the noise.
+logarithms: a length for each feature, the variance of the signal, that of the noise, and the odds of roughness.
+The kernel blends a squared exponential, which extrapolates well, with a Matérn 3/2, which follows kinks.
 """
 
 import math
@@ -17,40 +18,19 @@ from asktell_service.search.arrays import Mask, Matrix, Vector
 LENGTH_RANGE = (math.log(0.005), math.log(100))
 SIGNAL_RANGE = (math.log(1e-3), math.log(1e4))
 NOISE_RANGE = (math.log(1e-10), math.log(4))
+ROUGHNESS_RANGE = (-14.0, 5.0)
 # Added to the diagonal, as a share of the signal's variance, so that it can always be factored.
 JITTER = 1e-10
 
-ORDERED_LENGTH = 0.3
-UNORDERED_LENGTH = 2.5
-# Standard deviations of the log-normal priors. Lengths stray together more readily than apart.
-LENGTHS_TOGETHER = 0.5
-LENGTHS_APART = 0.5
-SIGNAL_SPREAD = 1.0
-SMOOTH = 0.0
-
-
-def correlation(squares: Matrix) -> Matrix:
-    """The Matérn 5/2 kernel of squared distances in lengths."""
-    if SMOOTH == 1:
-        return np.exp(-0.5 * squares)
-    root = np.sqrt(5 * squares)
-    matern = (1 + root + 5 / 3 * squares) * np.exp(-root)
-    return matern if not SMOOTH else SMOOTH * np.exp(-0.5 * squares) + (1 - SMOOTH) * matern
-
-
-def _decay(squares: Matrix) -> Matrix:
-    """Minus twice the derivative of `correlation`."""
-    if SMOOTH == 1:
-        return np.exp(-0.5 * squares)
-    root = np.sqrt(5 * squares)
-    matern = 5 / 3 * (1 + root) * np.exp(-root)
-    return matern if not SMOOTH else SMOOTH * np.exp(-0.5 * squares) + (1 - SMOOTH) * matern
+# The hyperparameters that follow the lengths.
+OTHERS = 3
 
 
 @dataclass(frozen=True)
 class Sample:
     features: Matrix  # (N, d)
     unordered: Mask  # (d,): two values of such a feature are 0 or 1 apart
+    levels: Vector  # (d,): how many values each feature can take
     targets: Vector  # (N,)
     noise_shares: Vector  # (N,): each target's noise variance, over that of one reading
 
@@ -62,9 +42,17 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class NoisePrior:
-    deviation: float  # the likeliest, in standardized units
-    spread: float  # the standard deviation of the variance's logarithm
+class Prior:
+    """A normal law of the hyperparameters: each strays from the centre on its own, and some also together."""
+
+    centre: Vector
+    apart: Vector  # standard deviations
+    together: Vector
+
+    def pull(self, hyperparameters: Vector) -> Vector:
+        """The gradient of minus the log density, by the Sherman-Morrison formula."""
+        alone, shared = (hyperparameters - self.centre) / self.apart**2, self.together / self.apart**2
+        return alone - shared * (self.together @ alone) / (1 + self.together @ shared)
 
 
 class Process:
@@ -72,15 +60,16 @@ class Process:
 
     def __init__(self, sample: Sample, hyperparameters: Vector) -> None:
         self.sample, self.hyperparameters = sample, hyperparameters
-        self.lengths: Vector = np.exp(hyperparameters[:-2])
-        self.signal, self.noise = math.exp(hyperparameters[-2]), math.exp(hyperparameters[-1])
+        self.lengths: Vector = np.exp(hyperparameters[:-OTHERS])
+        self.signal, self.noise, odds = map(math.exp, hyperparameters[-OTHERS:])
+        self._rough = odds / (1 + odds)
         self._stretch = np.where(sample.unordered, 0.0, 1 / self.lengths)
         self._unordered = np.flatnonzero(sample.unordered).tolist()
         size = len(sample.targets)
         self._squares = self._ordered_squares(sample.features, sample.features)
         if self._unordered:
             self._squares += (self.lengths[sample.unordered] ** -2 @ sample.mismatches).reshape(size, size)
-        self._covariance = self.signal * correlation(self._squares)
+        self._covariance = self.signal * self.correlation(self._squares)
         factor = _cholesky(self._covariance, self.noise * sample.noise_shares + JITTER * self.signal)
         self._half_log_determinant = float(np.log(factor.diagonal()).sum())
         self._whitener: Matrix = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
@@ -89,6 +78,15 @@ class Process:
         self.level = float(self._ones @ white / (self._ones @ self._ones))
         self._residuals = white - self.level * self._ones
         self._weights = self._residuals @ self._whitener
+
+    def correlation(self, squares: Matrix) -> Matrix:
+        """The kernel, of squared distances in lengths."""
+        root = np.sqrt(3 * squares)
+        return (1 - self._rough) * np.exp(-0.5 * squares) + self._rough * (1 + root) * np.exp(-root)
+
+    def _decay(self, squares: Matrix) -> Matrix:
+        """Minus twice the derivative of `correlation`."""
+        return (1 - self._rough) * np.exp(-0.5 * squares) + 3 * self._rough * np.exp(-np.sqrt(3 * squares))
 
     def _ordered_squares(self, first: Matrix, second: Matrix) -> Matrix:
         first, second = first * self._stretch, second * self._stretch
@@ -105,7 +103,7 @@ class Process:
         return squares
 
     def _prior(self, first: Matrix, second: Matrix) -> Matrix:
-        return self.signal * correlation(self.squares(first, second))
+        return self.signal * self.correlation(self.squares(first, second))
 
     def mean(self, features: Matrix) -> Vector:
         return self.level + self._prior(features, self.sample.features) @ self._weights
@@ -113,8 +111,8 @@ class Process:
     def mean_and_slope(self, feature: Vector) -> tuple[float, Vector]:
         """At one point. The slope is 0 along unordered features."""
         squares = self.squares(feature[None], self.sample.features)[0]
-        slope = (self._weights * _decay(squares)) @ (self.sample.features - feature) * self._stretch**2
-        return self.level + self.signal * float(correlation(squares) @ self._weights), self.signal * slope
+        slope = (self._weights * self._decay(squares)) @ (self.sample.features - feature) * self._stretch**2
+        return self.level + self.signal * float(self.correlation(squares) @ self._weights), self.signal * slope
 
     def predict(self, features: Matrix) -> tuple[Vector, Vector]:
         """The mean and standard deviation of the response itself, without noise."""
@@ -152,12 +150,14 @@ class Process:
         """The mean's mean square change when one feature of `first` is taken from `second` (Jansen 1999)."""
         known = self.sample.features
         squares = self.squares(first, known)
-        before = correlation(squares) @ self._weights
+        before = self.correlation(squares) @ self._weights
         effects = np.empty(len(self.lengths))
         for column, length in enumerate(self.lengths):
             old, new = first[:, column, None] - known[:, column], second[:, column, None] - known[:, column]
             change = 1.0 * (new != 0) - (old != 0) if self.sample.unordered[column] else new**2 - old**2
-            effects[column] = np.mean((correlation(np.abs(squares + change / length**2)) @ self._weights - before) ** 2)
+            effects[column] = np.mean(
+                (self.correlation(np.abs(squares + change / length**2)) @ self._weights - before) ** 2
+            )
         return effects
 
     def surprise(self) -> float:
@@ -167,13 +167,15 @@ class Process:
     def surprise_gradient(self) -> Vector:
         sample = self.sample
         pull = self._whitener.T @ self._whitener - np.outer(self._weights, self._weights)
-        along = pull * _decay(self._squares) * self.signal
+        along = pull * self._decay(self._squares) * self.signal
         scaled = sample.features * self._stretch
         lengths = along.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, along @ scaled)
         if self._unordered:
             lengths[sample.unordered] = 0.5 * (sample.mismatches @ along.ravel()) / self.lengths[sample.unordered] ** 2
         signal = 0.5 * (np.vdot(pull, self._covariance) + JITTER * self.signal * pull.trace())
-        return np.append(lengths, (signal, 0.5 * self.noise * (pull.diagonal() @ sample.noise_shares)))
+        noise = 0.5 * self.noise * (pull.diagonal() @ sample.noise_shares)
+        rough = 0.5 * (1 - self._rough) * np.vdot(pull, self._covariance - self.signal * np.exp(-0.5 * self._squares))
+        return np.append(lengths, (signal, noise, rough))
 
 
 def _cholesky(covariance: Matrix, diagonal: Vector) -> Matrix:
@@ -186,37 +188,18 @@ def _cholesky(covariance: Matrix, diagonal: Vector) -> Matrix:
     raise np.linalg.LinAlgError("The covariance is not positive definite.")
 
 
-def likeliest(unordered: Mask, noise: NoisePrior) -> Vector:
-    """The hyperparameters before any data. Distances grow with the root of the dimension, and so do the lengths."""
-    ordered = ORDERED_LENGTH * math.sqrt(len(unordered) / 2)
-    if unordered.any():
-        ordered *= MIXED
-    lengths = np.where(unordered, UNORDERED_LENGTH, ordered)
-    return np.append(np.log(lengths), (0.0, np.clip(2 * math.log(noise.deviation), *NOISE_RANGE)))
-
-
-MIXED = 2.0
-
-
-def fit_process(sample: Sample, noise: NoisePrior, start: Vector, evaluations: int) -> Process:
-    """The process with the most probable hyperparameters that so many evaluations of the likelihood find."""
-    centre = likeliest(sample.unordered, noise)
-    count = len(sample.unordered)
-    shared = LENGTHS_TOGETHER**2 / (LENGTHS_APART**2 + count * LENGTHS_TOGETHER**2)
+def fit_process(sample: Sample, prior: Prior, start: Vector, evaluations: int) -> Process:
+    """The process with the most probable hyperparameters that about so many evaluations of the likelihood find."""
     best: list[tuple[float, Process]] = []
 
     def cost(hyperparameters: Vector) -> tuple[float, Vector]:
-        process, offset = Process(sample, hyperparameters.copy()), hyperparameters - centre
-        pull = np.append(
-            (offset[:-2] - shared * offset[:-2].sum()) / LENGTHS_APART**2,
-            (offset[-2] / SIGNAL_SPREAD**2, offset[-1] / noise.spread**2),
-        )
-        value = process.surprise() + 0.5 * float(offset @ pull)
+        process, pull = Process(sample, hyperparameters.copy()), prior.pull(hyperparameters)
+        value = process.surprise() + 0.5 * float((hyperparameters - prior.centre) @ pull)
         if not best or value < best[0][0]:
             best[:] = [(value, process)]
         return value, process.surprise_gradient() + pull
 
-    bounds = [LENGTH_RANGE] * count + [SIGNAL_RANGE, NOISE_RANGE]
+    bounds = [LENGTH_RANGE] * len(sample.unordered) + [SIGNAL_RANGE, NOISE_RANGE, ROUGHNESS_RANGE]
     options = {"maxfun": evaluations, "maxls": 6, "gtol": 0.1, "ftol": 1e-4}
     minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best[0][1]

@@ -38,10 +38,8 @@ class Frame:
         self.space = space
         best = space.centre if history.best_row is None else history.points[history.best_row]
         reach = np.maximum(REACH / 2, np.abs(best))
-        self.lower = np.maximum(space.lower, np.minimum(space.box_lower, best - reach))
-        self.upper = np.minimum(space.upper, np.maximum(space.box_upper, best + reach))
-        self.lower = np.where(np.isfinite(space.lower), space.lower, self.lower)
-        self.upper = np.where(np.isfinite(space.upper), space.upper, self.upper)
+        self.lower = np.where(np.isfinite(space.lower), space.lower, np.minimum(space.box_lower, best - reach))
+        self.upper = np.where(np.isfinite(space.upper), space.upper, np.maximum(space.box_upper, best + reach))
         self.width: Vector = self.upper - self.lower
 
         free = {parameter.name for parameter in space.free_parameters}
@@ -50,6 +48,7 @@ class Frame:
         self._varied = extent > 0
         self._extent = extent[self._varied]
         self.unordered: Mask = np.concatenate([space.unordered, held_unordered[self._varied]])
+        self.levels: Vector = np.concatenate([space.levels, np.where(held_unordered[self._varied], 2, np.inf)])
 
     def features(self, points: Matrix, held: Matrix | None = None) -> Matrix:
         unit = (points - self.lower) / self.width
@@ -59,20 +58,23 @@ class Frame:
         # Centred, because distances are computed from inner products.
         return np.where(self.unordered, unit, unit.clip(-FAR, FAR) - 0.5)
 
-    def draw(self, rng: np.random.Generator, count: int, margin: float = 0.0) -> Matrix:
-        """Uniform allowed points, with their continuous coordinates a share of the box away from its walls."""
-        unit = rng.random((count, self.space.n))
-        return self.from_unit(unit, margin)
+    def draw(self, rng: np.random.Generator, count: int) -> Matrix:
+        return self.from_unit(rng.random((count, self.space.n)))
 
     def from_unit(self, unit: Matrix, margin: float = 0.0) -> Matrix:
-        space = self.space
-        # Among a few levels, those at the ends are as likely to be best as any.
-        margins = np.where(space.unordered | (space.levels * margin <= 1), 0.0, margin) if margin else 0.0
-        unit = margins + (1 - 2 * margins) * unit
-        return space.from_unit(unit) if space.bounded else self.allowed(self.lower + unit * self.width)
+        """Allowed points, a share of the box away from its walls."""
+        if margin:
+            unit = 0.5 + (1 - 2 * self._margins(margin)) * (unit - 0.5)
+        return self.space.from_unit(unit) if self.space.bounded else self.allowed(self.lower + unit * self.width)
 
-    def allowed(self, points: Matrix) -> Matrix:
-        return self.space.project(points.clip(self.lower, self.upper))
+    def allowed(self, points: Matrix, margin: float = 0.0) -> Matrix:
+        """The nearest allowed points, a share of the box away from its walls."""
+        gap = self._margins(margin) * self.width if margin else 0.0
+        return self.space.project(points.clip(self.lower + gap, self.upper - gap))
+
+    def _margins(self, margin: float) -> Vector:
+        # Among a few levels, those at the ends are as likely to be best as any.
+        return np.where(self.space.unordered | (self.space.levels <= 10), 0.0, margin)
 
 
 @dataclass(frozen=True)
@@ -125,12 +127,15 @@ def fit_landscape(problem: Problem, history: History, tunings: dict[str, Tuning]
     kept = _thin(frame, history, rows, most)
     rows = rows[kept]
     features = frame.features(history.points[rows], history.held[rows])
-    readings = Sample(features, frame.unordered, values[kept], 1 / counts[kept])
+    readings = Sample(features, frame.unordered, frame.levels, values[kept], 1 / counts[kept])
     noise = scatter if scatter and not isinstance(problem.noise, float) else problem.noise
     fitted = {"objective": regress(readings, noise, tunings.get("objective"), evaluations)}
 
     samples = {
-        name: (Sample(features, frame.unordered, excesses, np.ones(len(rows))), False if noise is False else None)
+        name: (
+            Sample(features, frame.unordered, frame.levels, excesses, np.ones(len(rows))),
+            False if noise is False else None,
+        )
         for name, excesses in _limiting(history.constraints[rows]).items()
     }
     failed = np.flatnonzero(~succeeded)
@@ -138,7 +143,7 @@ def fit_landscape(problem: Problem, history: History, tunings: dict[str, Tuning]
         failed = failed[_thin(frame, history, failed, most // 2)]
         both = np.vstack([features, frame.features(history.points[failed], history.held[failed])])
         labels = np.repeat([-1.0, 1.0], [len(rows), len(failed)])
-        samples["failure"] = Sample(both, frame.unordered, labels, np.ones(len(both))), None
+        samples["failure"] = Sample(both, frame.unordered, frame.levels, labels, np.ones(len(both))), None
     limits = []
     for name, (sample, limit_noise) in samples.items():
         fitted[name] = model = regress(sample, limit_noise, tunings.get(name), evaluations, robust=False)

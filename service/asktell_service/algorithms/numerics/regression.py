@@ -5,12 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from asktell_service.algorithms.numerics.gaussian_process import NoisePrior, Process, Sample, fit_process, likeliest
+from asktell_service.algorithms.numerics.gaussian_process import OTHERS, Prior, Process, Sample, fit_process
+from asktell_service.algorithms.numerics.priors import prior_for
 from asktell_service.search.arrays import Matrix, Vector
-
-REPEATABLE = NoisePrior(1e-3, 3.0)
-NOISY = NoisePrior(0.1, 2.0)
-DECLARED_SPREAD = 0.3
 
 # Where a warp turns from linear to logarithmic, in units of the distance from the best value to the median.
 KNEES = (math.inf, 10.0, 1.0, 0.1, 0.01)
@@ -68,6 +65,11 @@ class Tuning:
     hyperparameters: Vector
     knee: float = math.inf
 
+    @property
+    def noise(self) -> float:
+        """Its variance, as a share of that of the targets."""
+        return math.exp(self.hyperparameters[-2])
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -90,8 +92,8 @@ def regress(
 ) -> Regression:
     """`readings` holds raw values. With no `evaluations` to spend, the last tuning is kept."""
     values = readings.targets
-    if last is None or len(last.hyperparameters) != len(readings.unordered) + 2:
-        last = Tuning(likeliest(readings.unordered, _noise_prior(noise, Warp.of(values))))
+    if last is None or len(last.hyperparameters) != len(readings.unordered) + OTHERS:
+        last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
     process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
@@ -105,14 +107,13 @@ def regress(
         if robust:
             warp = _likeliest_warp(process, values)
         sample = replace(readings, targets=warp.forward(values))
-        process = fit_process(sample, _noise_prior(noise, warp), last.hyperparameters, evaluations)
+        process = fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations)
     return Regression(process, warp)
 
 
-def _noise_prior(noise: bool | float | None, warp: Warp) -> NoisePrior:
-    if noise is None or isinstance(noise, bool):
-        return REPEATABLE if noise is False else NOISY
-    return NoisePrior(min(max(noise / warp.unit / warp.spread, 1e-5), 1e5), DECLARED_SPREAD)
+def _prior(sample: Sample, noise: bool | float | None, warp: Warp) -> Prior:
+    declared = noise is not None and not isinstance(noise, bool)
+    return prior_for(sample, noise / warp.unit / warp.spread if noise and declared else noise)
 
 
 def _likeliest_warp(process: Process, values: Vector) -> Warp:
@@ -136,7 +137,8 @@ def _tame(process: Process) -> Sample | None:
         usual = np.median(scores) / MEDIAN_OF_NORMAL_SIZE
         row = int(scores.argmax())
         pinned = variances[row] - process.noise * sample.noise_shares[row] < PINNED_SHARE * process.signal
-        if not pinned or scores[row] <= WILD * usual:
+        matters = abs(errors[row]) > np.median(np.abs(sample.targets - np.median(sample.targets)))
+        if not (pinned and matters and scores[row] > WILD * usual):
             break
         targets, shares = sample.targets.copy(), sample.noise_shares.copy()
         targets[row] -= errors[row]
