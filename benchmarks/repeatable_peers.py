@@ -71,16 +71,23 @@ def nomad(meter: Meter) -> None:
     import PyNomad  # noqa: F401  (loaded once, before the fork)
 
     context = multiprocessing.get_context("fork")
-    reader, writer = context.Pipe(duplex=False)
-    process = context.Process(target=_nomad, args=(meter, writer))
-    process.start()
-    writer.close()
-    meter.hits = reader.recv()
-    process.kill()
-    process.join()
+    # NOMAD 4.6 aborts now and then ("Array is not defined"); it then gets a fresh run with the next seed.
+    for seed in range(meter.task.seed, meter.task.seed + 5):
+        reader, writer = context.Pipe(duplex=False)
+        process = context.Process(target=_nomad, args=(meter, seed, writer))
+        process.start()
+        writer.close()
+        try:
+            meter.hits = reader.recv()
+            return
+        except EOFError:
+            continue
+        finally:
+            process.kill()
+            process.join()
 
 
-def _nomad(meter: Meter, writer) -> None:
+def _nomad(meter: Meter, seed: int, writer) -> None:
     import PyNomad
 
     problem, task = Scaled(meter), meter.task
@@ -103,7 +110,7 @@ def _nomad(meter: Meter, writer) -> None:
         f"MAX_BB_EVAL {task.budget}",
         *(f"{side}_BOUND {row(bounds)}" for side, bounds in sides.items() if np.isfinite(bounds).any()),
         "INITIAL_FRAME_SIZE * 1",
-        f"SEED {task.seed}",
+        f"SEED {seed}",
         "DISPLAY_DEGREE 0",
     ]
     PyNomad.optimize(blackbox, problem.zero.tolist(), [], [], settings)

@@ -4,6 +4,7 @@ from typing import Any
 
 from asktell_service.algorithms import surrogate
 from asktell_service.algorithms.auto import Auto
+from asktell_service.algorithms.cma_es import CmaEs
 from asktell_service.algorithms.coordinate_search import CoordinateSearch
 from asktell_service.algorithms.direct import Direct
 from asktell_service.algorithms.genetic import Genetic
@@ -15,6 +16,7 @@ from asktell_service.algorithms.line_search import LineSearch
 from asktell_service.algorithms.mads import Mads
 from asktell_service.algorithms.multidirectional_search import MultidirectionalSearch
 from asktell_service.algorithms.nelder_mead import NelderMead
+from asktell_service.algorithms.quadratic_model import QuadraticModel
 from asktell_service.algorithms.random_search import RandomSearch
 from asktell_service.algorithms.shubert import Shubert
 from asktell_service.algorithms.simulated_annealing import SimulatedAnnealing
@@ -27,7 +29,9 @@ from asktell_service.search.driver import Driver, problem_of
 
 _ALL: list[type[Algorithm[Any]]] = [
     Auto,
+    QuadraticModel,
     Kriging,
+    CmaEs,
     CoordinateSearch,
     HookeJeeves,
     NelderMead,

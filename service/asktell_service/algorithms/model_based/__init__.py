@@ -1,0 +1,1 @@
+"""The searches behind `quadratic-model`, `cma-es` and `auto`. Each fills a `Turn` from one shared history."""

@@ -1,0 +1,109 @@
+"""One call of `propose`, as the searches that fill it point by point see it."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell_service.search.algorithm import Candidate, Problem, Proposal, State, Stop
+from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.history import History
+from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
+
+Rows = NDArray[np.intp]
+
+# From a long history, a model considers only so many of the nearest rows, and so many of the latest.
+NEAREST, LATEST = 1_500, 500
+
+
+class Turn:
+    """Collects up to `count` points that may be asked. Those already collected count as pending."""
+
+    def __init__(self, problem: Problem, history: History, pending: Matrix, count: int) -> None:
+        self.problem, self.space, self.history = problem, problem.space, history
+        self.candidates: list[Candidate] = []
+        self._count, self._earlier = count, len(pending)
+        self._points = np.vstack([pending, np.empty((count, self.space.n))])
+        self._novelty = Novelty(self.space, history, pending)
+
+    @property
+    def missing(self) -> int:
+        return self._count - len(self.candidates)
+
+    @property
+    def pending(self) -> Matrix:
+        return self._points[: self._earlier + len(self.candidates)]
+
+    @property
+    def position(self) -> int:
+        """How many points are measured or being measured."""
+        return len(self.history) + self._earlier + len(self.candidates)
+
+    @property
+    def remaining(self) -> float:
+        """The budget still to hand out."""
+        return np.inf if self.problem.remaining is None else self.problem.remaining - len(self.candidates)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return self.problem.rng(len(self.history), self._earlier)
+
+    def offer(self, point: Vector, why: str, *, repeat: bool = False) -> bool:
+        """Take the nearest allowed point, unless it is known; a noisy study may `repeat` one."""
+        point = self.space.project(point)
+        if not self.space.contains(point):
+            return False
+        if self._novelty.admit(point):
+            self._take(point, why)
+        elif repeat and self.problem.noisy:
+            self._take(point, "replicate")
+        else:
+            return False
+        return True
+
+    def offer_any(self, why: str) -> bool:
+        """Take a random point. False only when the space has no more."""
+        points = fresh_points(self.space, self._novelty, self.rng, 1)
+        for point in points:
+            self._take(point, why)
+        return bool(points)
+
+    def offer_rest(self, why: str) -> None:
+        for point in fresh_points(self.space, self._novelty, self.rng, self.missing):
+            self._take(point, why)
+
+    def adopt(self, candidates: list[Candidate]) -> None:
+        """Take the points that another algorithm proposed for this turn."""
+        for point, why in candidates:
+            self._novelty.admit(point)
+            self._take(point, why)
+
+    def _take(self, point: Vector, why: str) -> None:
+        self._points[len(self.pending)] = point
+        self.candidates.append(Candidate(point, why))
+
+    def proposal(self, state: State, stop: Stop, activity: str | None) -> Proposal:
+        """The points collected; with none, the search has stopped."""
+        if self.candidates:
+            return Proposal(state, self.candidates, activity=activity)
+        nothing_left = self.position >= self.space.size and not fresh_points(self.space, self._novelty, self.rng, 1)
+        return Proposal(state, stop=EXHAUSTED if nothing_left else stop)
+
+    def best_point(self) -> Vector:
+        """The best known point, else the start or the centre."""
+        best = self.history.best
+        return self.space.project(self.space.centre if best is None else best.point)
+
+    def rows_around(self, point: Vector) -> Rows:
+        """The rows worth a closer look for a model near the point. Those with a held parameter elsewhere are not."""
+        history = self.history
+        rows = np.flatnonzero(~history.held.any(axis=1)) if history.held.size else np.arange(len(history))
+        if len(rows) <= NEAREST + LATEST:
+            return rows
+        distances = np.concatenate(
+            [
+                np.abs(history.points[start : start + NEAREST] - point).sum(axis=1)
+                for start in range(0, len(history), NEAREST)
+            ]
+        )
+        return np.union1d(rows[np.argpartition(distances[rows], NEAREST)[:NEAREST]], rows[-LATEST:])
