@@ -97,6 +97,12 @@ def test_it_slides_along_the_edge_of_a_region_that_fails(name):
     assert trace.best_point == pytest.approx([2, -1.25], abs=1e-3)
 
 
+@both
+def test_it_does_not_creep_on_by_differences_finer_than_the_tolerance(name):
+    trace = minimize(name, tilted, starting_at(4, 4), options={"tolerance": 50}, budget=20)
+    assert trace.study.stop.code == "converged"
+
+
 def test_the_classic_radius_rule():
     assert [classic_radius(4, 2, ratio) for ratio in (0.2, 0.5, 0.9)] == [0.5, 4, 4]
     assert [classic_radius(4, 4, ratio) for ratio in (0.2, 0.5, 0.9)] == [1, 4, 8]

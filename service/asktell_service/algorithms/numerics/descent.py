@@ -85,8 +85,11 @@ class GradientMethod(LocalMethod[LocalOptionsT, Iterate]):
         spacing = wider[0] if wider else state.spacing
         slope, best = yield from difference_slope(self.space, state.point, state.value, spacing, central=True)
         fresh = replace(state, slope=slope, spacing=spacing, told=False, direction=None, step=max(state.step, spacing))
-        if best is not None and best.value < state.value and (not wider or self.space.discrete.any()):
+        if best is None or best.value >= state.value:
+            # Only a slope that was read too finely can be hiding a way down between these points.
+            return fresh if spacing < SPACINGS[-1] and wider else CONVERGED
+        if wider and not self.space.discrete.any():
+            return fresh
+        if np.abs(best.point - state.point).max() >= self.options.tolerance:
             return (yield from self.move(replace(fresh, hessian=None), best))
-        # Slopes that were fine enough to see and found nothing have nothing to gain from the widest spacing.
-        sighted = spacing == SPACINGS[-1] and (best is None or best.value >= state.value)
-        return fresh if wider and not sighted else CONVERGED
+        return CONVERGED
