@@ -3,7 +3,8 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
-from tests.support.offline_runs import box, minimize, starting_at
+from asktell_service.algorithms.offline import OfflineStudy
+from tests.support.offline_runs import box, drive, minimize, starting_at
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 40, 450])
@@ -31,3 +32,11 @@ def test_it_is_better_spread_than_the_best_of_twenty_plain_designs(size, n):
     ours = minimize("latin-hypercube", sum, box(*[(0, 1)] * n), budget=size, workers=size).points
     plain = [qmc.LatinHypercube(n, seed=seed).random(size) for seed in range(20)]
     assert pdist(ours).min() > max(pdist(design).min() for design in plain)
+
+
+def test_a_raised_budget_is_spent_on_a_second_design():
+    first = minimize("latin-hypercube", sum, box((0, 1)), budget=6).study
+    second = OfflineStudy(algorithm="latin-hypercube", parameters=box((0, 1)), budget=10)
+    second.add(*first.results)
+    second.checkpoint, second.spent = first.checkpoint, first.spent
+    assert sorted(int(4 * x) for (x,) in drive(second, sum).points) == [0, 1, 2, 3]
