@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import itertools
 import math
 import os
 import tempfile
@@ -17,7 +18,7 @@ from asktell._errors import AskTellError
 from asktell._steps import run
 from asktell._sync import Client, Study, local
 
-EVALUATIONS_PER_PARAMETER = 200
+EVALUATIONS_PER_PARAMETER = 1000
 # A measurement never meets an equality exactly.
 EQUALITY_TOLERANCE = 1e-6
 STOPPED_BY_CALLBACK = 99  # SciPy's status for it
@@ -47,8 +48,8 @@ def minimize(
     """Minimize `fun(x, *args)` from `x0`, and return a `scipy.optimize.OptimizeResult`.
 
     The arguments are SciPy's, and this function also works as its `method=`. `method` names an asktell algorithm.
-    Options, in `options` or as keywords: `maxfev` (or `maxiter`), `algorithm`, `seed`, `noise`, `disp`; `client`
-    and `name`, to keep the study and resume it; any other goes to the algorithm.
+    Options, in `options` or as keywords: `maxfev` (or `maxiter`), `budget`, `algorithm`, `seed`, `noise`, `disp`;
+    `client` and `name`, to keep the study and resume it; any other goes to the algorithm.
     """
     try:
         import numpy as np
@@ -66,7 +67,7 @@ def minimize(
     client, name, disp = (settings.pop(key, None) for key in ("client", "name", "disp"))
     parameters = _parameters(start, bounds)
     limits = _constraints(constraints)
-    definition = _definition(settings, method, tol, len(start))
+    definition, most = _definition(settings, method, tol, len(start))
     definition["constraints"] = _constraint_fields(limits, np.array([entry["start"] for entry in parameters]))
 
     # A nameless study is this call's alone, so its worker needs no name that is kept on disk.
@@ -74,7 +75,9 @@ def minimize(
 
     with _client_or_temporary(client) as client:
         study = client.study(name or f"minimize-{os.urandom(6).hex()}", parameters, **definition)
-        was_stopped = _search(study, worker, lambda x: _measure(x, fun, args, jac, limits), callback)
+        counts = study.info()["counts"]
+        allowed = most - counts["told"] - counts["failed"]
+        was_stopped = _search(study, worker, allowed, lambda x: _measure(x, fun, args, jac, limits), callback)
         info = study.info()
 
     evaluations = info["counts"]["told"] + info["counts"]["failed"]
@@ -94,16 +97,22 @@ def minimize(
     )
 
 
-def _definition(settings: Json, method: str | None, tol: float | None, size: int) -> Json:
-    budgets = [settings.pop(key, None) for key in ("maxfev", "maxfun", "budget", "maxiter")]
-    budget = next((budget for budget in budgets if budget is not None), EVALUATIONS_PER_PARAMETER * size)
+def _definition(settings: Json, method: str | None, tol: float | None, size: int) -> tuple[Json, float]:
+    """The study's fields, and the most evaluations allowed."""
+    budget = settings.pop("budget", None)
+    limits = [*(settings.pop(key, None) for key in ("maxfev", "maxfun", "maxiter")), budget]
+    most = next((limit for limit in limits if limit is not None), EVALUATIONS_PER_PARAMETER * size)
+    algorithm = settings.pop("algorithm", method) or "auto"
+    # To SciPy's users a limit is only a limit, but `auto` spends all of a budget looking for better optima.
+    if budget is None and algorithm != "auto" and math.isfinite(most):
+        budget = most
     definition = given(
-        budget=None if math.isinf(budget) else budget,
-        algorithm=settings.pop("algorithm", method),
+        budget=budget,
+        algorithm=algorithm,
         seed=settings.pop("seed", 0),
         noise=settings.pop("noise", False),
     )
-    return {**definition, "options": {**given(tolerance=settings.pop("tol", tol)), **settings}}
+    return {**definition, "options": {**given(tolerance=settings.pop("tol", tol)), **settings}}, most
 
 
 @contextlib.contextmanager
@@ -116,14 +125,18 @@ def _client_or_temporary(client: Client | None) -> Iterator[Client]:
 
 
 def _search(
-    study: Study, worker: str | None, measure: Callable[[Any], Json], callback: Callable[..., Any] | None
+    study: Study,
+    worker: str | None,
+    allowed: float,
+    measure: Callable[[Any], Json],
+    callback: Callable[..., Any] | None,
 ) -> bool:
     """Run the study, calling back at each new best point. True if the callback stopped it."""
     import numpy as np
 
     best_id = None
     with contextlib.closing(study.iterate(worker=worker)) as trials:
-        for trial in trials:
+        for trial in trials if math.isinf(allowed) else itertools.islice(trials, max(0, int(allowed))):
             reply = run(study._tell_result(trial, measure(np.array(trial.x, dtype=float))))
             best = (reply or {}).get("best")
             if callback and best and best["id"] != best_id:
@@ -220,6 +233,6 @@ def _verdict(info: Json, was_stopped: bool) -> tuple[int, str]:
         return STOPPED_BY_CALLBACK, "`callback` raised `StopIteration`."
     if "best" not in info:
         return 2, "No point gave a finite value within the constraints."
-    if info.get("stop") == "budget":
+    if info.get("stop", "budget") == "budget":
         return 1, "Maximum number of function evaluations has been exceeded."
     return (0 if info.get("stop") in ("converged", "exhausted") else 3), info.get("reason", "")

@@ -30,6 +30,13 @@ def test_it_is_a_method_of_scipys_minimize():
     assert list(improvements[-1]) == list(result.x)
 
 
+def test_the_default_stops_with_success_below_its_limit(sdk):
+    result = asktell.minimize(bowl, [0, 0], tol=1e-4, maxfev=5000, client=sdk)
+    assert result.success
+    assert result.nfev < 5000
+    assert result.x == pytest.approx([1, -2], abs=1e-3)
+
+
 @pytest.mark.parametrize("bounds", [[(2, None), (None, None)], scipy.optimize.Bounds([2, -np.inf], np.inf)])
 def test_bounds_hold_and_the_budget_is_exact(sdk, bounds):
     calls = []
