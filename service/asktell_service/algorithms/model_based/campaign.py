@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asktell_service.algorithms.kriging import Kriging
-from asktell_service.algorithms.model_based.axis_scan import AxisScan, Scan
+from asktell_service.algorithms.model_based.axis_scan import AxisScan, Scan, start_scan
 from asktell_service.algorithms.model_based.descent import Descent, Run, start_run
 from asktell_service.algorithms.model_based.evolution import Evolution, Lineage, default_population, start_lineage
 from asktell_service.algorithms.model_based.turn import Turn
@@ -33,7 +33,7 @@ RUGGED_ELONGATION, RUGGED_SETBACKS = 40, 7
 # its distance above the best.
 SETTLING, HOPELESS = 0.6, 0.5
 SAMPLES = 1
-MOST_SEARCHES_PER_TURN = 20
+MOST_SEARCHES_PER_TURN = 6
 
 
 @dataclass
@@ -132,7 +132,7 @@ class Director:
             assert self.history.best_row is not None
             campaign.kind, campaign.scan, campaign.scanned = (
                 "scan",
-                Scan(self.history.best_row, len(self.history)),
+                start_scan(turn, self.history.best_row),
                 True,
             )
         elif self._evolution_is_due():
@@ -171,7 +171,9 @@ class Director:
         if campaign.kind == "first":
             elongated = len(run.region.axes) > 1 and np.linalg.cond(run.region.shape) > RUGGED_ELONGATION
             campaign.rugged = bool(
-                run.ending == "flat" or (elongated and run.setbacks > RUGGED_SETBACKS * self.space.n)
+                run.ending == "flat"
+                or self.space.discrete.all()
+                or (elongated and run.setbacks > RUGGED_SETBACKS * self.space.n)
             )
         if self._has_news() and (campaign.kind != "restart" or run.centre == history.best_row):
             better = "a better" if campaign.minimum is not None else "an"
@@ -195,7 +197,7 @@ class Director:
         if scan.additive and self.turn.remaining < 2 * POLISHING * self.unit:
             scanner.conclude()
         scanner.fill()
-        if scan.ending and self.turn.missing:
+        if scan.ended and self.turn.missing:
             self.campaign.scan = None
 
     def _evolve(self, lineage: Lineage) -> None:

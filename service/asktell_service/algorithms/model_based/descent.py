@@ -9,7 +9,7 @@ from asktell_service.algorithms.model_based.local_model import REACH, Neighbours
 from asktell_service.algorithms.model_based.local_plan import Plan, plan_step
 from asktell_service.algorithms.model_based.region import Region
 from asktell_service.algorithms.model_based.turn import Turn
-from asktell_service.search.arrays import Vector
+from asktell_service.search.arrays import Matrix, Vector
 
 # First radii, in first steps. A range is a firmer hint than a start, so it needs less room for error.
 RADIUS_IN_BOX, RADIUS_UNBOUNDED = 0.7, 1.0
@@ -19,6 +19,8 @@ FAIR, GOOD = 0.17, 0.6
 AFTER_FAIR, AFTER_GOOD, KEPT = 1.1, 2.1, 0.65
 # Factors on the radius after a poor step, a step too short to measure, and a point that only improves the model.
 AFTER_POOR, AFTER_SHORT, AFTER_GEOMETRY = 0.82, 0.52, 0.946
+# Once a new point in every direction has left the minimum where it was, there is little more to learn.
+AFTER_CONFIRMED = 0.25
 SHORT = 0.025
 WELL_COVERED = 0.26
 GEOMETRY_LENGTH = 0.95
@@ -27,7 +29,7 @@ FREEZING = 0.4
 # Equal values across this share of the first radius are a plateau; across less, a minimum found to the last digit.
 PLATEAU = 3e-3
 MOST_CHOICES_POLLED = 8
-MOST_IDLE_ITERATIONS = 100
+MOST_IDLE_ITERATIONS = 60
 # Beyond so many pending points, spare ones are drawn at random instead of being placed.
 MOST_PLACED = 16
 
@@ -58,6 +60,7 @@ class Run:
     setback: bool = False
     rise: float = math.inf  # typical of the nearest points
     setbacks: int = 0
+    confirmations: int = 0  # points measured since the model last proposed a step
     polled_from: int | None = None  # the centre whose neighbouring settings are being tried
     ending: str | None = None  # "converged", "flat" or "lost"
 
@@ -209,9 +212,12 @@ class Descent:
         asked = worthwhile and turn.offer(plan.point, "model step")
         if asked:
             run.steps.append(Step(plan.point, near.centre, plan.fall, length, region.radius, plan.walled))
-            run.planned_at = len(self.history)
+            run.planned_at, run.confirmations = len(self.history), 0
         else:
             asked = self._improve_geometry(near, AFTER_SHORT)
+            run.confirmations += asked
+            if run.confirmations > len(region.axes):
+                region.radius *= AFTER_CONFIRMED
         if np.isfinite(plan.hessian).all():
             region.reshape(plan.hessian)
         return asked
@@ -229,14 +235,23 @@ class Descent:
         if coverage < WELL_COVERED * size**0.6:
             if len(self.turn.pending) or len(near.failures):
                 direction, _ = near.least_covered(self.turn.pending)
-            uphill = near.rises[: 2 * len(direction)].clip(-1e150, 1e150) @ (near.z @ direction)[: 2 * len(direction)]
-            sides = near.place(np.outer([-1, 1] if uphill > 0 else [1, -1], GEOMETRY_LENGTH * direction))
-            outside = np.maximum(np.maximum(sides - self.space.upper, self.space.lower - sides), 0).sum(axis=1)
-            asked = any(
-                self.turn.offer(side, "improve the model") for side in sides[np.argsort(outside, kind="stable")]
-            )
+            asked = any(self.turn.offer(point, "improve the model") for point in self._along(near, direction))
         region.radius *= AFTER_GEOMETRY**size**0.2 if asked else shrinking
         return asked
+
+    def _along(self, near: Neighbours, direction: Vector) -> Matrix:
+        """Points within the bounds that reach far in a direction of z or against it, the most useful first."""
+        nearest = slice(2 * len(direction))
+        uphill = near.rises[nearest].clip(-1e150, 1e150) @ (near.z[nearest] @ direction)
+        points = near.place(np.outer([-1, 1] if uphill > 0 else [1, -1], GEOMETRY_LENGTH * direction))
+        if self.space.contains(points[0]):
+            return points
+        # In a corner both ways may be barred, but a move along an axis never is.
+        along_axes = GEOMETRY_LENGTH * (near.inverse / np.linalg.norm(near.inverse, axis=0)).T
+        points = self.space.project(np.vstack([points, near.place(along_axes), near.place(-along_axes)]))
+        z = near.locate(points)
+        reach = np.abs(z @ direction) / np.maximum(np.einsum("ij,ij->i", z, z), 1)
+        return points[np.argsort(-reach, kind="stable")[:3]]
 
     def _average_noise(self, near: Neighbours, plan: Plan) -> bool:
         """Shrinking would only hide the slope further. Widen the region, and test the centre, which may be luck."""

@@ -25,6 +25,8 @@ FADING = 1e-5  # times |z|⁶, as independent error
 NOISE_LEVELS = (1e-6, 1e-3, 3e-2, 1.0, 30.0, 1e3)
 
 MOST_NEIGHBOURS = 250
+# In more dimensions than this, so few points hardly determine a Hessian, and the last one must carry the rest.
+FULLY_FITTED, INHERITED_HESSIAN = 15, 1e4
 # Squared lengths in z: a nearer point shows only rounding error, and a farther one nothing.
 TOO_NEAR, TOO_FAR = 1e-10, 1e20
 # Points within this length of z count toward covering the region.
@@ -144,6 +146,8 @@ class Fit:
         self._curvatures = curvatures / (math.sqrt(curvatures @ curvatures) or 1)
         self._axis_weights = np.einsum("ij,ij->j", near.inverse, near.inverse)
         self._last_hessian, self._cubic = LAST_HESSIAN / size**1.5, CUBIC * size**1.5
+        if len(curvatures) > FULLY_FITTED:
+            self._last_hessian = INHERITED_HESSIAN
         self._features = self._features_of(near.z, near.offsets)
         kernel = self._kernel(self._features, self._features)
         np.einsum("ii->i", kernel)[:] += FADING * near.squares**3 + 1e-300

@@ -13,7 +13,7 @@ from asktell_service.search.arrays import Matrix, Vector
 CAUTION = 0.5
 # A violation costs this multiple of what it gains.
 PENALTY = 2.0
-ROUNDINGS = 24
+ROUNDINGS = 100
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,11 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
 
     point, stepped = near.place(z), space.discrete[axes]
     if stepped.all():
-        jitter = np.random.default_rng(0).uniform(-0.6, 0.6, (ROUNDINGS, space.n)) * space.resolution(near.point)
-        jitter[0] = jitter[:, np.setdiff1d(np.arange(space.n), axes)] = 0
-        roundings = near.locate(space.project(point + jitter))
+        # A narrow valley passes few grid points, so the search for one runs along the step, and beyond it.
+        tries = near.place(np.append(1, np.linspace(0.2, 2, ROUNDINGS))[:, None] * z)
+        jitter = turn.rng.uniform(-0.5, 0.5, (ROUNDINGS, len(axes)))
+        tries[1:, axes] += jitter * space.resolution(near.point)[axes]
+        roundings = near.locate(space.project(tries))
         point = near.place(roundings[np.argmin(objective.at(roundings) + violations(roundings))])
     elif stepped.any():
         rounded = (space.project(point) - near.point)[axes]

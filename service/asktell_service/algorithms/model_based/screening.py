@@ -10,7 +10,7 @@ import numpy as np
 
 from asktell_service.algorithms.model_based.local_model import LARGEST_RISE, MOST_NEIGHBOURS, cholesky, solve_lower
 from asktell_service.algorithms.model_based.turn import Rows, Turn
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Mask, Matrix, Vector
 
 # Prior variances, in coordinates where a typical sample has length 1.
 CONSTANT, LINEAR, BOWL = 100.0, 10.0, 10.0
@@ -21,6 +21,7 @@ OPTIMISM = 3.0
 # What a shared choice adds to the inner product of two points.
 SAME_CHOICE = 0.5
 CELL = 0.4
+VOTERS = 3
 FAR = 1e8
 
 
@@ -43,12 +44,13 @@ class Screen:
         squares = np.einsum("ij,ij->i", white, white)
         nearest = np.argsort(squares, kind="stable")[: min(int(0.75 * (n + 1) * (n + 2)) + 20, MOST_NEIGHBOURS)]
         rows = rows[nearest[squares[nearest] < FAR]]
+        self._failed, self._tried = history.values[rows] == math.inf, whiten(history.points[rows])
+        self._white, rows = self._tried[~self._failed], rows[~self._failed]
         self._points = history.points[rows]
-        targets = _targets(history.values[rows], history.constraints[rows])
-        self.informed = bool(len(rows) and np.ptp(targets, axis=0).any())
+        targets = _targets(history.values[rows], history.constraints[rows]) if len(rows) else np.zeros((1, 1))
+        self.informed = bool(np.ptp(targets, axis=0).any())
         if not self.informed:
             return
-        self._white = whiten(self._points)
         trend, process = self._kernels(self._points, self._white)
         fits = []
         for variance, error in NOISY_ROUGHNESS if turn.problem.noisy else ROUGHNESS:
@@ -74,7 +76,7 @@ class Screen:
         return trend, (1 + distances * (1 + distances / 3)) * np.exp(-distances)
 
     def order(self, points: Matrix, *, optimistic: bool) -> Rows:
-        """Best first: by predicted violation, then by predicted value or a lower bound on it."""
+        """Best first: by predicted failure, then violation, then value or a lower bound on it."""
         white = self._whiten(points)
         trend, process = self._kernels(points, white)
         explained = solve_lower(self._factor, (trend + self._variance * process).T)
@@ -84,22 +86,23 @@ class Screen:
             squares = self._squares(white)
             prior = CONSTANT + squares * (LINEAR + (1 + BOWL) * squares) + self._variance
             values = values - OPTIMISM * np.sqrt(self._signal * np.maximum(prior - (explained**2).sum(axis=0), 0))
-        return np.lexsort((values, np.maximum(predicted[:, 1:], 0).sum(axis=1)))
+        return np.lexsort((values, np.maximum(predicted[:, 1:], 0).sum(axis=1), self._doomed(white)))
+
+    def _doomed(self, white: Matrix) -> Mask:
+        """Whether most of the nearest results are failures. One alone may be an accident."""
+        if not self._failed.any():
+            return np.zeros(len(white), bool)
+        distances = np.einsum("ij,ij->i", self._tried, self._tried) - 2 * white @ self._tried.T
+        return self._failed[np.argsort(distances, axis=1)[:, :VOTERS]].mean(axis=1) > 0.5
 
 
 def _targets(values: Vector, constraints: Matrix) -> Matrix:
     """Columns to model: the values with their tail compressed, then what must stay at or below 0."""
-    failed = values == math.inf
-    if failed.all():
-        return np.zeros((len(values), 1))
-    rises = np.minimum(values, values[~failed].max()) - values[~failed].min()
+    rises = values - values.min()
     typical = np.sort(rises)[len(rises) // 2] or rises.max() or 1.0
     compressed = np.sqrt(1 + np.minimum(rises / typical, LARGEST_RISE))
-    columns = [compressed - compressed.mean()]
-    if constraints.size:
-        excesses = np.where(failed[:, None], np.nanmax(constraints, axis=0), constraints)
-        sizes = np.median(np.abs(excesses), axis=0) + 1e-60 * np.abs(excesses).max(axis=0) + 1e-300
-        columns += list(np.arcsinh(excesses / (3 * sizes)).T)
-    if failed.any():
-        columns.append(np.where(failed, 1.0, -1.0))
-    return np.column_stack(columns)
+    targets = (compressed - compressed.mean())[:, None]
+    if not constraints.size:
+        return targets
+    sizes = np.median(np.abs(constraints), axis=0) + 1e-60 * np.abs(constraints).max(axis=0) + 1e-300
+    return np.hstack([targets, np.arcsinh(constraints / (3 * sizes))])
