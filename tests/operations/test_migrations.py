@@ -2,6 +2,8 @@
 
 import shutil
 import sqlite3
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -15,7 +17,7 @@ from asktell_service.storage.database import Database
 from asktell_service.storage.schema import metadata
 from tests.support.api import Api, checked
 from tests.support.client import wait_until
-from tests.support.server import Server, started_together
+from tests.support.server import Server
 
 SCRIPTS = Path(migrations.__file__).parent
 NEXT_VERSION = str(int(migrate.SCHEMA_VERSION) + 1)
@@ -51,9 +53,15 @@ def test_the_migrations_build_the_schema_that_the_code_uses(database):
 
 
 def test_servers_that_start_together_migrate_once(database):
-    servers = [Server(database) for _ in range(3)]
-    with started_together(*servers):
-        assert [server.log for server in servers] == [""] * 3
+    """Each has a connection of its own, as a process would. The fault test starts whole servers together."""
+    together = threading.Barrier(6)
+
+    def start(_):
+        together.wait()
+        Database(database).close()
+
+    with ThreadPoolExecutor(together.parties) as pool:
+        list(pool.map(start, range(together.parties)))
     assert run_sql(database, "SELECT version_num FROM alembic_version") == [(migrate.SCHEMA_VERSION,)]
 
 
