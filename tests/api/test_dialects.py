@@ -46,6 +46,8 @@ def send(study, body, kind=JSON, status=200, route="tell"):
         (NOTED.encode("cp1252"), JSON),
         (NOTED.encode("cp1252"), f"{JSON}; charset=iso-8859-1"),
         (NOTED.encode("cp1252"), f"{JSON}; charset=utf-8"),
+        (NOTED.encode().replace("€".encode(), b"\x80"), JSON),
+        (NOTED.encode("gb18030"), f"{JSON}; charset=gb18030"),
         (b"trial=1&value=3.2&note=25+%C2%B0C+%E2%80%93+%E2%82%AC", FORM),
         (b"trial=1&value=3.2&note=25+%B0C+%96+%80", FORM),
     ],
@@ -66,6 +68,8 @@ def test_any_encoding_under_any_content_type(study, body, kind):
         '{"trial": 1, "value": .32e1,}',
         '{"trial": 1, "value": "3,2"}',
         '{"trial": 1, "value": "3.2D0"}',
+        '// run 1\n{"trial": 1, /* the yield */ "value": 3.2, "note": "http://lab"}',
+        '```json\n{"trial": 1, "value": 3.2}\n```',
         '{"Trial": 1, "VALUE": 3.2}',
         '{"trial": 1, "value": 3.2, "failed": false, "metrics": [], "note": null, "worker": ""}',
         '{"results": {"trial": 1, "value": 3.2}}',
@@ -162,8 +166,9 @@ def test_a_definition_from_matlab_or_r(http):
         ("[" * 100_000, "nested"),
         ('{"note": "' + '\\"' * 100_000, "column"),
         (b"\x1f\x8b\x08\x00\x81\x8d", "UTF-8"),
+        ('{"trial": 1, "value": 1, "note": "反应器七号"}'.encode("gbk"), "code page"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_an_unreadable_body_names_the_cause(study, body, cause):
     assert cause in send(study, body, status=400)["detail"]

@@ -1,6 +1,5 @@
 """Reads a request body as stock clients really send it, whatever its content type claims."""
 
-import codecs
 import email.parser
 import email.policy
 import json
@@ -11,21 +10,16 @@ from typing import Any, cast
 from urllib.parse import parse_qsl, unquote_plus
 
 from asktell_service import limits
-from asktell_service.errors import FieldError, TooLarge, Unreadable, quoted
+from asktell_service.errors import FieldError, Invalid, TooLarge, Unreadable, quoted
 from asktell_service.fields import parse_number
+from asktell_service.tables import encoding
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CHARSET = re.compile(r'charset="?([\w-]+)', re.IGNORECASE)
 # The closing quote is optional so that an unclosed string is scanned once, not once for each quote in it.
 _STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
 _ALL_BUT_BRACKETS = re.compile(_STRING + r'|[^"\[\]{}]+', re.DOTALL)
 _STRING_OR_BARE = re.compile(_STRING + r'|(?P<bare>[^\s"\[\]{}:,]+)|(?P<comma>,(?=\s*[\]}]))', re.DOTALL)
+_STRING_OR_COMMENT = re.compile(rf"({_STRING})|(?://|^#|^```)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL | re.MULTILINE)
 _NESTED_FORM_KEY = re.compile(r"(metrics|params|ask|options)(?:\.(.+)|\[(.+)\])", re.DOTALL)
 _STRUCTURED = ("metrics", "params", "ask", "options", "gradient", "results", "parameters", "constraints")
 # `curl -d value=1E+3` does not escape the plus, which a form then reads as a space.
@@ -40,6 +34,8 @@ def read_fields(body: bytes, content_type: str) -> Any:
     text = decode(body, content_type).strip("\x00\x1a\ufeff \t\r\n")
     if text[:3].upper() in ("%7B", "%5B"):
         text = unquote_plus(text)
+    if text.startswith(("//", "/*", "#", "```")):
+        text = _without_comments(text).strip()
     if text in ("", "null"):
         return {}
     if text[0] in "{[":
@@ -51,21 +47,21 @@ def read_fields(body: bytes, content_type: str) -> Any:
 
 
 def decode(body: bytes, content_type: str = "") -> str:
-    """By its byte-order mark, else as UTF-8, else by its declared charset, else as Windows-1252."""
-    encodings = [encoding for mark, encoding in _MARKS if body.startswith(mark)][:1]
-    if not encodings and b"\x00" in body[:2]:
-        encodings = [json.detect_encoding(body)]
-    if not encodings:
-        declared = _CHARSET.search(content_type)
-        # As in browsers, Latin-1 means its Windows superset.
-        named = [declared[1]] if declared and declared[1].lower() not in ("iso-8859-1", "latin1") else []
-        encodings = ["utf-8", *named, "cp1252"]
-    for encoding in encodings:
-        try:
-            return body.decode(encoding)
-        except (UnicodeError, LookupError):
-            continue
-    raise _unreadable("The body is not text in UTF-8, UTF-16 or Windows-1252. Send it as UTF-8, uncompressed.")
+    """As Unicode, else by its declared charset, else as Windows-1252 if it looks like that."""
+    try:
+        text, _, guessed = encoding.decode(body, None, ())
+        declared = _CHARSET.search(content_type) if guessed else None
+        # Clients claim UTF-8 whatever they send, and as in browsers Latin-1 means its Windows superset.
+        if declared and declared[1].lower() not in ("utf-8", "utf8", "iso-8859-1", "latin1"):
+            return encoding.decode(body, declared[1], ()).text
+        if not (guessed and encoding.looks_misread(text)):
+            return text
+    except Invalid:
+        pass
+    raise _unreadable(
+        "The body is not text in UTF-8, UTF-16 or Windows-1252. Send it as UTF-8, uncompressed, "
+        "or name its code page: Content-Type: application/json; charset=gbk."
+    )
 
 
 def parse_json(text: str) -> Any:
@@ -73,8 +69,10 @@ def parse_json(text: str) -> Any:
     try:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:
+        mended = _STRING_OR_BARE.sub(_mend, _without_comments(text))
+        _check_nesting(mended)
         try:
-            return _DECODER.decode(_STRING_OR_BARE.sub(_mend, text))
+            return _DECODER.decode(mended)
         except json.JSONDecodeError:
             near = quoted(text[max(0, error.pos - 20) : error.pos + 20])
             raise _unreadable(
@@ -132,6 +130,10 @@ def _check_nesting(text: str) -> None:
         steps = (1 if bracket in "[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
         if any(depth > limits.NESTING for depth in accumulate(steps)):
             raise _too_deep()
+
+
+def _without_comments(text: str) -> str:
+    return _STRING_OR_COMMENT.sub(lambda found: found[1] or "", text)
 
 
 def _mend(token: re.Match[str]) -> str:
