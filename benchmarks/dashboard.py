@@ -33,7 +33,10 @@ PEER_PATIENCE_SECONDS = 25
 
 # Each gives the milliseconds since navigation, once the frame after the condition has been painted.
 WHEN = """async () => {{
-    while (!({condition})) await new Promise((resolve) => setTimeout(resolve, 10));
+    while (!({condition})) {{
+        if (performance.now() > 60_000) throw new Error("Not drawn within a minute.");
+        await new Promise((resolve) => setTimeout(resolve, 10));
+    }}
     await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
     return performance.now();
 }}"""

@@ -52,7 +52,7 @@ async function send(path, query = {}, options = {}, read = "json") {
   } catch {
     body = null;
   }
-  server.dispatchEvent(new CustomEvent("reachable", { detail: body !== null }));
+  server.dispatchEvent(new CustomEvent("reachable", { detail: body !== null && response.status < 500 }));
   if (body === null) throw new Problem({ detail: "The server did not answer. Try again: it is safe to send twice." });
   noteClock(response);
   if (response.status === 401) server.dispatchEvent(new Event("unauthorized"));

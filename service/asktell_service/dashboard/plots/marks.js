@@ -1,6 +1,7 @@
 // Trials as marks on a chart, alike in every plot.
 
-import { channels, faded } from "./colors.js";
+import { cloud } from "./cloud.js";
+import { faded } from "./colors.js";
 
 // Chart.js makes an object of each point. Beyond this many, most are painted as a cloud and cannot be pointed at.
 const MOST_POINTS = 2000;
@@ -8,9 +9,9 @@ const MOST_NOTABLE = 300;
 
 /**
  * The datasets and the painter for the scene's trials. `across` and `up` give a trial's position.
- * `ink` is the colour of an ordinary trial.
+ * `onSurface` makes them stand out from coloured ground without hiding it.
  */
-export function trialMarks(scene, colors, across, up, ink = colors.accent) {
+export function trialMarks(scene, colors, across, up, onSurface = false) {
   const point = (trial) => ({ x: across(trial), y: up(trial), trial });
   const radius = scene.results.length > 600 ? 1.8 : scene.results.length > 150 ? 2.4 : 3.4;
   const kinds = [
@@ -26,7 +27,7 @@ export function trialMarks(scene, colors, across, up, ink = colors.accent) {
     },
     {
       trials: scene.feasible,
-      color: ink,
+      color: onSurface ? colors.text : colors.accent,
       style: { pointRadius: radius, pointBorderWidth: 0 },
       notable: scene.improvements.slice(-MOST_NOTABLE),
     },
@@ -38,7 +39,7 @@ export function trialMarks(scene, colors, across, up, ink = colors.accent) {
     return {
       data: shown.map(point),
       borderColor: color,
-      backgroundColor: faded(color, 0.65),
+      backgroundColor: faded(color, onSurface && trials.length > 300 ? 0.35 : 0.65),
       pointHitRadius: 3,
       pointHoverRadius: 6,
       ...style,
@@ -54,40 +55,10 @@ export function trialMarks(scene, colors, across, up, ink = colors.accent) {
     borderColor: colors.surface,
     clip: 10,
   };
-  const under = (chart) =>
-    crowded.toReversed().forEach(({ trials, color }) => paintCloud(chart, trials, across, up, color));
+  const clouds = crowded.map(({ trials, color }) => cloud(trials, across, up, color, onSurface ? 0.35 : 1));
+  const under = (chart) => clouds.toReversed().forEach((paint) => paint(chart));
   // Chart.js draws the first dataset on top.
   return { datasets: [best, ...datasets], under };
-}
-
-/** Every trial as a small dot, written straight into pixels: the more of them on a pixel, the darker. */
-function paintCloud({ ctx, chartArea, scales }, trials, across, up, color) {
-  const [width, height] = [Math.ceil(chartArea.width), Math.ceil(chartArea.height)];
-  if (width < 1 || height < 1) return;
-  const size = trials.length > 10_000 ? 2 : 3;
-  const hits = new Uint32Array(width * height);
-  const [left, top] = [scales.x.min, scales.y.max];
-  const [perX, perY] = [width / (scales.x.max - left), height / (top - scales.y.min)];
-  for (const trial of trials) {
-    const column = Math.round((across(trial) - left) * perX - size / 2);
-    const row = Math.round((top - up(trial)) * perY - size / 2);
-    if (!(column >= 0 && row >= 0 && column + size <= width && row + size <= height)) continue;
-    for (let down = 0; down < size; down++)
-      for (let right = 0; right < size; right++) hits[(row + down) * width + column + right]++;
-  }
-  const image = new ImageData(width, height);
-  const [red, green, blue] = channels(color);
-  const faintest = trials.length > 10_000 ? 60 : 110;
-  for (let pixel = 0, at = 0; pixel < hits.length; pixel++, at += 4) {
-    if (!hits[pixel]) continue;
-    image.data[at] = red;
-    image.data[at + 1] = green;
-    image.data[at + 2] = blue;
-    image.data[at + 3] = faintest + 45 * Math.log2(hits[pixel]);
-  }
-  const layer = Object.assign(document.createElement("canvas"), { width, height });
-  layer.getContext("2d").putImageData(image, 0, 0);
-  ctx.drawImage(layer, chartArea.left, chartArea.top, chartArea.width, chartArea.height);
 }
 
 /** The value axis, and a trial's place on it. Failed trials have no value, so they get a row of their own below. */

@@ -50,7 +50,7 @@ export function pairPlot(context, onChoice) {
     const [across, up] = [x, y].map(
       (axis, which) => (trial) => scattered(axis, trial.settings[indices[which]], trial.id, which),
     );
-    const { datasets, under: cloud } = trialMarks(scene, colors, across, up, colors.text);
+    const { datasets, under: cloud } = trialMarks(scene, colors, across, up, true);
     const path = scene.improvements.slice(-PATH_STEPS).map((trial) => ({ x: across(trial), y: up(trial), trial }));
     datasets.splice(1, 0, {
       data: path,

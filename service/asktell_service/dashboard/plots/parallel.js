@@ -95,7 +95,7 @@ export function parallelPlot(context) {
 /** The best tenth, and the rest; of many trials, as many of each as can be told apart. */
 function sample({ feasible, sign }) {
   const wanted = Math.min(Math.ceil(feasible.length / 10), MOST_LINES / 6);
-  const threshold = Float64Array.from(feasible, ({ value }) => sign * value).sort()[wanted - 1];
+  const threshold = new Float64Array(feasible.map(({ value }) => sign * value)).sort()[wanted - 1];
   const top = feasible
     .filter(({ value }) => sign * value <= threshold)
     .sort((a, b) => sign * (a.value - b.value))

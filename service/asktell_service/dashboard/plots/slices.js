@@ -29,6 +29,7 @@ export function slicePlots(context) {
       element.hidden = slot >= shown.length;
       element.classList.toggle("wide", !element.hidden && scene.axis(shown[slot]).levels?.length >= MANY_LEVELS);
     });
+    grid.classList.toggle("threes", [5, 6].includes(shown.length + grid.querySelectorAll(".wide").length));
     shown.forEach((index, slot) => {
       const x = scene.axis(index);
       const { datasets, under } = trialMarks(

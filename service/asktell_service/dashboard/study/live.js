@@ -60,7 +60,9 @@ export class LiveStudy {
     do {
       reply = await get(`${this.path}/changes`, { cursor: this.#cursor });
       this.#createdAt ??= reply.study.created_at;
-      if (reply.study.created_at !== this.#createdAt) return this.#startOver();
+      // Another study has taken the name, or a backup was restored: nothing on the page holds any longer.
+      if (reply.study.created_at !== this.#createdAt || reply.study.revision < this.study?.revision)
+        return location.reload();
       this.#cursor = reply.cursor;
       for (const trial of reply.trials) this.#byId[trial.id] = trial;
       if (reply.trials.length) this.trials = this.#byId.filter(Boolean);
@@ -68,10 +70,5 @@ export class LiveStudy {
       if (reply.more && !this.study) this.onPoll();
     } while (reply.more && !this.signal.aborted);
     this.study = reply.study;
-  }
-
-  /** Another study has taken the name, and every part of the page rests on the old one's parameters. */
-  #startOver() {
-    location.reload();
   }
 }

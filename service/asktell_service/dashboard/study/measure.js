@@ -60,15 +60,15 @@ export function measureTab(live, signal) {
   }
 
   function trialCard(trial) {
-    async function saved(pressed) {
+    async function closed(pressed) {
       element.remove();
       cards.delete(trial.id);
       if (pressed === "next" && !cards.size && live.study.status === "active") await attempt(askForm, () => ask("1"));
       else focusNext();
     }
     const buttons = [submit("Save and go on", { value: "next" }), submit("Save", { class: null })];
-    const entry = resultForm(live, trial, { worker, buttons, saved });
-    entry.querySelector(".actions").append(releaseButton(live, trial, "Give back"));
+    const entry = resultForm(live, trial, { worker, buttons, saved: closed });
+    entry.querySelector(".actions").append(releaseButton(live, trial, "Give back", closed));
     const element = card(
       [`Trial ${trial.id}`, trial.why && h("small", {}, trial.why)],
       settingsList(live.study.parameters, trial.settings, true),

@@ -4,13 +4,15 @@ import { fieldProblem, get } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { field, fields, input, select } from "../core/forms.js";
 
-export function methodFields({ algorithm = "auto", options = {}, noise, lease_seconds }) {
+/** For a study, or a draft of one, which has no `status`. */
+export function methodFields({ algorithm = "auto", options = {}, noise, lease_seconds, status }) {
   const about = h("span");
   const known = h("span");
   const method = select("algorithm", [[algorithm, algorithm]], algorithm);
   const optionsInput = input("options", Object.keys(options).length ? JSON.stringify(options) : "");
   const noises = [
-    ["", "Not known"],
+    // An update cannot take back what was said of the noise, only change it.
+    ...(status && noise !== undefined ? [] : [["", "Not known"]]),
     ["false", "None: a repeat gives the same"],
     ["true", "Noisy"],
     ...(typeof noise === "number" ? [[String(noise), `Standard deviation ${noise}`]] : []),

@@ -80,7 +80,7 @@ function progressPart({ study, trials }) {
       "p",
       { class: "figure" },
       h("strong", {}, count(budget ? done : finished.length)),
-      budget ? ` of ${plural(budget, "evaluation")}` : " measured, with no budget set",
+      budget ? ` of ${plural(budget, "evaluation")}` : " measured, no budget",
     ),
     budget && bar(done / budget),
     tally.length > 0 && muted(tally.map(([amount, word]) => `${count(amount)} ${word}`).join(" · ")),

@@ -8,7 +8,6 @@ import { stateOf, statePill, trialDialog } from "./trial_dialog.js";
 const PAGE = 50;
 const METRICS_SHOWN = 12;
 const STATES = ["told", "open", "failed", "infeasible", "excluded"];
-const collator = new Intl.Collator(undefined, { numeric: true });
 
 export function trialsTab(live) {
   const restart = () => ((page = 0), draw());
@@ -134,6 +133,7 @@ function columnsOf({ study, trials, sign }) {
 function sorted(trials, read, direction) {
   // Each distinct text is ranked once: a collator is slow, and most columns repeat a few texts.
   const texts = [...new Set(trials.map(read))].filter((content) => typeof content === "string");
+  const collator = new Intl.Collator(undefined, { numeric: true });
   const ranks = new Map(
     texts.sort(texts.length > 5000 ? undefined : collator.compare).map((text, rank) => [text, rank]),
   );
