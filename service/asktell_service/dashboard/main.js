@@ -14,11 +14,13 @@ const main = document.querySelector("main");
 let leave = new AbortController();
 let page = null;
 
+const closeDialogs = () => document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+
 /** A page is `{element, title}`; a study's also has `name` and `show(tab)`. It stops its work when `signal` aborts. */
 function open(build) {
   leave.abort();
   leave = new AbortController();
-  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  closeDialogs();
   page = build(leave.signal);
   document.title = `${page.title} · asktell`;
   fill(main, page.element);
@@ -31,6 +33,7 @@ function route() {
   const { kind, name, tab } = currentRoute();
   if (kind === "study") {
     if (page?.name !== name) open((signal) => studyPage(name, signal));
+    closeDialogs();
     page.show(tab);
   } else if (account.study) location.replace(studyLink(account.study));
   else open(kind === "new" ? createPage : studiesPage);

@@ -70,7 +70,7 @@ function scale(axis, colors, across) {
     color: colors.muted,
     includeBounds: false,
     precision: axis.whole ? 0 : undefined,
-    maxTicksLimit: axis.ticks ? undefined : across ? 11 : 7,
+    maxTicksLimit: axis.ticks ? undefined : across ? 11 : 8,
     autoSkip: axis.levels ? axis.levels.length > 30 : across,
     maxRotation: axis.levels && across ? 60 : 0,
     callback: (value) => labels.get(value) ?? number(value, 12),

@@ -63,8 +63,7 @@ export function pairPlot(context, onChoice) {
 
     const surface = modelled.x === shown.x && modelled.y === shown.y ? model.surface : null;
     cells = surface && { surface, columns: spans(x, surface.x.settings), rows: spans(y, surface.y.settings) };
-    const range = surface && extent(surface.predicted.flat());
-    const [worst, best] = scene.sign > 0 ? (range ?? []).toReversed() : (range ?? []);
+    const [worst, best] = surface ? shadedRange(scene, surface) : [];
     const [from, to] = surface ? [worst, best].map(scene.valueAxis.place) : [];
     const shade = ramp(colors);
     const color = (value) => shade((scene.valueAxis.place(value) - from) / (to - from) || 0);
@@ -106,6 +105,13 @@ export function pairPlot(context, onChoice) {
     draw,
     chosen: () => chosen,
   };
+}
+
+/** From worst to best. Far from the data a model may predict worse than is possible; that gets no shade of its own. */
+function shadedRange({ sign, results }, { predicted }) {
+  const [best, worst] = extent(predicted.flat().map((value) => sign * value));
+  const [, worstMeasured] = extent(results.map(({ value }) => sign * value));
+  return [sign * (worstMeasured > best ? Math.min(worst, worstMeasured) : worst), sign * best];
 }
 
 /** The stretch of the axis that each of a surface's settings stands for. */

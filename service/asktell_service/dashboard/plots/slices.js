@@ -63,12 +63,13 @@ function medians(scene, index, colors) {
     const middle = (sorted.length - 1) / 2;
     return [{ x, y: scene.valueAxis.place(sorted[Math.floor(middle)] / 2 + sorted[Math.ceil(middle)] / 2) }];
   });
+  const radius = groups.size < MANY_LEVELS ? 18 : 10;
   return {
     data,
     pointStyle: "line",
-    pointRadius: 10,
-    pointHoverRadius: 10,
-    pointBorderWidth: 2.5,
+    pointRadius: radius,
+    pointHoverRadius: radius,
+    pointBorderWidth: 3,
     borderColor: colors.text,
   };
 }

@@ -52,7 +52,9 @@ function bestPart(live, recommended) {
   ];
   // Without a model's estimate, a recommendation is news only if it differs: the best may lie outside new bounds.
   const differs = recommended && String(recommended.x) !== String(recommended.bestAtTheTime?.x);
-  if (!differs && recommended?.predicted === undefined) return [figure, measured];
+  if (!differs && recommended?.predicted === undefined) {
+    return [figure, measured, recommended && muted("These are also the recommended settings.")];
+  }
   const { predicted, uncertainty, params, x } = recommended;
   const advice = [
     h("h3", {}, "Recommended"),
@@ -87,7 +89,7 @@ function progressPart({ study, trials }) {
     best && h("p", {}, since ? `${plural(since, "trial")} since the best.` : "The latest result is the best."),
     status === "active" && [
       h("h3", {}, "What the algorithm is doing"),
-      h("p", {}, activity ?? "It takes stock at the next ask."),
+      h("p", {}, activity ?? "Waiting for the next ask."),
     ],
   ];
 }
@@ -99,7 +101,7 @@ function instrumentsPart(live, open) {
     const time = trial.asked_at && [
       " for ",
       elapsed(trial.asked_at),
-      usual !== undefined && `, usually ${duration(usual)}`,
+      usual !== undefined && [", ", h("span", { class: "unbroken" }, `usually ${duration(usual)}`)],
     ];
     const flag = trouble && h("span", { class: "pill warn" }, trouble === "expired" ? "lease over" : "overdue");
     return h(
