@@ -6,6 +6,7 @@ import gc
 import logging
 import multiprocessing
 import os
+import shutil
 import signal
 import socket
 import ssl
@@ -90,7 +91,7 @@ def serve(options: Options) -> None:
 
 def _config(options: Options, settings: Settings) -> uvicorn.Config:
     return uvicorn.Config(
-        partial(_application, settings),
+        partial(_application, settings, options.workers > 1),
         factory=True,
         workers=options.workers,
         http=BoundedHeads,
@@ -133,10 +134,10 @@ class _Supervisor(Multiprocess):
             mark_process_dead(pid)  # type: ignore[no-untyped-call]
 
 
-def _application(settings: Settings) -> FastAPI:
+def _application(settings: Settings, supervised: bool) -> FastAPI:
     """uvicorn calls this in each server process, inside its event loop and after it has taken the signals."""
     logs.configure()
-    if supervisor := multiprocessing.parent_process():
+    if supervised and (supervisor := multiprocessing.parent_process()):
         threading.Thread(target=_stop_after, args=[supervisor], daemon=True).start()
     try:
         app = create_app(settings)
@@ -158,8 +159,9 @@ def _application(settings: Settings) -> FastAPI:
 
 
 def _stop_after(supervisor: multiprocessing.process.BaseProcess) -> None:
-    """A process that outlived a killed supervisor would keep the port."""
+    """A process that outlived a killed supervisor would keep the port, and its folder would stay."""
     supervisor.join()
+    shutil.rmtree(os.environ[metrics.FOLDER_VARIABLE], ignore_errors=True)
     os.kill(os.getpid(), signal.SIGTERM)
 
 
