@@ -27,10 +27,10 @@ from asktell_service.api.openapi import takes
 from asktell_service.api.uploads import read_upload
 from asktell_service.api.waiting import waiting_room
 from asktell_service.fields import Parsed, parse
-from asktell_service.studies.drafting import draft
-from asktell_service.studies.exporting import export
-from asktell_service.studies.file_options import DraftOptions, ExportOptions, FileOptions
-from asktell_service.studies.importing import import_file
+from asktell_service.studies.files.drafting import draft
+from asktell_service.studies.files.exporting import export
+from asktell_service.studies.files.importing import import_file
+from asktell_service.studies.files.options import DraftOptions, ExportOptions, FileOptions
 
 LARGE_FILE_BYTES = 2**19
 _BINARY = {"schema": {"type": "string", "format": "binary"}}

@@ -9,8 +9,8 @@ from asktell_service.search.definition import Definition, Value
 from asktell_service.storage import trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.storage.statements import Session
-from asktell_service.studies.file_columns import STAMP, stamp
-from asktell_service.studies.file_rows import Problems, Row
+from asktell_service.studies.files.columns import STAMP, stamp
+from asktell_service.studies.files.rows import Problems, Row
 from asktell_service.tables.layout import listed
 from asktell_service.tables.numbers import decimals, digits, is_rounding
 

@@ -8,8 +8,8 @@ from asktell_service.search.definition import Definition, Value
 from asktell_service.storage import extra_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.studies.change import unknown_trial
-from asktell_service.studies.file_columns import parameter_header, stamp
-from asktell_service.studies.file_options import ExportOptions
+from asktell_service.studies.files.columns import parameter_header, stamp
+from asktell_service.studies.files.options import ExportOptions
 from asktell_service.studies.service import Service
 from asktell_service.studies.views import timestamp
 from asktell_service.tables.writing import BYTE_ORDER_MARK, csv_bytes, guarded

@@ -10,11 +10,11 @@ from asktell_service.storage import study_rows, trial_rows
 from asktell_service.storage.records import Study
 from asktell_service.storage.statements import Session
 from asktell_service.studies.change import Change
-from asktell_service.studies.file_claims import sort_rows
-from asktell_service.studies.file_columns import assign_roles
-from asktell_service.studies.file_options import FileOptions
-from asktell_service.studies.file_repeats import new_rows
-from asktell_service.studies.file_rows import Row, read_rows
+from asktell_service.studies.files.claims import sort_rows
+from asktell_service.studies.files.columns import assign_roles
+from asktell_service.studies.files.options import FileOptions
+from asktell_service.studies.files.repeats import new_rows
+from asktell_service.studies.files.rows import Row, read_rows
 from asktell_service.studies.requests import Report
 from asktell_service.studies.service import Service
 from asktell_service.studies.tell import record

@@ -9,9 +9,9 @@ from asktell_service import limits
 from asktell_service.errors import invalid, quoted
 from asktell_service.fields import parse
 from asktell_service.search.definition import Definition
-from asktell_service.studies.file_columns import RESULT_NAMES, Unclaimed, group_of, has_numbers, is_bookkeeping
-from asktell_service.studies.file_options import DraftOptions
-from asktell_service.studies.file_rows import CellReader, garbled, read_results
+from asktell_service.studies.files.columns import RESULT_NAMES, Unclaimed, group_of, has_numbers, is_bookkeeping
+from asktell_service.studies.files.options import DraftOptions
+from asktell_service.studies.files.rows import CellReader, garbled, read_results
 from asktell_service.studies.views import Reply
 from asktell_service.tables.encoding import looks_misread
 from asktell_service.tables.layout import Column, Table, read_table

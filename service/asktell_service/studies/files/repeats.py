@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from asktell_service.search.definition import Value
 from asktell_service.storage.records import Trial
-from asktell_service.studies.file_rows import Row
+from asktell_service.studies.files.rows import Row
 from asktell_service.tables.numbers import is_rounding
 
 # A spreadsheet that saves a file again keeps about ten digits of each number.

@@ -1,0 +1,1 @@
+"""Spreadsheets in and out of a study: import, export and drafts."""
