@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 from asktell_service.local import LocalTransport
-from tests.support.api import Api, RemoteStudy
+from asktell_service.storage.database import Database
+from asktell_service.studies.service import Service
+from tests.support.api import Api
 
 LEASE = 100
 workers = st.sampled_from([None, "a", "b"])
@@ -28,20 +30,13 @@ class Modelled:
 
 
 class StudyMachine(RuleBasedStateMachine):
-    def __init__(self, database):
+    def __init__(self, database, runner, api):
         super().__init__()
-        self.database, self.now = database, 1e9
+        self.database, self.runner, self.now = database, runner, 1e9
         self.trials, self.budget, self.paused, self.high = {}, 6, False, 5
         self.request_ids = itertools.count()
-        self.study = self.connect().create(budget=self.budget, lease_seconds=LEASE)
-
-    def connect(self):
-        transport = LocalTransport(self.database)
-        transport.app.state.runner.service.clock = lambda: self.now
-        return Api("http://localhost", transport=transport)
-
-    def teardown(self):
-        self.study.api.close()
+        self.restart()
+        self.study = api.create(budget=self.budget, lease_seconds=LEASE)
 
     def twice(self, route, **body):
         """Every request is sent twice, and must be answered alike."""
@@ -128,8 +123,9 @@ class StudyMachine(RuleBasedStateMachine):
 
     @rule()
     def restart(self):
-        self.study.api.close()
-        self.study = RemoteStudy(self.connect(), self.study.name)
+        """The service holds all that a process remembers of studies, and its connections."""
+        self.runner.service.database.close()
+        self.runner.service = Service(Database(self.database), clock=lambda: self.now)
 
     @invariant()
     def agrees_with_the_model(self):
@@ -151,4 +147,6 @@ def test_the_server_follows_the_model(database):
         deadline=None,
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(lambda: StudyMachine(database), settings=quick)
+    transport = LocalTransport(database)
+    with Api("http://localhost", transport=transport) as api:
+        run_state_machine_as_test(lambda: StudyMachine(database, transport.app.state.runner, api), settings=quick)
