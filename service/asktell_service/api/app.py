@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from asktell_service import limits
 from asktell_service.api import dashboard_routes, server_routes, study_routes, table_routes, watch_routes, work_routes
 from asktell_service.api.access import Gate
+from asktell_service.api.accounting import Accounting
 from asktell_service.api.exchange import Runner
 from asktell_service.api.keyring import Keyring
 from asktell_service.api.metrics import Metrics
@@ -20,7 +21,6 @@ from asktell_service.api.problems import handle_problems
 from asktell_service.api.rate import RateLimit
 from asktell_service.api.shortcut import Shortcut
 from asktell_service.api.waiting import WaitingRoom
-from asktell_service.api.watch import Watch
 from asktell_service.storage.database import Database
 from asktell_service.studies.service import Service
 
@@ -70,7 +70,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.add_middleware(Gate, keyring=app.state.keyring, rate_limit=RateLimit(settings.requests_per_second))
     app.add_middleware(SameSiteOnly, loopback_only=settings.loopback_only, allowed_hosts=settings.allowed_hosts)
     if settings.guarded:
-        app.add_middleware(Watch, metrics=app.state.metrics, log_all=settings.access_log)
+        app.add_middleware(Accounting, metrics=app.state.metrics, log_all=settings.access_log)
     handle_problems(app)
     describe(app)
     return app

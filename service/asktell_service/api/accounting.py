@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 COMPLAINTS_PER_SECOND = 10
 
 
-class Watch:
+class Accounting:
     def __init__(self, app: ASGIApp, metrics: Metrics, log_all: bool) -> None:
         self.app = app
         self._metrics = metrics
