@@ -18,16 +18,14 @@ export function rowList(path, makeRow, items, addLabel) {
   const add = addLabel && button(addLabel, () => append({}).element.querySelector("input").focus());
   let rows = [];
 
-  function renumber() {
-    rows.forEach(({ controls }, index) => {
-      for (const [key, control] of Object.entries(controls)) control.name = `${path}[${index}].${key}`;
-    });
+  function nameControls({ controls }, index) {
+    for (const [key, control] of Object.entries(controls)) control.name = `${path}[${index}].${key}`;
   }
 
   function remove(row) {
     rows = rows.filter((other) => other !== row);
     row.element.remove();
-    renumber();
+    rows.forEach(nameControls);
     add.focus();
   }
 
@@ -36,7 +34,7 @@ export function rowList(path, makeRow, items, addLabel) {
     if (add) row.element.append(button("Remove", () => remove(row), { class: "quiet" }));
     rows.push(row);
     list.append(row.element);
-    renumber();
+    nameControls(row, rows.length - 1);
     return row;
   }
 
