@@ -15,7 +15,7 @@ from asktell_service.algorithms.numerics.growing_design import next_in_design
 from asktell_service.algorithms.numerics.landscape import Frame, Landscape, fit_landscape
 from asktell_service.algorithms.numerics.noise import judge_noise
 from asktell_service.algorithms.numerics.priors import FEW_LEVELS
-from asktell_service.algorithms.numerics.regression import Tuning
+from asktell_service.algorithms.numerics.regression import Effort, Tuning
 from asktell_service.algorithms.surrogate import recommend
 from asktell_service.search.algorithm import Algorithm, Candidate, Options, Proposal, Recommendation, State, Stop
 from asktell_service.search.arrays import Matrix, Vector
@@ -25,7 +25,8 @@ from asktell_service.search.state import dump, load
 
 SMALLEST_DESIGN, LARGEST_DESIGN = 5, 30
 # Shares of the box that a step keeps from the walls, unless the response improves toward them.
-MARGIN, SCOUTING_MARGIN = 0.1, 0.15
+# It narrows with the spacing of the points.
+MARGIN, SCOUTING_MARGIN, SHARE_OF_SPACING = 0.1, 0.15, 0.25
 BOLDNESS = 1.7
 # Scouting is given up where the best prospect falls short by this many standard deviations.
 HOPELESS = 6.0
@@ -42,11 +43,11 @@ QUIET = 1e-4
 
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
-TUNING_EVALUATIONS = 12
+TUNING, NO_TUNING = Effort(evaluations=12, rows=90), Effort(evaluations=0, rows=90)
 # A batch gets at most so many points that are each sought with all the others in mind.
 MOST_SOUGHT = 64
 # Fewer when the model is large: their number times the arithmetic for one candidate stays below this.
-EFFORT = 3e6
+BATCH_WORK = 3e6
 MOST_BELIEVED = 100
 
 CONVERGED = Stop("converged", "The model expects the most from a step below the tolerance.")
@@ -100,13 +101,15 @@ class Kriging(Algorithm[Options]):
         landscape = None
         if position >= self._design_size() and _varied(history):
             due = len(history) >= min(RETUNE_GROWTH * memory.tuned_at, memory.tuned_at + RETUNE_ROWS)
-            landscape = fit_landscape(self.problem, history, memory.tunings, TUNING_EVALUATIONS if due else 0)
+            landscape = fit_landscape(self.problem, history, memory.tunings, TUNING if due else NO_TUNING)
             if landscape is not None:
                 memory.tunings, memory.tuned_at = landscape.tunings, len(history) if due else memory.tuned_at
         if landscape is None:
             self._design(batch, history, pending, rng)
-        elif self._search(batch, landscape.believing(pending[-MOST_BELIEVED:]), position, rng) and not len(pending):
-            return Proposal(dump(memory), stop=CONVERGED)
+        else:
+            landscape = landscape.resigned().believing(pending[-MOST_BELIEVED:])
+            if self._search(batch, landscape, position, rng) and not len(pending):
+                return Proposal(dump(memory), stop=CONVERGED)
 
         for point in fresh_points(self.space, batch.novelty, rng, batch.missing):
             batch.candidates.append(Candidate(point, "design"))
@@ -152,8 +155,8 @@ class Kriging(Algorithm[Options]):
     def _search(self, batch: Batch, landscape: Landscape, position: int, rng: np.random.Generator) -> bool:
         """Fills the batch from the model. True if it takes nothing, because the search has converged."""
         size = len(landscape.measured) + min(batch.count, MOST_SOUGHT)
-        effort = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(landscape.limits))
-        for index in range(min(batch.count, MOST_SOUGHT, max(1, int(EFFORT / effort)))):
+        work = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(landscape.limits))
+        for index in range(min(batch.count, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
             prospector = Prospector(landscape, rng)
             step, ranked = self._rank(prospector, self._turn(prospector, position + index, index))
             point = batch.take_first(ranked, step, repeat=self.problem.noisy)
@@ -190,10 +193,13 @@ class Kriging(Algorithm[Options]):
 
     def _rank(self, prospector: Prospector, step: str) -> tuple[str, Matrix]:
         """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
+        room = SHARE_OF_SPACING * len(prospector.landscape.measured) ** (-1 / self.space.n)
         if step == "explore":
-            return step, prospector.seek(prospector.improvement(BOLDNESS), margin=MARGIN)
+            return step, prospector.seek(prospector.improvement(BOLDNESS), margin=min(MARGIN, room))
         if step == "scout":
-            ranked = prospector.seek(prospector.improvement(BOLDNESS, elsewhere=True), margin=SCOUTING_MARGIN)
+            ranked = prospector.seek(
+                prospector.improvement(BOLDNESS, elsewhere=True), margin=min(SCOUTING_MARGIN, room)
+            )
             if prospector.shortfall(ranked[0]) < HOPELESS:
                 return step, ranked
         if step == "improve" or self._is_quiet(prospector):

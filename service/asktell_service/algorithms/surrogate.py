@@ -6,12 +6,12 @@ import numpy as np
 
 from asktell_service.algorithms.numerics.acquisition import Prospector
 from asktell_service.algorithms.numerics.landscape import Landscape, fit_landscape
-from asktell_service.algorithms.numerics.regression import Tuning
+from asktell_service.algorithms.numerics.regression import Effort, Tuning
 from asktell_service.search.algorithm import Problem, Recommendation
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 
-TUNING_EVALUATIONS = 25
+TUNING = Effort(evaluations=25, rows=200)
 # Importances average over this many changes of one parameter, in all.
 CHANGES = 4_000
 
@@ -39,7 +39,7 @@ class Surrogate:
 def fit(problem: Problem, history: History, tunings: dict[str, Tuning] | None = None) -> Surrogate | None:
     """None when there is too little data. An earlier fit's `tunings` give it a head start."""
     with np.errstate(all="ignore"):
-        landscape = fit_landscape(problem, history, tunings or {}, TUNING_EVALUATIONS)
+        landscape = fit_landscape(problem, history, tunings or {}, TUNING)
     return None if landscape is None else Surrogate(landscape)
 
 

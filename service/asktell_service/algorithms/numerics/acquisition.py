@@ -11,13 +11,17 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
+from asktell_service.algorithms.numerics.gaussian_process import OTHERS, Process
 from asktell_service.algorithms.numerics.landscape import Frame, Landscape
+from asktell_service.algorithms.numerics.priors import prior_for
 from asktell_service.search.arrays import Matrix, Vector
 
 Worth = Callable[[Matrix], Vector]
 
 # In lengths.
 PEAK_RADIUS = 1.4
+# Looking elsewhere, lengths are at most this share of the prior's, and the log odds of roughness at least this.
+WARY_LENGTH, WARY_ROUGHNESS = 0.8, -0.5
 # A recommended setting meets the constraints with at least this chance, unless it was seen to.
 SAFE_CHANCE = 0.95
 WHOLE_GRID = 2_000
@@ -72,9 +76,9 @@ class Prospector:
         """Expected improvement times the chance of a feasible result; that chance alone until there is one.
 
         A fitted model is too sure of what it has not seen, so `boldness` multiplies its standard deviation.
-        With `elsewhere`, the peak of the best point is left out.
+        With `elsewhere`, the peak of the best point is left out, and the model is a warier one.
         """
-        process, landscape = self.process, self.landscape
+        process, landscape = self._wary if elsewhere else self.process, self.landscape
         leader = self.frame.features(self.leaders[:1])
 
         def worth(points: Matrix) -> Vector:
@@ -92,9 +96,15 @@ class Prospector:
 
         return worth
 
+    @cached_property
+    def _wary(self) -> Process:
+        """Another peak may be narrower than those that the model was fitted to."""
+        lengths = np.exp(prior_for(self.process.sample, None).centre[:-OTHERS])
+        return self.process.wary(WARY_LENGTH * lengths, WARY_ROUGHNESS)
+
     def shortfall(self, point: Vector) -> float:
         """By how many standard deviations the point is expected to miss the mark."""
-        mean, deviation = self.process.predict(self.frame.features(point[None]))
+        mean, deviation = self._wary.predict(self.frame.features(point[None]))
         return float((mean[0] - self.mark) / deviation[0])
 
     def clarity(self, summit: Vector) -> Worth:

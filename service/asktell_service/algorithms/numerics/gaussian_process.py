@@ -17,7 +17,7 @@ from asktell_service.search.arrays import Mask, Matrix, Vector
 
 LENGTH_RANGE = (math.log(0.005), math.log(100))
 SIGNAL_RANGE = (math.log(1e-3), math.log(1e4))
-NOISE_RANGE = (math.log(1e-10), math.log(4))
+NOISE_RANGE = (math.log(1e-10), math.log(1e6))
 ROUGHNESS_RANGE = (-14.0, 5.0)
 # Added to the diagonal, as a share of the signal's variance, so that it can always be factored.
 JITTER = 1e-10
@@ -33,6 +33,14 @@ class Sample:
     levels: Vector  # (d,): how many values each feature can take
     targets: Vector  # (N,)
     noise_shares: Vector  # (N,): each target's noise variance, over that of one reading
+
+    def thinned(self, most: int) -> "Sample":
+        if len(self.targets) <= most:
+            return self
+        rows = np.linspace(0, len(self.targets) - 1, most).astype(int)
+        return replace(
+            self, features=self.features[rows], targets=self.targets[rows], noise_shares=self.noise_shares[rows]
+        )
 
     @cached_property
     def mismatches(self) -> Matrix:
@@ -119,6 +127,8 @@ class Process:
         cross = self._prior(features, self.sample.features)
         white = cross @ self._whitener.T
         variance = self.signal - np.einsum("ij,ij->i", white, white)
+        # The constant mean is an estimate too.
+        variance += (1 - white @ self._ones) ** 2 / (self._ones @ self._ones)
         return self.level + cross @ self._weights, np.sqrt(np.maximum(variance, JITTER * self.signal))
 
     def covariance(self, first: Matrix, second: Matrix) -> Matrix:
@@ -135,10 +145,16 @@ class Process:
         )
         return Process(sample, self.hyperparameters)
 
-    def left_out(self) -> tuple[Vector, Vector]:
-        """Each target's error when predicted from the others, and the variance expected of that error."""
-        variances = 1 / np.einsum("ij,ij->j", self._whitener, self._whitener)
-        return self._weights * variances, variances
+    def wary(self, longest: Vector, roughness: float) -> "Process":
+        """The same data under lengths no longer, and log odds of roughness no lower, than these."""
+        hyperparameters = self.hyperparameters.copy()
+        hyperparameters[:-OTHERS] = np.minimum(hyperparameters[:-OTHERS], np.log(longest))
+        hyperparameters[-1] = max(hyperparameters[-1], roughness)
+        return Process(self.sample, hyperparameters)
+
+    def precision(self) -> tuple[Matrix, Vector]:
+        """The inverse of the targets' covariance, and its product with their residuals."""
+        return self._whitener.T @ self._whitener, self._weights
 
     def misfits(self, targets: Matrix) -> Vector:
         """The squared whitened residual of other targets, one set to a row, at the same features."""
@@ -166,7 +182,7 @@ class Process:
 
     def surprise_gradient(self) -> Vector:
         sample = self.sample
-        pull = self._whitener.T @ self._whitener - np.outer(self._weights, self._weights)
+        pull = self.precision()[0] - np.outer(self._weights, self._weights)
         along = pull * self._decay(self._squares) * self.signal
         scaled = sample.features * self._stretch
         lengths = along.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, along @ scaled)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from asktell_service.algorithms.numerics.gaussian_process import Process, Sample
-from asktell_service.algorithms.numerics.regression import Regression, Tuning, regress
+from asktell_service.algorithms.numerics.regression import Effort, Regression, Tuning, regress
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.axes import REACH
@@ -18,13 +18,17 @@ from asktell_service.search.space import Space
 Rows = NDArray[np.intp]
 
 FEWEST_ROWS = 3
-MOST_ROWS = 250
+MOST_ROWS = 200
 # Unordered features cost a matrix each: this many entries in all.
 MOST_MISMATCHES = 1e6
 # Beyond this many constraints, the least often broken share one model.
 MOST_LIMITS = 6
+# A failure teaches less than a broken constraint does, so it is more worth avoiding.
+FAILURE_CAUTION = 3.0
 # A row this many box widths away says nothing more for being farther.
 FAR = 20.0
+# The range of a held parameter's feature. It is short, so that results at other values are taken to be related.
+HELD_RANGE = 0.1
 
 
 class Frame:
@@ -54,7 +58,7 @@ class Frame:
         unit = (points - self.lower) / self.width
         if len(self._extent):
             others = np.zeros((len(points), len(self._extent))) if held is None else held[:, self._varied]
-            unit = np.hstack([unit, others / self._extent])
+            unit = np.hstack([unit, HELD_RANGE * others / self._extent])
         # Centred, because distances are computed from inner products.
         return np.where(self.unordered, unit, unit.clip(-FAR, FAR) - 0.5)
 
@@ -83,10 +87,11 @@ class Limit:
 
     process: Process
     threshold: float
+    caution: float  # the chance is raised to this power
 
     def log_chance(self, features: Matrix) -> Vector:
         mean, deviation = self.process.predict(features)
-        return log_ndtr((self.threshold - mean) / deviation)
+        return self.caution * log_ndtr((self.threshold - mean) / deviation)
 
 
 @dataclass(frozen=True)
@@ -96,11 +101,18 @@ class Landscape:
     limits: list[Limit]
     measured: Matrix  # the fitted points that gave a value, moved to the nearest that may be asked
     proven: Mask  # which of them were inside and feasible
+    failures: Matrix  # the features of the fitted points that gave none
     tunings: dict[str, Tuning]
 
     def log_chance(self, features: Matrix) -> Vector:
         """Of a measurement that succeeds and meets every constraint."""
         return sum((limit.log_chance(features) for limit in self.limits), np.zeros(len(features)))
+
+    def resigned(self) -> "Landscape":
+        """Without doubt of the response where measuring failed, which would draw a search there again and again."""
+        if not len(self.failures):
+            return self
+        return replace(self, objective=self.objective.believing(self.failures))
 
     def believing(self, points: Matrix) -> "Landscape":
         if not len(points):
@@ -108,15 +120,15 @@ class Landscape:
         features = self.frame.features(points)
         return replace(
             self,
-            objective=replace(self.objective, process=self.objective.process.believing(features)),
+            objective=self.objective.believing(features),
             limits=[replace(limit, process=limit.process.believing(features)) for limit in self.limits],
             measured=np.vstack([self.measured, points]),
             proven=np.concatenate([self.proven, self.log_chance(features) > math.log(0.5)]),
         )
 
 
-def fit_landscape(problem: Problem, history: History, tunings: dict[str, Tuning], evaluations: int) -> Landscape | None:
-    """None with too little data. Each model may evaluate its likelihood so often; with 0 it keeps its tuning."""
+def fit_landscape(problem: Problem, history: History, tunings: dict[str, Tuning], effort: Effort) -> Landscape | None:
+    """None with too little data. Tuning starts from the `tunings` of an earlier fit."""
     succeeded = np.isfinite(history.values)
     if not problem.space.n or succeeded.sum() < FEWEST_ROWS:
         return None
@@ -124,12 +136,13 @@ def fit_landscape(problem: Problem, history: History, tunings: dict[str, Tuning]
     models = 1 + min(history.constraint_count, MOST_LIMITS) + (not succeeded.all())
     most = int(min(MOST_ROWS, math.sqrt(MOST_MISMATCHES / max(frame.unordered.sum(), 1))) / models**0.35)
     rows, values, counts, scatter = _pool_replicates(history, np.flatnonzero(succeeded), most)
-    kept = _thin(frame, history, rows, most)
+    # Under noise the best readings are the lucky ones, and keeping many would bias the model.
+    kept = _thin(frame, history, rows, most, most // 10 if problem.noise is False else 1)
     rows = rows[kept]
     features = frame.features(history.points[rows], history.held[rows])
     readings = Sample(features, frame.unordered, frame.levels, values[kept], 1 / counts[kept])
     noise = scatter if scatter and not isinstance(problem.noise, float) else problem.noise
-    fitted = {"objective": regress(readings, noise, tunings.get("objective"), evaluations)}
+    fitted = {"objective": regress(readings, noise, tunings.get("objective"), effort)}
 
     samples = {
         name: (
@@ -139,20 +152,22 @@ def fit_landscape(problem: Problem, history: History, tunings: dict[str, Tuning]
         for name, excesses in _limiting(history.constraints[rows]).items()
     }
     failed = np.flatnonzero(~succeeded)
+    failed = failed[_thin(frame, history, failed, most // 2, 0)]
+    failures = frame.features(history.points[failed], history.held[failed])
     if len(failed):
-        failed = failed[_thin(frame, history, failed, most // 2)]
-        both = np.vstack([features, frame.features(history.points[failed], history.held[failed])])
+        both = np.vstack([features, failures])
         labels = np.repeat([-1.0, 1.0], [len(rows), len(failed)])
         samples["failure"] = Sample(both, frame.unordered, frame.levels, labels, np.ones(len(both))), None
     limits = []
     for name, (sample, limit_noise) in samples.items():
-        fitted[name] = model = regress(sample, limit_noise, tunings.get(name), evaluations, robust=False)
-        limits.append(Limit(model.process, float(model.warp.forward(np.zeros(1))[0])))
+        fitted[name] = model = regress(sample, limit_noise, tunings.get(name), effort, robust=False)
+        threshold = float(model.warp.forward(np.zeros(1))[0])
+        limits.append(Limit(model.process, threshold, FAILURE_CAUTION if name == "failure" else 1.0))
 
     proven = history.inside[rows] & (history.violations[rows] == 0)
     measured = problem.space.project(history.points[rows])
     tunings = {name: model.tuning for name, model in fitted.items()}
-    return Landscape(frame, fitted["objective"], limits, measured, proven, tunings)
+    return Landscape(frame, fitted["objective"], limits, measured, proven, failures, tunings)
 
 
 def _pool_replicates(history: History, rows: Rows, most: int) -> tuple[Rows, Vector, Vector, float]:
@@ -172,8 +187,8 @@ def _pool_replicates(history: History, rows: Rows, most: int) -> tuple[Rows, Vec
     return rows[first[order]], means[order], counts[order].astype(float), scatter
 
 
-def _thin(frame: Frame, history: History, rows: Rows, most: int) -> Rows:
-    """Positions of at most so many rows: the best, its neighbours, the latest, and an even share of the rest."""
+def _thin(frame: Frame, history: History, rows: Rows, most: int, best: int) -> Rows:
+    """Positions of at most so many rows: some of the best, the best one's neighbours, the latest, and a sample."""
     if len(rows) <= most:
         return np.arange(len(rows))
     ranked = np.lexsort((history.values[rows], history.violations[rows], ~history.inside[rows]))
@@ -185,7 +200,7 @@ def _thin(frame: Frame, history: History, rows: Rows, most: int) -> Rows:
     nearest = np.argsort((distances + history.held.any(axis=1))[rows])
     # Neighbours at every distance, ever more sparsely: the nearest alone would show noise and no shape.
     ranks = np.unique(np.geomspace(1, len(rows), most // 2).astype(int)) - 1
-    chosen = np.concatenate([ranked[: most // 10], np.arange(len(rows) - most // 5, len(rows)), nearest[ranks]])
+    chosen = np.concatenate([ranked[:best], np.arange(len(rows) - most // 5, len(rows)), nearest[ranks]])
     rest = np.setdiff1d(np.arange(len(rows)), chosen)
     room = most - (len(rows) - len(rest))
     return np.union1d(chosen, np.random.default_rng(0).choice(rest, room, replace=False))

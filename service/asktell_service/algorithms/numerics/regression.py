@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ KNEES = (math.inf, 10.0, 1.0, 0.1, 0.01)
 # The log likelihood that a warp must gain, since it also distorts the noise.
 WARP_PRICE = 4.0
 
-# A reading is wild if its neighbours pin it down to this share of the signal's variance, yet miss it by so many
+# A reading is wild if its neighbours pin it down to this share of the values' variance, yet miss it by so many
 # standard deviations. A lone surprise is left alone: it may be a new peak.
 PINNED_SHARE = 0.1
 WILD = 5.0
@@ -53,9 +54,11 @@ class Warp:
             gaps = np.minimum(gaps, 0) + self.knee * np.expm1((gaps / self.knee).clip(0, 235))
         return self.floor + self.unit * gaps
 
-    def log_slope(self, values: Vector) -> float:
-        """The log Jacobian, but for a term common to all warps of these values."""
-        return -float(np.log(self.spread * (1 + (values - self.floor) / self.unit / self.knee)).sum())
+    def cost(self, values: Vector) -> float:
+        """Its price less its log Jacobian, but for a term common to all warps of these values."""
+        # The best value sits at the floor by construction, where a sharp warp would earn a slope for nothing.
+        gaps = (np.sort(values)[1:] - self.floor) / self.unit
+        return float(np.log(self.spread * (1 + gaps / self.knee)).sum()) + WARP_PRICE * (self.knee < math.inf)
 
 
 @dataclass
@@ -71,6 +74,13 @@ class Tuning:
         return math.exp(self.hyperparameters[-2])
 
 
+class Effort(NamedTuple):
+    """What tuning one model may cost."""
+
+    evaluations: int  # of the likelihood; with 0, a model that has a tuning keeps it
+    rows: int
+
+
 @dataclass(frozen=True)
 class Regression:
     process: Process
@@ -80,6 +90,9 @@ class Regression:
     def tuning(self) -> Tuning:
         return Tuning(self.process.hyperparameters, self.warp.knee)
 
+    def believing(self, features: Matrix) -> "Regression":
+        return Regression(self.process.believing(features), self.warp)
+
     def predict(self, features: Matrix) -> tuple[Vector, Vector]:
         """In the values' units. Under a warp they are the median, and half the width of the central 68 %."""
         mean, deviation = self.process.predict(features)
@@ -88,10 +101,10 @@ class Regression:
 
 
 def regress(
-    readings: Sample, noise: bool | float | None, last: Tuning | None, evaluations: int, *, robust: bool = True
+    readings: Sample, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
 ) -> Regression:
-    """`readings` holds raw values. With no `evaluations` to spend, the last tuning is kept."""
-    values = readings.targets
+    """`readings` holds raw values. Unless `robust`, they are taken as they are."""
+    values, evaluations = readings.targets, effort.evaluations
     if last is None or len(last.hyperparameters) != len(readings.unordered) + OTHERS:
         last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
         evaluations = max(evaluations, 10)
@@ -103,12 +116,23 @@ def regress(
             values = np.where(tamed.targets == process.sample.targets, values, warp.backward(tamed.targets))
             readings, warp = replace(tamed, targets=values), Warp.of(values, last.knee)
             process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
-    if evaluations:
-        if robust:
-            warp = _likeliest_warp(process, values)
-        sample = replace(readings, targets=warp.forward(values))
-        process = fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations)
-    return Regression(process, warp)
+    if not evaluations:
+        return Regression(process, warp)
+
+    few = readings.thinned(effort.rows)
+
+    def tuned(warp: Warp) -> Regression:
+        sample = replace(few, targets=warp.forward(few.targets))
+        return Regression(fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations), warp)
+
+    best = tuned(Warp.of(values))
+    if robust and (warp := _likeliest_warp(process, values)).knee < math.inf:
+        # A warp may only have made up for hyperparameters that were off, so it must also win after tuning.
+        best = min(best, tuned(warp), key=lambda fit: fit.process.surprise() + fit.warp.cost(few.targets))
+    if few is readings:
+        return best
+    sample = replace(readings, targets=best.warp.forward(values))
+    return Regression(Process(sample, best.process.hyperparameters), best.warp)
 
 
 def _prior(sample: Sample, noise: bool | float | None, warp: Warp) -> Prior:
@@ -120,29 +144,32 @@ def _likeliest_warp(process: Process, values: Vector) -> Warp:
     """Compares warps by the likelihood of the raw values, each with its best signal variance (Snelson et al. 2004)."""
     warps = [Warp.of(values, knee) for knee in KNEES]
     misfits = process.misfits(np.array([warp.forward(values) for warp in warps]))
-    # The best value sits at the floor by construction, where a sharp warp would earn a slope for nothing.
-    others = np.sort(values)[1:]
-    costs = 0.5 * len(others) * np.log(misfits + 1e-300) - [warp.log_slope(others) for warp in warps]
-    costs[1:] += WARP_PRICE
+    costs = 0.5 * (len(values) - 1) * np.log(misfits + 1e-300) + [warp.cost(values) for warp in warps]
     return warps[int(costs.argmin())]
 
 
 def _tame(process: Process) -> Sample | None:
-    """The sample with each wild reading replaced by what its neighbours say; None if there is none."""
-    tamed = None
-    for _ in range(min(len(process.sample.targets) // 8, 10)):
-        errors, variances = process.left_out()
-        sample = process.sample
-        scores = np.abs(errors) / np.sqrt(variances)
-        usual = np.median(scores) / MEDIAN_OF_NORMAL_SIZE
+    """The sample with each wild reading replaced by what the others say; None if there is none.
+
+    The errors of leaving one out come from the precision matrix (Rasmussen and Williams 2006, equation 5.12).
+    A wild reading makes its neighbours look wild too, so they are judged again without it.
+    """
+    sample = process.sample
+    whole, all_weights = precision, weights = process.precision()
+    usual_distance = np.median(np.abs(sample.targets - np.median(sample.targets)))
+    trusted = np.ones(len(weights), bool)
+    for _ in range(len(weights) // 8):
+        scores = np.abs(weights) / np.sqrt(np.where(trusted, precision.diagonal(), np.inf))
         row = int(scores.argmax())
-        pinned = variances[row] - process.noise * sample.noise_shares[row] < PINNED_SHARE * process.signal
-        matters = abs(errors[row]) > np.median(np.abs(sample.targets - np.median(sample.targets)))
-        if not (pinned and matters and scores[row] > WILD * usual):
+        variance = 1 / precision[row, row]
+        pinned = variance - process.noise * sample.noise_shares[row] < PINNED_SHARE * min(process.signal, 1)
+        wild = scores[row] > WILD * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE
+        if not (pinned and wild and abs(weights[row]) * variance > usual_distance):
             break
-        targets, shares = sample.targets.copy(), sample.noise_shares.copy()
-        targets[row] -= errors[row]
-        shares[row] *= WILD**2
-        tamed = replace(sample, targets=targets, noise_shares=shares)
-        process = Process(tamed, process.hyperparameters)
-    return tamed
+        trusted[row], influence = False, precision[row] * variance
+        precision, weights = precision - np.outer(influence, precision[row]), weights - influence * weights[row]
+    if trusted.all():
+        return None
+    targets = sample.targets.copy()
+    targets[~trusted] -= np.linalg.solve(whole[np.ix_(~trusted, ~trusted)], all_weights[~trusted])
+    return replace(sample, targets=targets, noise_shares=np.where(trusted, 1, WILD**2) * sample.noise_shares)
