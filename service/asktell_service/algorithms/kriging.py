@@ -43,7 +43,7 @@ QUIET = 1e-4
 
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
-TUNING, NO_TUNING = Effort(evaluations=12, rows=90), Effort(evaluations=0, rows=90)
+TUNING, NO_TUNING = Effort(evaluations=12, rows=80), Effort(evaluations=0, rows=80)
 # A batch gets at most so many points that are each sought with all the others in mind.
 MOST_SOUGHT = 64
 # Fewer when the model is large: their number times the arithmetic for one candidate stays below this.

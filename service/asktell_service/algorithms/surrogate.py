@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell_service.algorithms.numerics.acquisition import Prospector
-from asktell_service.algorithms.numerics.landscape import Landscape, fit_landscape
+from asktell_service.algorithms.numerics.landscape import MOST_ROWS, Landscape, fit_landscape
 from asktell_service.algorithms.numerics.regression import Effort, Tuning
 from asktell_service.search.algorithm import Problem, Recommendation
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 
-TUNING = Effort(evaluations=25, rows=200)
+TUNING = Effort(evaluations=25, rows=MOST_ROWS)
 # Importances average over this many changes of one parameter, in all.
 CHANGES = 4_000
 

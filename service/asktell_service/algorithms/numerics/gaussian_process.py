@@ -89,8 +89,15 @@ class Process:
 
     def correlation(self, squares: Matrix) -> Matrix:
         """The kernel, of squared distances in lengths."""
-        root = np.sqrt(3 * squares)
-        return (1 - self._rough) * np.exp(-0.5 * squares) + self._rough * (1 + root) * np.exp(-root)
+        # In place, because most of an ask is spent here.
+        root, smooth = 3 * squares, -0.5 * squares
+        np.negative(np.sqrt(root, out=root), out=root)
+        rough = np.exp(root)
+        rough *= np.subtract(1, root, out=root)
+        rough -= np.exp(smooth, out=smooth)
+        rough *= self._rough
+        rough += smooth
+        return rough
 
     def _decay(self, squares: Matrix) -> Matrix:
         """Minus twice the derivative of `correlation`."""

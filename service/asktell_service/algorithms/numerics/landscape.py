@@ -18,7 +18,7 @@ from asktell_service.search.space import Space
 Rows = NDArray[np.intp]
 
 FEWEST_ROWS = 3
-MOST_ROWS = 200
+MOST_ROWS = 180
 # Unordered features cost a matrix each: this many entries in all.
 MOST_MISMATCHES = 1e6
 # Beyond this many constraints, the least often broken share one model.

@@ -20,6 +20,8 @@ WARP_PRICE = 4.0
 PINNED_SHARE = 0.1
 WILD = 5.0
 FEWEST_TO_JUDGE = 12
+COLLAPSED = 0.02
+SAME_PLACE = 0.03  # in lengths
 MEDIAN_OF_NORMAL_SIZE = 0.6745
 
 
@@ -105,7 +107,7 @@ def regress(
 ) -> Regression:
     """`readings` holds raw values. Unless `robust`, they are taken as they are."""
     values, evaluations = readings.targets, effort.evaluations
-    if last is None or len(last.hyperparameters) != len(readings.unordered) + OTHERS:
+    if last is None or not _is_usable(last, readings, noise):
         last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
@@ -135,6 +137,12 @@ def regress(
     return Regression(Process(sample, best.process.hyperparameters), best.warp)
 
 
+def _is_usable(tuning: Tuning, readings: Sample, noise: bool | float | None) -> bool:
+    """Lengths that have all collapsed explain one wild reading and nothing else, and would never recover."""
+    lengths = np.exp(tuning.hyperparameters[:-OTHERS])
+    return len(lengths) == len(readings.unordered) and (noise is False or bool(lengths.max() > COLLAPSED))
+
+
 def _prior(sample: Sample, noise: bool | float | None, warp: Warp) -> Prior:
     declared = noise is not None and not isinstance(noise, bool)
     return prior_for(sample, noise / warp.unit / warp.spread if noise and declared else noise)
@@ -157,16 +165,21 @@ def _tame(process: Process) -> Sample | None:
     sample = process.sample
     whole, all_weights = precision, weights = process.precision()
     usual_distance = np.median(np.abs(sample.targets - np.median(sample.targets)))
+    # Wild readings inflate the fitted noise until nothing seems pinned down, but two more at the same place do it.
+    repeated = (process.squares(sample.features, sample.features) < SAME_PLACE**2).sum(axis=1) > 2
     trusted = np.ones(len(weights), bool)
     for _ in range(len(weights) // 8):
-        scores = np.abs(weights) / np.sqrt(np.where(trusted, precision.diagonal(), np.inf))
-        row = int(scores.argmax())
-        variance = 1 / precision[row, row]
-        pinned = variance - process.noise * sample.noise_shares[row] < PINNED_SHARE * min(process.signal, 1)
-        wild = scores[row] > WILD * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE
-        if not (pinned and wild and abs(weights[row]) * variance > usual_distance):
+        variances = 1 / np.where(trusted, precision.diagonal(), np.inf)
+        scores = np.abs(weights) * np.sqrt(variances)
+        wild = (
+            (repeated | (variances - process.noise * sample.noise_shares < PINNED_SHARE * min(process.signal, 1)))
+            & (scores > WILD * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE)
+            & (np.abs(weights) * variances > usual_distance)
+        )
+        if not wild.any():
             break
-        trusted[row], influence = False, precision[row] * variance
+        row = int((wild * scores).argmax())
+        trusted[row], influence = False, precision[row] * variances[row]
         precision, weights = precision - np.outer(influence, precision[row]), weights - influence * weights[row]
     if trusted.all():
         return None
