@@ -107,6 +107,9 @@ class Kriging(Algorithm[Options]):
         if landscape is None:
             self._design(batch, history, pending, rng)
         else:
+            if self.problem.noise is not False and (doubted := landscape.sensation(pending)) is not None:
+                beside = self.space.project(doubted + 1e-5 * rng.standard_normal((8, self.space.n)))
+                batch.take_first(np.vstack([doubted, beside]), "replicate", repeat=self.problem.noisy)
             landscape = landscape.resigned().believing(pending[-MOST_BELIEVED:])
             if self._search(batch, landscape, position, rng) and not len(pending):
                 return Proposal(dump(memory), stop=CONVERGED)
@@ -156,7 +159,7 @@ class Kriging(Algorithm[Options]):
         """Fills the batch from the model. True if it takes nothing, because the search has converged."""
         size = len(landscape.measured) + min(batch.count, MOST_SOUGHT)
         work = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(landscape.limits))
-        for index in range(min(batch.count, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
+        for index in range(min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
             prospector = Prospector(landscape, rng)
             step, ranked = self._rank(prospector, self._turn(prospector, position + index, index))
             point = batch.take_first(ranked, step, repeat=self.problem.noisy)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
@@ -37,7 +38,9 @@ class Sample:
     def thinned(self, most: int) -> "Sample":
         if len(self.targets) <= most:
             return self
-        rows = np.linspace(0, len(self.targets) - 1, most).astype(int)
+        return self.subset(np.linspace(0, len(self.targets) - 1, most).astype(int))
+
+    def subset(self, rows: NDArray[np.intp]) -> "Sample":
         return replace(
             self, features=self.features[rows], targets=self.targets[rows], noise_shares=self.noise_shares[rows]
         )

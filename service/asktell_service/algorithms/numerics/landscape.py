@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from asktell_service.algorithms.numerics.gaussian_process import Process, Sample
-from asktell_service.algorithms.numerics.regression import Effort, Regression, Tuning, regress
+from asktell_service.algorithms.numerics.regression import (
+    FEWEST_TO_JUDGE,
+    SAME_PLACE,
+    Effort,
+    Regression,
+    Tuning,
+    regress,
+)
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.axes import REACH
@@ -23,6 +30,8 @@ MOST_ROWS = 180
 MOST_MISMATCHES = 1e6
 # Beyond this many constraints, the least often broken share one model.
 MOST_LIMITS = 6
+# A reading this many times the range of the others beyond them is checked.
+SENSATIONAL = 10.0
 # A failure teaches less than a broken constraint does, so it is more worth avoiding.
 FAILURE_CAUTION = 3.0
 # A row this many box widths away says nothing more for being farther.
@@ -107,6 +116,21 @@ class Landscape:
     def log_chance(self, features: Matrix) -> Vector:
         """Of a measurement that succeeds and meets every constraint."""
         return sum((limit.log_chance(features) for limit in self.limits), np.zeros(len(features)))
+
+    def sensation(self, pending: Matrix) -> Vector | None:
+        """A setting whose reading dwarfs nearly all others, until two more there show whether it was a slip."""
+        process = self.objective.process
+        features, targets = process.sample.features, process.sample.targets
+        order = np.argsort(targets)
+        if len(order) < FEWEST_TO_JUDGE:
+            return None
+        third = targets[order[2]]
+        for row in order[:2]:
+            if self.proven[row] and third - targets[row] > SENSATIONAL * (targets.max() - third) > 0:
+                others = np.vstack([features, self.frame.features(pending)])
+                if (process.squares(features[row, None], others) < SAME_PLACE**2).sum() < 3:
+                    return self.measured[row]
+        return None
 
     def resigned(self) -> "Landscape":
         """Without doubt of the response where measuring failed, which would draw a search there again and again."""

@@ -163,7 +163,7 @@ def _tame(process: Process) -> Sample | None:
     A wild reading makes its neighbours look wild too, so they are judged again without it.
     """
     sample = process.sample
-    whole, all_weights = precision, weights = process.precision()
+    precision, weights = process.precision()
     usual_distance = np.median(np.abs(sample.targets - np.median(sample.targets)))
     # Wild readings inflate the fitted noise until nothing seems pinned down, but two more at the same place do it.
     repeated = (process.squares(sample.features, sample.features) < SAME_PLACE**2).sum(axis=1) > 2
@@ -183,6 +183,7 @@ def _tame(process: Process) -> Sample | None:
         precision, weights = precision - np.outer(influence, precision[row]), weights - influence * weights[row]
     if trusted.all():
         return None
+    others = Process(sample.subset(np.flatnonzero(trusted)), process.hyperparameters)
     targets = sample.targets.copy()
-    targets[~trusted] -= np.linalg.solve(whole[np.ix_(~trusted, ~trusted)], all_weights[~trusted])
+    targets[~trusted] = others.mean(sample.features[~trusted])
     return replace(sample, targets=targets, noise_shares=np.where(trusted, 1, WILD**2) * sample.noise_shares)
