@@ -18,10 +18,10 @@ from asktell_service.search.algorithm import Options, State
 from asktell_service.search.arrays import Vector
 
 # Lengths are in first steps; numbers of evaluations are per parameter, plus one.
-RESTART_RADIUS, SURVEYED_RADIUS, POLISH_RADIUS = 0.5, 0.3, 0.02
+RESTART_RADIUS, SURVEYED_RADIUS, POLISH_RADIUS = 0.4, 0.3, 0.02
 EVOLUTION_STEP = 0.5
 SAME_MINIMUM = 1e-3
-SURVEY = 10
+SAMPLES, SURVEY = 1.5, 10
 POLISHING = 6
 # The likelier way to a better minimum may spend this much in vain before the other gets its turn.
 HEAD_START = 70
@@ -29,10 +29,9 @@ HEAD_START = 70
 PATIENCE = 40
 # A descent that ends in a region this elongated, after so many setbacks, was caught in a crease.
 RUGGED_ELONGATION, RUGGED_SETBACKS = 40, 7
-# A restart is given up once its radius is down to this share, if the values nearby vary by less than this share of
-# its distance above the best.
-SETTLING, HOPELESS = 0.6, 0.5
-SAMPLES = 1
+# A restart is given up once its radius is down to this share, if the values nearby vary by less than this multiple
+# of its distance above the best.
+SETTLING, HOPELESS = 0.8, 1.0
 MOST_SEARCHES_PER_TURN = 6
 
 
@@ -219,7 +218,7 @@ class Director:
     def _sample(self) -> None:
         """A few points away from all others; the best of them starts the next descent."""
         turn, campaign, space, history = self.turn, self.campaign, self.space, self.history
-        while turn.missing and turn.position - campaign.began < max(1, SAMPLES * space.n):
+        while turn.missing and turn.position - campaign.began < SAMPLES * self.unit:
             tries = space.from_unit(turn.rng.uniform(0.08, 0.92, (3, space.n)))
             gaps = ((tries[:, None] - history.points[-500:]) ** 2).sum(axis=2).min(axis=1, initial=np.inf)
             if not turn.offer(tries[gaps.argmax()], "look around"):

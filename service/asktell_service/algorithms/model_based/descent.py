@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asktell_service.algorithms.model_based.local_model import REACH, Neighbours, size_factor
+from asktell_service.algorithms.model_based.local_model import Neighbours, size_factor
 from asktell_service.algorithms.model_based.local_plan import Plan, plan_step
+from asktell_service.algorithms.model_based.probes import adjacent_settings, points_along, spare_points
 from asktell_service.algorithms.model_based.region import Region
 from asktell_service.algorithms.model_based.turn import Turn
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Vector
 
-# First radii, in first steps. A range is a firmer hint than a start, so it needs less room for error.
-RADIUS_IN_BOX, RADIUS_UNBOUNDED = 0.7, 1.0
 # A step is fair or good when it achieves this share of the predicted fall. The radius then becomes a multiple of
 # the step's length, but keeps a share of its size.
 FAIR, GOOD = 0.17, 0.6
@@ -23,15 +22,11 @@ AFTER_POOR, AFTER_SHORT, AFTER_GEOMETRY = 0.82, 0.52, 0.946
 AFTER_CONFIRMED = 0.25
 SHORT = 0.025
 WELL_COVERED = 0.26
-GEOMETRY_LENGTH = 0.95
 # A stepped axis is held still once the region reaches less than this share of a step along it.
 FREEZING = 0.4
 # Equal values across this share of the first radius are a plateau; across less, a minimum found to the last digit.
 PLATEAU = 3e-3
-MOST_CHOICES_POLLED = 8
 MOST_IDLE_ITERATIONS = 60
-# Beyond so many pending points, spare ones are drawn at random instead of being placed.
-MOST_PLACED = 16
 
 
 @dataclass
@@ -62,13 +57,11 @@ class Run:
     setbacks: int = 0
     confirmations: int = 0  # points measured since the model last proposed a step
     polled_from: int | None = None  # the centre whose neighbouring settings are being tried
-    ending: str | None = None  # "converged", "flat" or "lost"
+    ending: str | None = None  # such as "converged" or "flat"
 
 
-def start_run(turn: Turn, origin: Vector, radius: float | None = None) -> Run:
+def start_run(turn: Turn, origin: Vector, radius: float = 1.0) -> Run:
     space = turn.space
-    if radius is None:
-        radius = 1.0 if space.scale_given.any() else RADIUS_IN_BOX if space.bounded else RADIUS_UNBOUNDED
     region = Region.ball(np.flatnonzero(~space.unordered).tolist(), radius)
     if space.discrete.any() and region.axes:
         widths = np.maximum(radius, space.resolution(origin)[region.axes])
@@ -145,7 +138,12 @@ class Descent:
         run = self.run
         ratio = (self._merit(step.centre) - self._merit(row)) / step.fall
         if ratio > FAIR:
-            run.region.radius = step.radius * max(KEPT, (AFTER_GOOD if ratio > GOOD else AFTER_FAIR) * step.length)
+            run.region.radius = step.radius * max(
+                KEPT, (AFTER_GOOD if ratio > GOOD else AFTER_FAIR) * min(step.length, 1.5)
+            )
+        elif self.space.is_among(self.history.points[row], self.history.points[[step.centre]]):
+            # The instrument cannot set so small a change.
+            run.region.radius *= AFTER_CONFIRMED
         elif step.walled and self.history.values[row] == math.inf:
             # The failure corrects the wall; the model itself was not at fault.
             run.region.radius *= AFTER_GEOMETRY
@@ -161,7 +159,9 @@ class Descent:
                 return True
             if run.centre is not None and axes and len(self.history) > 3 * len(axes):
                 near = Neighbours(turn, run.centre, run.region)
-                run.opened = len(axes) if near.least_covered()[1] > 1 else 0
+                # Results all around, however dense, tell as much as first steps would.
+                enough = min(max(0.5 * math.sqrt(near.squares.max(initial=0)), SHORT), 1)
+                run.opened = len(axes) if near.least_covered()[1] > enough else 0
         while run.opened < len(axes):
             axis, length = axes[run.opened], run.region.extents[run.opened]
             run.opened += 1
@@ -235,23 +235,11 @@ class Descent:
         if coverage < WELL_COVERED * size**0.6:
             if len(self.turn.pending) or len(near.failures):
                 direction, _ = near.least_covered(self.turn.pending)
-            asked = any(self.turn.offer(point, "improve the model") for point in self._along(near, direction))
+            asked = any(
+                self.turn.offer(point, "improve the model") for point in points_along(self.space, near, direction)
+            )
         region.radius *= AFTER_GEOMETRY**size**0.2 if asked else shrinking
         return asked
-
-    def _along(self, near: Neighbours, direction: Vector) -> Matrix:
-        """Points within the bounds that reach far in a direction of z or against it, the most useful first."""
-        nearest = slice(2 * len(direction))
-        uphill = near.rises[nearest].clip(-1e150, 1e150) @ (near.z[nearest] @ direction)
-        points = near.place(np.outer([-1, 1] if uphill > 0 else [1, -1], GEOMETRY_LENGTH * direction))
-        if self.space.contains(points[0]):
-            return points
-        # In a corner both ways may be barred, but a move along an axis never is.
-        along_axes = GEOMETRY_LENGTH * (near.inverse / np.linalg.norm(near.inverse, axis=0)).T
-        points = self.space.project(np.vstack([points, near.place(along_axes), near.place(-along_axes)]))
-        z = near.locate(points)
-        reach = np.abs(z @ direction) / np.maximum(np.einsum("ij,ij->i", z, z), 1)
-        return points[np.argsort(-reach, kind="stable")[:3]]
 
     def _average_noise(self, near: Neighbours, plan: Plan) -> bool:
         """Shrinking would only hide the slope further. Widen the region, and test the centre, which may be luck."""
@@ -276,19 +264,8 @@ class Descent:
             informed = len(near.rows) >= len(run.region.axes)
             self._planned = near, plan_step(turn, near, run.penalties) if informed else None
         near, plan = self._planned
-        k, crowd = len(near.region.axes), len(turn.pending)
-        target = np.zeros(k) if plan is None else plan.z
-        length = float(np.linalg.norm(target))
-        if length > 0.9 and turn.offer(near.place(2.5 * target), "longer step"):
-            return True
-        direction = turn.rng.standard_normal(k) / math.sqrt(k)
-        if crowd < MOST_PLACED and k < 100:
-            direction = 0.4 * direction + math.copysign(0.9, direction[0]) * near.least_covered(turn.pending)[0]
-        spread = (1.0 if plan is None else 0.6 * max(length, 0.3)) * max(1, crowd / (4 * k)) ** 0.5
-        for widening in (1, 2, 4, REACH):
-            if turn.offer(near.place(target + widening * spread * direction), "improve the model"):
-                return True
-        return self._scout()
+        spares = spare_points(turn, near, None if plan is None else plan.z)
+        return any(turn.offer(*spare) for spare in spares) or self._scout()
 
     def _scout(self) -> bool:
         """Nothing near is known to work, or is left to ask: draw points ever farther away."""
@@ -351,15 +328,4 @@ class Descent:
         return any(self.turn.offer(point, "neighbouring setting") for point in self._adjacent())
 
     def _adjacent(self) -> list[Vector]:
-        """The points one step or one choice away from the centre."""
-        space, points = self.space, []
-        centre = self.history.points[self.run.centre]
-        steps = space.resolution(centre)
-        for axis in np.flatnonzero(space.discrete).tolist():
-            levels = space.levels[axis]
-            if space.unordered[axis]:
-                values = (centre[axis] + np.arange(1, min(levels, MOST_CHOICES_POLLED + 1))) % levels
-            else:
-                values = centre[axis] + np.array([1, -1]) * steps[axis]
-            points += [space.project(np.where(np.arange(space.n) == axis, value, centre)) for value in values]
-        return points
+        return adjacent_settings(self.space, self.history.points[self.run.centre])

@@ -18,9 +18,10 @@ from asktell_service.search.arrays import Matrix, Vector
 
 LINEAR = 2_000.0
 LAST_HESSIAN = 50.0  # a multiple of the last model's
-SEPARABLE = 5.0  # curvature along the user's own axes
+SEPARABLE = 10.0  # curvature along the user's own axes
 CUBIC = 2e-3  # it only absorbs misfit
-FADING = 1e-5  # times |z|⁶, as independent error
+# Independent error, times |z|⁶. It grows with the squared radius: over a wide region, little is quadratic.
+FADING, WIDE_FADING = 1e-5, 5e-3
 # The variances of a reading's own error, among which a noisy study chooses by likelihood.
 NOISE_LEVELS = (1e-6, 1e-3, 3e-2, 1.0, 30.0, 1e3)
 
@@ -146,11 +147,12 @@ class Fit:
         self._curvatures = curvatures / (math.sqrt(curvatures @ curvatures) or 1)
         self._axis_weights = np.einsum("ij,ij->j", near.inverse, near.inverse)
         self._last_hessian, self._cubic = LAST_HESSIAN / size**1.5, CUBIC * size**1.5
+        self._fading = FADING + WIDE_FADING * min(near.region.radius, 1) ** 2
         if len(curvatures) > FULLY_FITTED:
             self._last_hessian = INHERITED_HESSIAN
         self._features = self._features_of(near.z, near.offsets)
         kernel = self._kernel(self._features, self._features)
-        np.einsum("ii->i", kernel)[:] += FADING * near.squares**3 + 1e-300
+        np.einsum("ii->i", kernel)[:] += self._fading * near.squares**3 + 1e-300
         self.noise = 0.0
         if noisy:
             # The centre's own error is in every difference from it.
@@ -205,7 +207,7 @@ class Fit:
         """The standard deviation of a prediction, in multiples of a model's `deviation`."""
         here = self._features_of(z[None], (self.near.region.basis @ z)[None])
         explained = solve_lower(self._factor, self._kernel(self._features, here)[:, 0])
-        return math.sqrt(max(self._kernel(here, here)[0, 0] - explained @ explained, 0) + FADING * (z @ z) ** 3)
+        return math.sqrt(max(self._kernel(here, here)[0, 0] - explained @ explained, 0) + self._fading * (z @ z) ** 3)
 
 
 def _likelihoods(factor: Matrix, columns: Matrix) -> Vector:

@@ -7,13 +7,14 @@ import numpy as np
 from asktell_service.algorithms.model_based.local_model import REACH, Fit, Neighbours, Quadratic
 from asktell_service.algorithms.model_based.restricted_step import WORK, Program, Walls, separating_wall, walled_step
 from asktell_service.algorithms.model_based.turn import Turn
+from asktell_service.algorithms.numerics.subproblem import exact
 from asktell_service.search.arrays import Matrix, Vector
 
 # Steps aim this many standard deviations of the model inside a constraint: only a feasible point can be the best.
 CAUTION = 0.5
 # A violation costs this multiple of what it gains.
 PENALTY = 2.0
-ROUNDINGS = 100
+ROUNDINGS, MOST_AXES_COMPENSATED = 100, 30
 
 
 @dataclass(frozen=True)
@@ -61,16 +62,15 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
 
     point, stepped = near.place(z), space.discrete[axes]
     if stepped.all():
-        # A narrow valley passes few grid points, so the search for one runs along the step, and beyond it.
-        tries = near.place(np.append(1, np.linspace(0.2, 2, ROUNDINGS))[:, None] * z)
-        jitter = turn.rng.uniform(-0.5, 0.5, (ROUNDINGS, len(axes)))
-        tries[1:, axes] += jitter * space.resolution(near.point)[axes]
-        roundings = near.locate(space.project(tries))
+        roundings = _grid_points(turn, near, objective, z)
         point = near.place(roundings[np.argmin(objective.at(roundings) + violations(roundings))])
     elif stepped.any():
         rounded = (space.project(point) - near.point)[axes]
         point = near.place(solve(np.where(stepped, rounded, low), np.where(stepped, rounded, high))[0])
         point[axes] = np.where(stepped, near.point[axes] + rounded, point[axes])
+    # Rounding error must not leave a point a hair's breadth from its bound.
+    hair = 1e-12 * np.abs(point - near.point)
+    point = np.where(point - space.lower < hair, space.lower, np.where(space.upper - point < hair, space.upper, point))
     point = space.project(point)
     z = near.locate(point)
 
@@ -84,6 +84,26 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
         penalties[columns] = (boost * prices / units).clip(0, 1e150)
         hessian = hessian + sum(share * model.hessian for share, model in zip(multipliers, constraints, strict=True))
     return Plan(point, z, fall * objective.unit, hessian, penalties, wall is not None, _blurred(fit, objective))
+
+
+def _grid_points(turn: Turn, near: Neighbours, objective: Quadratic, step: Vector) -> Matrix:
+    """Allowed points near the step, in z. A narrow valley passes few of them, so the search also runs beyond it."""
+    space, axes, basis = turn.space, near.region.axes, near.region.basis
+    farther = exact(objective.gradient, objective.hessian, 4.0)
+    along = np.linspace(1, 0.2, ROUNDINGS // 2)[:, None]
+    tries = near.place(np.vstack([along * step, along * farther]))
+    plain = space.project(tries)
+    if len(axes) > MOST_AXES_COMPENSATED:
+        return near.locate(plain)
+    # Round one axis at a time, and let the later ones make up for it along the valley (Babai 1986).
+    curvatures, directions = np.linalg.eigh(objective.hessian)
+    widths = np.maximum(np.abs(curvatures), 1e-8 * np.abs(curvatures).max() + 1e-100) ** -0.5
+    coupling = np.linalg.qr((basis @ directions * widths).T)[1]
+    tries[:, axes] += turn.rng.uniform(-0.5, 0.5, (len(tries), len(axes))) * space.resolution(near.point)[axes]
+    for position, axis in enumerate(axes):
+        errors = space.project(tries)[:, axis] - tries[:, axis]
+        tries[:, axes] += np.outer(errors, np.nan_to_num(coupling[position] / coupling[position, position]))
+    return near.locate(np.vstack([plain, space.project(tries)]))
 
 
 def _blurred(fit: Fit, objective: Quadratic) -> bool:
