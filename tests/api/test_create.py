@@ -124,6 +124,12 @@ def test_studies_and_trials_are_paged(api):
     assert "'limit'" in studies[0].get("trials", status=422, limt=2)["detail"]
 
 
+def test_a_page_past_the_largest_id_is_empty(api):
+    study = api.create()
+    for path in ("/v1/studies", f"{study.path}/trials", f"{study.path}/events"):
+        assert list(checked(api.get(path, params={"after": 2**53})).values()) == [[]]
+
+
 def test_unknown_routes_and_methods_are_problem_documents(api):
     study = api.create()
     assert checked(api.get("/v2/studies"), 404)["code"] == "unknown_route"

@@ -52,6 +52,7 @@ def test_a_study_is_created_and_run_to_its_end(visitor, server, worker):
 
     page.get_by_role("link", name="Measure by hand").click()
     visitor.press("Ask what to try")
+    expect(visitor.card("Trial 1")).to_be_visible()
     expect(visitor.card("Trial 1")).to_contain_text(f"{study.get('trials/1')['params']['temperature']:g} °C")
     visitor.type("Value", "12 g")
     visitor.press("Save and go on")

@@ -105,6 +105,8 @@ def _facts(study: Json) -> Iterator[tuple[str, str]]:
     yield "algorithm", study["algorithm"] + (f": {study['activity']}" if "activity" in study else "")
     counts = ", ".join(f"{study['counts'][state]} {state}" for state in ("told", "failed", "open"))
     yield "trials", counts + (f"; budget {study['budget']}" if "budget" in study else "")
+    if "report" in study:
+        yield "report", settings_text(study["report"])
     if "error" in study:
         yield "error", str(study["error"])
     if "best" in study:

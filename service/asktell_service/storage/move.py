@@ -15,7 +15,7 @@ from sqlalchemy import Table, select
 from asktell_service.errors import CannotStart, quoted
 from asktell_service.storage import study_rows
 from asktell_service.storage.database import Database
-from asktell_service.storage.migrate import MOVED_SUFFIX, SCHEMA_VERSION
+from asktell_service.storage.migrate import MOVED_SUFFIX
 from asktell_service.storage.records import to_json
 from asktell_service.storage.schema import metadata, studies, tokens
 from asktell_service.storage.sqlite import MOVED_MESSAGE
@@ -71,7 +71,7 @@ def lift_fence(connection: sqlite3.Connection) -> None:
 def _fence(old: sqlite3.Connection) -> None:
     for name, event in _TRIGGERS.items():
         old.execute(f"CREATE TRIGGER IF NOT EXISTS {name} {event} BEGIN SELECT RAISE(ABORT, '{MOVED_MESSAGE}'); END")
-    old.execute("UPDATE alembic_version SET version_num = ?", (SCHEMA_VERSION + MOVED_SUFFIX,))
+    old.execute("UPDATE alembic_version SET version_num = version_num || ?", (MOVED_SUFFIX,))
 
 
 def _copy(old: sqlite3.Connection, new: Any) -> Moved:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import orjson
-from sqlalchemy import bindparam, delete, func, insert, select, update
+from sqlalchemy import BigInteger, bindparam, delete, func, insert, select, update
 
 from asktell_service.storage.mappers import STUDY
 from asktell_service.storage.records import Study, to_json
@@ -15,7 +15,10 @@ _FIND = Statement(_named)
 # SQLite has no row locks and leaves the clause out: its write transaction locks the whole file.
 _LOCK = Statement(_named.with_for_update(key_share=True))
 _PAGE = Statement(
-    select(*STUDY.columns).where(studies.c.id > bindparam("after")).order_by(studies.c.id).limit(bindparam("limit"))
+    select(*STUDY.columns)
+    .where(studies.c.id > bindparam("after", type_=BigInteger))
+    .order_by(studies.c.id)
+    .limit(bindparam("limit"))
 )
 _ON_CACHE = Statement(select(*STUDY.columns).where(studies.c.cache == bindparam("cache")).order_by(studies.c.id))
 _INSERT = Statement(insert(studies).values(placeholders(STUDY.names[1:])).returning(studies.c.id))

@@ -2,7 +2,7 @@
 
 import { may } from "../core/account.js";
 import { actions, bar, button, card, h, muted, refill } from "../core/dom.js";
-import { count, duration, elapsed, estimate, inOrder, number, plural, settingsList } from "../core/format.js";
+import { count, duration, elapsed, estimate, inOrder, number, plural, setting, settingsList } from "../core/format.js";
 import { studyLink } from "../core/routes.js";
 import { health, workerName } from "./health.js";
 import { releaseButton } from "./result.js";
@@ -67,7 +67,7 @@ function bestPart(live, recommended) {
 }
 
 function progressPart({ study, trials }) {
-  const { budget, counts, best, activity, status } = study;
+  const { budget, counts, best, activity, report, status } = study;
   const done = Math.max(0, counts.spent - counts.open);
   const finished = trials.filter(({ state }) => state !== "open");
   const tally = [
@@ -91,8 +91,11 @@ function progressPart({ study, trials }) {
       h("h3", {}, "What the algorithm is doing"),
       h("p", {}, activity ?? "Waiting for the next ask."),
     ],
+    report && [h("h3", {}, "What it has found"), muted(Object.entries(report).map(finding).join(" · "))],
   ];
 }
+
+const finding = ([name, value]) => `${name}: ${setting(value)}`;
 
 function instrumentsPart(live, open) {
   if (!open.length) return muted("No trial is open.");
