@@ -32,6 +32,7 @@ RUGGED_ELONGATION, RUGGED_SETBACKS = 40, 7
 # A restart is given up once its radius is down to this share, if the values nearby vary by less than this multiple
 # of its distance above the best.
 SETTLING, HOPELESS = 0.8, 1.0
+ADRIFT, NEGLIGIBLE = 100, 1e-5
 MOST_SEARCHES_PER_TURN = 6
 
 
@@ -161,6 +162,8 @@ class Director:
         descent = Descent(self.turn, run, self.options.tolerance)
         if campaign.kind == "restart" and self._is_hopeless(run):
             run.ending = "hopeless"
+        elif self._is_adrift(run):
+            run.ending = "adrift"
         descent.fill()
         if not run.ending:
             return
@@ -179,6 +182,14 @@ class Director:
             if history.best and history.best.feasible:
                 self.events.append(f"Converged on {better} optimum after {len(history)} results.")
             campaign.minimum, campaign.found_at = self.turn.best_point(), self.turn.position
+
+    def _is_adrift(self, run: Run) -> bool:
+        """Whether a descent is creeping along an asymptote, far from where it began."""
+        if run.centre is None or self.space.bounded or self.campaign.kind == "polish":
+            return False
+        values, value = self.history.values, self.history.values[run.centre]
+        far = np.abs(self.history.points[run.centre] - run.origin).max() > ADRIFT
+        return bool(far and run.rise < NEGLIGIBLE * min(abs(value), values[0] - value))
 
     def _is_hopeless(self, run: Run) -> bool:
         """Whether a restart is back at the known minimum, or settling too far above it."""

@@ -62,7 +62,8 @@ class Run:
 
 def start_run(turn: Turn, origin: Vector, radius: float = 1.0) -> Run:
     space = turn.space
-    region = Region.ball(np.flatnonzero(~space.unordered).tolist(), radius)
+    # In random order, so that the order in which parameters were listed favours none.
+    region = Region.ball(turn.rng.permutation(np.flatnonzero(~space.unordered)).tolist(), radius)
     if space.discrete.any() and region.axes:
         widths = np.maximum(radius, space.resolution(origin)[region.axes])
         region.radius = float(np.exp(np.log(widths).mean()))

@@ -19,6 +19,7 @@ from asktell_service.search.arrays import Matrix, Vector
 LINEAR = 2_000.0
 LAST_HESSIAN = 50.0  # a multiple of the last model's
 SEPARABLE = 10.0  # curvature along the user's own axes
+SKEW_LIMIT = 10.0  # beyond which that fades
 CUBIC = 2e-3  # it only absorbs misfit
 # Independent error, times |z|⁶. It grows with the squared radius: over a wide region, little is quadratic.
 FADING, WIDE_FADING = 1e-5, 5e-3
@@ -82,7 +83,8 @@ class Neighbours:
         offsets = self.history.points[rows] - self.point
         if k < len(self.point):
             level = (np.abs(np.delete(offsets, region.axes, axis=1)) < 1e-9).all(axis=1)
-            rows, offsets = rows[level], offsets[level][:, region.axes]
+            rows, offsets = rows[level], offsets[level]
+        offsets = offsets[:, region.axes]
         z = offsets @ self.inverse.T
         squares = np.einsum("ij,ij->i", z, z)
         succeeded = np.isfinite(self.history.values[rows])
@@ -146,6 +148,9 @@ class Fit:
         curvatures, size = near.region.curvatures, size_factor(len(near.region.axes))
         self._curvatures = curvatures / (math.sqrt(curvatures @ curvatures) or 1)
         self._axis_weights = np.einsum("ij,ij->j", near.inverse, near.inverse)
+        # A separable function would have left the region in line with the axes, where this is 1.
+        skew = float((self._axis_weights * near.region.extents**2).max()) ** 0.5
+        self._axis_weights /= 1 + skew / SKEW_LIMIT
         self._last_hessian, self._cubic = LAST_HESSIAN / size**1.5, CUBIC * size**1.5
         self._fading = FADING + WIDE_FADING * min(near.region.radius, 1) ** 2
         if len(curvatures) > FULLY_FITTED:
