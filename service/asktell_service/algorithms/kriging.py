@@ -27,7 +27,8 @@ SMALLEST_DESIGN, LARGEST_DESIGN = 5, 30
 # Shares of the box that a step keeps from the walls, unless the response improves toward them.
 # It narrows with the spacing of the points.
 MARGIN, SCOUTING_MARGIN, SHARE_OF_SPACING = 0.1, 0.15, 0.25
-BOLDNESS = 1.7
+# The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder.
+BOLDNESS, TABLE_BOLDNESS = 1.7, 2.4
 # Scouting is given up where the best prospect falls short by this many standard deviations.
 HOPELESS = 6.0
 
@@ -198,7 +199,8 @@ class Kriging(Algorithm[Options]):
         """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
         room = SHARE_OF_SPACING * len(prospector.landscape.measured) ** (-1 / self.space.n)
         if step == "explore":
-            return step, prospector.seek(prospector.improvement(BOLDNESS), margin=min(MARGIN, room))
+            boldness = TABLE_BOLDNESS if self._is_table else BOLDNESS
+            return step, prospector.seek(prospector.improvement(boldness), margin=min(MARGIN, room))
         if step == "scout":
             ranked = prospector.seek(
                 prospector.improvement(BOLDNESS, elsewhere=True), margin=min(SCOUTING_MARGIN, room)

@@ -13,7 +13,7 @@ LENGTHS_APART, LENGTHS_TOGETHER = 0.5, 0.5
 # Choices get long lengths, held tightly: their effects then mostly add up, and one result speaks for its levels in
 # every other combination. Free lengths shrink to fit the first few results, and the search sticks.
 # The length is for four choices. Among many, some are likelier to differ widely.
-UNORDERED_LENGTH, SHRINKING = 2.5, 0.45
+UNORDERED_LENGTH, SHRINKING = 3.0, 0.75
 LONG_APART, LONG_TOGETHER = 0.3, 0.1
 # Beside choices, a few ordered levels are expected to show a trend: its length is this many times their spacing.
 FEW_LEVELS, TREND_LENGTH = 5, 7.0
@@ -27,7 +27,7 @@ ROUGHNESS, ROUGHNESS_SPREAD = -2.5, 2.0
 REPEATABLE = (1e-3, 3.0)
 NOISY = (0.1, 2.0)
 # In a table of choices each cell has its quirks, which act as noise even if readings repeat.
-QUIRKY = (0.17, 1.0)
+QUIRKY = (0.25, 1.0)
 DECLARED_SPREAD = 0.3
 
 
@@ -38,7 +38,7 @@ def prior_for(sample: Sample, noise: bool | float | None) -> Prior:
     long = (unordered | (levels <= FEW_LEVELS)) & unordered.any()
     if unordered.any():
         lengths = np.where(long, TREND_LENGTH / np.maximum(levels - 1, 2), BESIDE_CHOICES * lengths)
-        lengths[unordered] = UNORDERED_LENGTH * (levels[unordered].clip(4, 20) / 4) ** -SHRINKING
+        lengths[unordered] = UNORDERED_LENGTH * (levels[unordered].clip(4, 14) / 4) ** -SHRINKING
         lengths[long] *= math.sqrt(max(1, len(levels) / 6))
     # Long lengths show only part of the signal's variance within the box, so the whole must be larger.
     usual_square = np.where(unordered, 1 - 1 / levels, 1 / 6) @ lengths**-2
