@@ -1,4 +1,4 @@
-"""The lab, edge and chemistry suites, and the lab suite with eight workers: `python -m benchmarks.noisy`.
+"""The lab, edge and chemistry suites, eight workers, and large studies: `python -m benchmarks.noisy`.
 
 It runs `auto`, and each peer whose results are not saved yet. docs/benchmarks/noisy.md gives the method.
 """
@@ -13,13 +13,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from asktell_service.search.history import Result
 from benchmarks.noisy_problems import Peaks, Table
 from benchmarks.noisy_solvers import Optuna, Ours, run_in_batches, run_with_workers
 
 RESULTS = Path(__file__).parent / "results" / "noisy.json"
+PROFILES = Path(__file__).parents[1] / "docs" / "benchmarks" / "noisy-profiles.png"
 SURFACES, SEEDS, BUDGET = 100, 3, 60
 CHEMISTRY_SEEDS, CHEMISTRY_BUDGET, BATCH, GOAL_YIELD = 50, 50, 5, 99
-WORKERS, WORKERS_BUDGET = 8, 80
+WORKERS, WORKERS_BUDGET = 8, 72
+LARGE_TRIALS, LARGE_PARAMETERS, LARGE_ASKS = 5_000, 50, 40
 # Run times are log-normal: one in twenty takes over 2.3 times the median, and one in twenty under 0.44 times.
 DURATION_SPREAD = 0.5
 
@@ -30,6 +33,7 @@ SUITES = {
     "edge": ["auto, noise: true", "auto, noise left out", *PEERS],
     "chemistry": [*OURS, *PEERS],
     "workers": ["auto, noise: true"],
+    "large": ["auto, noise: true"],
 }
 
 
@@ -57,6 +61,20 @@ def chemistry_run(table: Table, name: str, run: int) -> tuple[list[float], list[
     return [run_in_batches(solver, table.measure, CHEMISTRY_BUDGET, BATCH, GOAL_YIELD) or 0], solver.ask_seconds
 
 
+def large_run(name: str, run: int) -> tuple[list[float], list[float]]:
+    """The time of each ask on top of a large import. Only the times count, so the score is their number."""
+    rng = np.random.default_rng(run)
+
+    def reading(x) -> float:
+        return 0.1 * rng.standard_normal() - float(np.sum((np.asarray(x) - 0.3) ** 2))
+
+    parameters = [{"name": f"x{axis}", "low": 0.0, "high": 1.0} for axis in range(LARGE_PARAMETERS)]
+    solver = Ours(parameters, LARGE_ASKS, run, OURS[name])
+    solver.study.add(*(Result(x, reading(x)) for x in rng.random((LARGE_TRIALS, LARGE_PARAMETERS)).tolist()))
+    run_in_batches(solver, reading, LARGE_ASKS)
+    return [len(solver.ask_seconds)], solver.ask_seconds
+
+
 def measure(run_one: Callable[[int], tuple[list[float], list[float]]], runs: int, label: str) -> dict:
     scores, seconds = zip(*map(run_one, tqdm(range(runs), label, disable=None)), strict=True)
     milliseconds = 1000 * np.concatenate(seconds)
@@ -68,11 +86,15 @@ def measure(run_one: Callable[[int], tuple[list[float], list[float]]], runs: int
 
 def summary(suite: str, scores: np.ndarray) -> str:
     first = scores[0]
+    if suite == "large":
+        return f"{first.sum():.0f} asks at {LARGE_TRIALS:,} trials and {LARGE_PARAMETERS} parameters"
     if suite == "chemistry":
         return (
             f"{np.count_nonzero(first)} of {len(first)} reach {GOAL_YIELD}; {np.sum((first > 0) & (first <= 30))} by 30"
         )
-    text = f"mean {first.mean():.4f} ± {first.std() / np.sqrt(len(first)):.4f}, median {np.median(first):.4f}"
+    # Seeds on one surface tend to fail together, so the standard error is over surfaces.
+    error = first.reshape(-1, SURFACES).mean(axis=0).std() / np.sqrt(SURFACES)
+    text = f"mean {first.mean():.4f} ± {error:.4f}, median {np.median(first):.4f}"
     if suite == "workers":
         return f"{text}; {scores[1].mean():.3f} of one worker's time, at most {scores[1].max():.3f}"
     if len(first) > SURFACES:
@@ -90,6 +112,28 @@ def report(results: dict) -> str:
                     f"| {suite} | {name} | {scores.shape[1]} | {summary(suite, scores)} | {median}, {longest} |"
                 )
     return "\n".join(lines)
+
+
+def draw_profiles(results: dict) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    for plot, suite in zip(figure.subplots(1, 3, sharey=True), ("lab", "edge", "chemistry"), strict=True):
+        for name in ("auto, noise left out", *PEERS):
+            scores = np.array(results[f"{suite}: {name}"]["scores"][0])
+            if suite == "chemistry":
+                limits, scores = np.arange(0, CHEMISTRY_BUDGET + 1, BATCH), np.where(scores > 0, scores, np.inf)
+            else:
+                limits = np.geomspace(1e-4, 1, 200)
+            plot.step(limits, (scores <= limits[:, None]).mean(axis=1), where="post", label=name)
+        if suite == "chemistry":
+            plot.set(title=suite, xlabel=f"evaluations to a yield of {GOAL_YIELD}, at most")
+        else:
+            plot.set(title=suite, xlabel="regret, at most", xscale="log")
+        plot.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("share of runs")
+    figure.axes[2].legend(loc="upper left")
+    figure.savefig(PROFILES, dpi=90)
 
 
 def save(results: dict) -> None:
@@ -117,11 +161,15 @@ def main(argv: Sequence[str] | None = None) -> None:
             if name in PEERS if arguments.peers else name in OURS or key not in results:
                 if suite == "chemistry":
                     run_one, runs = partial(chemistry_run, Table.read(arguments.arylation), name), CHEMISTRY_SEEDS
+                elif suite == "large":
+                    run_one, runs = partial(large_run, name), SEEDS
                 else:
                     run_one, runs = partial(peaks_run, suite, name), SURFACES * (SEEDS if name in OURS else 1)
                 with threadpool_limits(1):
                     results[key] = measure(run_one, runs, key)
                 save(results)
+    if not arguments.cached:
+        draw_profiles(results)
     print(report(results))
 
 
