@@ -120,6 +120,9 @@ def one() -> None:
 def _work(make_step: Callable[[], Step], gate: Any, seconds: float, counts: Any) -> None:
     done = errors = 0
     step = make_step()
+    # The first steps load modules and open connections.
+    for _ in range(2):
+        step()
     gate.wait()
     end = time.monotonic() + seconds
     while time.monotonic() < end:
@@ -131,7 +134,7 @@ def _work(make_step: Callable[[], Step], gate: Any, seconds: float, counts: Any)
     counts.put((done, errors))
 
 
-def crowd_rate(makers: list[Callable[[], Step]], seconds: float = 10) -> tuple[float, int]:
+def crowd_rate(makers: list[Callable[[], Step]], seconds: float = 15) -> tuple[float, int]:
     """Evaluations per second, and errors, with one process for each worker."""
     context = multiprocessing.get_context("fork")
     gate, counts = context.Barrier(len(makers)), context.Queue()

@@ -13,7 +13,7 @@ from asktell_service.studies import model
 from asktell_service.studies.create import create
 from asktell_service.studies.requests import Tell
 from asktell_service.studies.service import Service
-from asktell_service.studies.tell import tell
+from asktell_service.studies.tell import Teller, tell
 from tests.support.api import XY, checked
 
 
@@ -110,7 +110,8 @@ def test_a_model_rests_between_fits_and_few_are_kept(tmp_path, monkeypatch):
 
     def measure_and_read(name, xs):
         create(service, parse(Definition, {"name": name, "parameters": XY, "seed": 1}), None)
-        tell(service, name, parse(Tell, {"results": [{"params": {"x": x, "y": x % 2}, "value": x} for x in xs]}))
+        results = [{"params": {"x": x, "y": x % 2}, "value": x} for x in xs]
+        tell(service, name, [Teller(parse(Tell, {"results": results}))])
         reply = model.read_model(service, name, model.ModelQuery())
         return reply["results"], reply["stale"]
 

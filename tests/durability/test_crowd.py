@@ -54,3 +54,34 @@ def test_one_request_sent_32_times_at_once_acts_once(api):
         return created.status_code, trial["id"], study.tell(trial["id"], 1, ask=True)["next"]["trials"][0]["id"]
 
     assert sorted(all_at_once(api.base_url, work)) == [(200, 1, 2)] * (CLIENTS - 1) + [(201, 1, 2)]
+
+
+def test_a_refused_tell_takes_no_other_with_it(api):
+    name = api.create().name
+    RemoteStudy(api, name).ask(count=CLIENTS)
+
+    def work(own_api, index):
+        results = [{"trial": index + 1, "value": index}, {"params": {"x": index, "y": 0}, "value": 1}]
+        if index % 3 == 0:
+            results.append({"trial": 999, "value": 0})
+        RemoteStudy(own_api, name).post("tell", status=200 if index % 3 else 404, results=results)
+
+    all_at_once(api.base_url, work)
+    accepted = [index for index in range(CLIENTS) if index % 3]
+    trials = RemoteStudy(api, name).trials()
+    assert [trial["value"] for trial in trials[:CLIENTS] if trial["state"] == "told"] == accepted
+    assert sorted(trial["x"][0] for trial in trials[CLIENTS:]) == accepted
+
+
+def test_asks_at_once_under_one_name_or_for_free_trials_never_share_out_a_trial_twice(api):
+    study = api.create()
+    for trial in study.ask(count=10)["trials"]:
+        study.post(f"trials/{trial['id']}/release")
+
+    def work(own_api, index):
+        worker = f"worker-{index % 16}"
+        return worker, RemoteStudy(own_api, study.name).take(worker=worker)["id"]
+
+    holdings = set(all_at_once(api.base_url, work))
+    assert sorted(number for _, number in holdings) == list(range(1, 17))
+    assert holdings == {(trial["worker"], trial["id"]) for trial in study.trials()}

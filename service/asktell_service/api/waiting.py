@@ -1,4 +1,4 @@
-"""Asks take turns on each study, and wait for work without holding a thread or a connection."""
+"""Asks and tells take turns on each study, and asks wait for work without holding a thread or a connection."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from fastapi import Request
 
 from asktell_service.api.exchange import Runner, author
+from asktell_service.api.groups import Groups
 from asktell_service.errors import Unavailable
 from asktell_service.studies.ask import ask
 from asktell_service.studies.idle import RETRY_SECONDS
 from asktell_service.studies.read import read_revisions
-from asktell_service.studies.requests import Ask
+from asktell_service.studies.requests import Ask, Tell
+from asktell_service.studies.shares import Asker
+from asktell_service.studies.tell import Teller, Told, tell
 from asktell_service.studies.views import Reply
 
 # How soon a waiting ask learns of a tell that another server process took.
@@ -32,6 +35,8 @@ class WaitingRoom:
     def __init__(self, run: Runner) -> None:
         self._run = run
         self._queues: dict[str, _Queue] = {}
+        self._asks: Groups[Asker, Reply] = Groups(self._serve_asks)
+        self._tells: Groups[Teller, Told] = Groups(lambda name, tellers: run(tell, name, tellers))
         self._watcher: asyncio.Task[None] | None = None
         self._closed = False
         self.waiting = 0
@@ -53,13 +58,18 @@ class WaitingRoom:
             async with queue.turn:
                 yield
 
+    async def tell(self, request: Request, name: str, body: Tell) -> Told:
+        told = await self._tells.join(name, Teller(body, author(request)))
+        self.notify(name)
+        return told
+
     async def ask(self, request: Request, name: str, body: Ask, key: str | None = None) -> Reply:
+        """`key` makes an ask without a `request_id` safe to repeat."""
         loop = asyncio.get_running_loop()
         deadline = loop.time() + body.wait
 
         async def attempt() -> Reply:
-            async with queue.turn:
-                return await self._run(ask, name, body, key, author(request))
+            return await self._asks.join(name, Asker(body, body.receipt_key("ask") or key, author(request)))
 
         with self._queue(name) as queue:
             reply = await attempt()
@@ -84,6 +94,10 @@ class WaitingRoom:
                 finally:
                     queue.front.release()
             return reply
+
+    async def _serve_asks(self, name: str, askers: list[Asker]) -> list[Reply | None]:
+        async with self.turn(name):
+            return await self._run(ask, name, askers)
 
     def _is_worth_waiting(self, reply: Reply) -> bool:
         return reply["status"] in ("wait", "paused") and not self._closed

@@ -21,7 +21,6 @@ from asktell_service.errors import Refusal
 from asktell_service.studies import leases
 from asktell_service.studies.idle import RETRY_SECONDS
 from asktell_service.studies.requests import Ask, Sender, Tell
-from asktell_service.studies.tell import tell as store_results
 
 logger = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/studies/{name}", tags=["work"])
@@ -37,8 +36,7 @@ async def ask(name: StudyName, request: Request) -> Response:
 async def tell(name: StudyName, request: Request) -> Response:
     """Store results. The reply comes once they are on disk."""
     name, room = study_name(name), waiting_room(request)
-    reply, next_ask, key = await runner(request)(store_results, name, await read_body(request, Tell), author(request))
-    room.notify(name)
+    reply, next_ask, key = await room.tell(request, name, await read_body(request, Tell))
     if next_ask:
         # The value is stored, and the reply must say so whatever becomes of the ask.
         try:

@@ -6,24 +6,13 @@ SQLAlchemy's execution layer costs several times what SQLite needs for these sma
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import ClauseElement, Column, ColumnElement, Dialect, bindparam
+from sqlalchemy import ClauseElement, Column, Dialect, Select, bindparam
 
 Row = tuple[Any, ...]
-BATCH = 100
 
 
 def placeholders(names: Iterable[str]) -> dict[str, Any]:
     return {name: bindparam(name, None) for name in names}
-
-
-def among(column: Column[Any], name: str) -> ColumnElement[bool]:
-    """An IN list of fixed length, so that it too is compiled once. `batches` gives its values."""
-    return column.in_([bindparam(f"{name}{index}") for index in range(BATCH)])
-
-
-def batches(name: str, values: Sequence[Any]) -> Iterator[dict[str, Any]]:
-    for start in range(0, len(values), BATCH):
-        yield {f"{name}{index}": values[min(start + index, len(values) - 1)] for index in range(BATCH)}
 
 
 class Statement:
@@ -73,3 +62,24 @@ class Session:
                 yield rows
         finally:
             cursor.close()
+
+
+class Among:
+    """A query for the rows whose column is in a list. The lists have a few fixed lengths, each compiled once."""
+
+    LENGTHS = (1, 4, 16, 100)
+
+    def __init__(self, query: Select[Any], column: Column[Any]) -> None:
+        self._statements = {
+            length: Statement(query.where(column.in_([bindparam(f"item{index}") for index in range(length)])))
+            for length in self.LENGTHS
+        }
+
+    def rows(self, session: Session, items: Sequence[Any], **values: Any) -> list[Row]:
+        rows, longest = [], self.LENGTHS[-1]
+        for start in range(0, len(items), longest):
+            part = items[start : start + longest]
+            length = next(length for length in self.LENGTHS if length >= len(part))
+            padded = {f"item{index}": part[min(index, len(part) - 1)] for index in range(length)}
+            rows += session.all(self._statements[length], **padded, **values)
+        return rows

@@ -8,7 +8,7 @@ from sqlalchemy import BigInteger, bindparam, delete, func, insert, select, upda
 from asktell_service.storage.mappers import STUDY
 from asktell_service.storage.records import Study, to_json
 from asktell_service.storage.schema import definitions, states, studies
-from asktell_service.storage.statements import Session, Statement, among, batches, placeholders
+from asktell_service.storage.statements import Among, Session, Statement, placeholders
 
 _named = select(*STUDY.columns).where(studies.c.name == bindparam("name"))
 _FIND = Statement(_named)
@@ -23,7 +23,7 @@ _PAGE = Statement(
 _ON_CACHE = Statement(select(*STUDY.columns).where(studies.c.cache == bindparam("cache")).order_by(studies.c.id))
 _INSERT = Statement(insert(studies).values(placeholders(STUDY.names[1:])).returning(studies.c.id))
 _DELETE = Statement(delete(studies).where(studies.c.id == bindparam("id")))
-_REVISIONS = Statement(select(studies.c.name, studies.c.revision).where(among(studies.c.name, "name")))
+_REVISIONS = Among(select(studies.c.name, studies.c.revision), studies.c.name)
 _LOCK_CREATION = Statement(select(func.pg_advisory_xact_lock(1_634_954_100)))
 
 _definitions = select(definitions.c.body).where(definitions.c.study_id == bindparam("study_id"))
@@ -64,10 +64,7 @@ def on_cache(session: Session, cache: str) -> list[Study]:
 
 def revisions(session: Session, names: list[str]) -> dict[str, int]:
     """The revision of each of these studies that exists."""
-    found: dict[str, int] = {}
-    for batch in batches("name", names):
-        found.update(session.all(_REVISIONS, **batch))
-    return found
+    return dict(_REVISIONS.rows(session, names))
 
 
 def add(session: Session, study: Study) -> None:

@@ -8,7 +8,7 @@ from sqlalchemy import bindparam, select
 from asktell_service.storage.mappers import TRIAL
 from asktell_service.storage.records import Trial
 from asktell_service.storage.schema import trials
-from asktell_service.storage.statements import Session, Statement, among, batches
+from asktell_service.storage.statements import Among, Session, Statement
 
 
 class Brief(NamedTuple):
@@ -35,8 +35,7 @@ _page = _whole.where(trials.c.id > bindparam("after")).order_by(trials.c.id).lim
 _newer = trials.c.revision > bindparam("revision")
 _arrival = (trials.c.revision, trials.c.id)
 
-_ONE = Statement(_whole.where(trials.c.id == bindparam("id")))
-_SOME = Statement(_whole.where(among(trials.c.id, "id")))
+_SOME = Among(_whole, trials.c.id)
 _PAGE = Statement(_page)
 _PAGE_IN_STATE = Statement(_page.where(trials.c.state == bindparam("state")))
 _CHANGED = Statement(_whole.where(_newer).order_by(*_arrival))
@@ -49,10 +48,7 @@ _BY_VALUE = Statement(_whole.where(trials.c.state == "told").order_by(trials.c.v
 
 def find(session: Session, study_id: int, ids: Sequence[int]) -> dict[int, Trial]:
     """Those of the trials that exist, by id."""
-    if len(ids) <= 2:
-        rows = [row for number in ids for row in session.all(_ONE, study_id=study_id, id=number)]
-    else:
-        rows = [row for batch in batches("id", ids) for row in session.all(_SOME, study_id=study_id, **batch)]
+    rows = _SOME.rows(session, ids, study_id=study_id)
     return {trial.id: trial for trial in map(TRIAL.from_row, rows)}
 
 

@@ -6,23 +6,25 @@ correction came between. Tells may come between, so a stream of them cannot star
 
 import random
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from asktell_service.errors import Conflict, Unavailable
 from asktell_service.search.driver import BUDGET_SPENT, Advance, Checkpoint
 from asktell_service.search.state import UnreadableState
-from asktell_service.storage import log_rows, study_rows, trial_rows
+from asktell_service.storage import log_rows, study_rows
 from asktell_service.storage.records import Study, Trial, to_json
-from asktell_service.storage.trial_rows import Brief
 from asktell_service.studies import sharing
 from asktell_service.studies.change import Change
 from asktell_service.studies.idle import idle_reply
-from asktell_service.studies.leases import is_free, offer, withdraw
+from asktell_service.studies.leases import offer, withdraw
 from asktell_service.studies.memory import Memory
-from asktell_service.studies.requests import Ask
 from asktell_service.studies.service import Service
+from asktell_service.studies.shares import Asker, Share, claim_open_trials, independent, read_shares, repeat_answer
 from asktell_service.studies.views import Reply, offer_view, stop_of
 
 ATTEMPTS = 60
@@ -35,20 +37,17 @@ class _Overtaken(Exception):
 @dataclass
 class _Plan:
     study: Study  # as it was read
-    receipt: list[list[int]] | None = None  # id and offer number of each trial that this request got before
-    answered: list[Trial] = field(default_factory=list)  # those of them that are closed by now
-    claims: list[Brief] = field(default_factory=list)
-    repeat: bool = False
+    shares: list[Share]
     saved: Checkpoint = field(default_factory=Checkpoint)
     advance: Advance | None = None
 
 
-def ask(service: Service, name: str, request: Ask, key: str | None = None, author: str | None = None) -> Reply:
-    """`key` makes an ask without a `request_id` safe to repeat. It never waits: see `api.waiting`."""
-    key = request.receipt_key("ask") or key
+def ask(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
+    """A reply for each asker, or None for one that must ask again. It never waits: see `api.waiting`."""
+    group = independent(askers)
     for attempt in range(ATTEMPTS):
         try:
-            return _attempt(service, name, request, key, author)
+            return _attempt(service, name, group) + [None] * (len(askers) - len(group))
         except _Overtaken:
             time.sleep(random.uniform(0, 0.001 * attempt))
         except UnreadableState as error:
@@ -56,7 +55,7 @@ def ask(service: Service, name: str, request: Ask, key: str | None = None, autho
     raise Unavailable("busy", "Other asks on this study kept coming first. Send the same request again.")
 
 
-def _attempt(service: Service, name: str, request: Ask, key: str | None, author: str | None) -> Reply:
+def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
     with service.database.read() as session:
         study = service.study(session, name)
         memory = service.memory(session, study)
@@ -65,55 +64,40 @@ def _attempt(service: Service, name: str, request: Ask, key: str | None, author:
         with service.database.read() as session:
             memory = service.memory(session, study)
     with memory.lock:
-        plan = _plan(service, study, memory, request, key)
-        trials = plan.answered
-        if plan.claims or _is_news(plan):
-            study, trials = _commit(service, plan, memory, request, key, author)
-        if trials:
-            return {"status": "ready", "trials": [offer_view(memory.definition, trial) for trial in trials]}
-        return idle_reply(study, memory, service.clock())
+        plan = _plan(service, study, memory, askers)
+        if any(share.claims for share in plan.shares) or _is_news(plan):
+            study = _commit(service, plan, memory)
+        if not any(share.trials for share in plan.shares):
+            return [idle_reply(study, memory, service.clock())] * len(askers)
+    # An algorithm may give fewer points at once than it has, so an asker left over is not yet told to wait.
+    return [
+        {"status": "ready", "trials": [offer_view(memory.definition, trial) for trial in share.trials]}
+        if share.trials
+        else None
+        for share in plan.shares
+    ]
 
 
-def _plan(service: Service, study: Study, memory: Memory, request: Ask, key: str | None) -> _Plan:
-    plan = _Plan(study)
+def _plan(service: Service, study: Study, memory: Memory, askers: list[Asker]) -> _Plan:
     with service.database.read() as session:
-        # The receipt comes first, so that the memory knows every trial that it names.
-        plan.receipt = log_rows.receipt(session, study.id, key) if key else None
-        memory.catch_up(session, service.study(session, study.name) if plan.receipt else study)
-        if plan.receipt:
-            closed = [number for number, _ in plan.receipt if number not in memory.open]
-            plan.answered = list(trial_rows.find(session, study.id, closed).values())
-            # A trial that has since gone to another worker is no longer this request's.
-            briefs = [(memory.open[number].brief, offers) for number, offers in plan.receipt if number in memory.open]
-            plan.claims = [brief for brief, offers in briefs if brief.offers == offers]
-        plan.repeat = bool(plan.answered or plan.claims)
-        if plan.repeat or study.paused:
+        # The receipts come first, so that the memory knows every trial that they name.
+        plan = _Plan(study, read_shares(session, study, askers))
+        repeats = [share for share in plan.shares if share.receipt]
+        memory.catch_up(session, service.study(session, study.name) if repeats else study)
+        for share in repeats:
+            repeat_answer(session, study, memory, share)
+        if study.paused:
             return plan
-        if stop_of(study) is None:
+        outdated = claim_open_trials(memory, plan.shares, service.clock())
+        wanted = 0 if stop_of(study) else sum(share.wanted for share in plan.shares)
+        if wanted:
             plan.saved = memory.checkpoint(session, study)
-
-    plan.claims = _claims(service, study, memory, request)
-    wanted = request.count - len(plan.claims)
-    if wanted and stop_of(study) is None:
+    if outdated:
+        withdraw(service, study.name, outdated)
+        raise _Overtaken
+    if wanted:
         plan.advance = memory.driver.advance(plan.saved, memory.history, memory.pending, wanted, study.spent)
     return plan
-
-
-def _claims(service: Service, study: Study, memory: Memory, request: Ask) -> list[Brief]:
-    now = service.clock()
-    own: list[Brief] = []
-    free: list[Brief] = []
-    outdated: list[Brief] = []
-    for trial in memory.open.values():
-        brief = trial.brief
-        if brief.held and request.worker is not None and brief.worker == request.worker:
-            own.append(brief)
-        elif is_free(brief, now):
-            (free if trial.askable else outdated).append(brief)
-    if outdated:
-        withdraw(service, study.name, [brief.id for brief in outdated])
-        raise _Overtaken
-    return (sorted(own) + sorted(free))[: request.count]
 
 
 def _is_news(plan: _Plan) -> bool:
@@ -127,9 +111,7 @@ def _is_news(plan: _Plan) -> bool:
     )
 
 
-def _commit(
-    service: Service, plan: _Plan, memory: Memory, request: Ask, key: str | None, author: str | None
-) -> tuple[Study, list[Trial]]:
+def _commit(service: Service, plan: _Plan, memory: Memory) -> Study:
     advance, settings, state_json = plan.advance, [], None
     if advance:
         if advance.proposal.candidates:
@@ -138,13 +120,13 @@ def _commit(
         if advance.checkpoint != plan.saved:
             state_json = to_json(advance.checkpoint.state)
 
-    with service.changing(plan.study.name, author) as change:
-        study = change.study
+    with service.changing(plan.study.name) as change:
+        study, new = change.study, []
         if (study.id, study.search_revision) != (plan.study.id, plan.study.search_revision):
             raise _Overtaken
-        change.prefetch([brief.id for brief in plan.claims])
-        trials = [change.trial(brief.id) for brief in plan.claims]
-        if [trial.revision for trial in trials] != [brief.revision for brief in plan.claims]:
+        claims = [brief for share in plan.shares for brief in share.claims]
+        change.prefetch([brief.id for brief in claims])
+        if any(change.trial(brief.id).revision != brief.revision for brief in claims):
             raise _Overtaken
         if advance:
             # A measurement that nobody asked for may have used up the budget meanwhile.
@@ -152,18 +134,30 @@ def _commit(
                 raise _Overtaken
             _record_advance(change, advance, state_json)
             whys = (candidate.why for candidate in advance.proposal.candidates)
-            trials += [change.add("open", "ask", row, why=why) for row, why in zip(settings, whys, strict=True)]
-        for trial in trials:
-            offer(change, trial, request, plan.repeat)
-        trials = sorted(plan.answered + trials, key=lambda trial: trial.id) if plan.answered else trials
-        if key and trials:
-            answer = [[trial.id, trial.offers] for trial in trials]
-            log_rows.save_receipt(change.session, study.id, key, answer, replace=plan.receipt is not None)
+            new = [change.add("open", "ask", row, why=why) for row, why in zip(settings, whys, strict=True)]
+        _hand_out(change, plan.shares, iter(new))
         change.touch()
         study.search_revision += 1
     if advance:
         memory.remember(study, advance.checkpoint, len(state_json) if state_json else None)
-    return study, trials
+    return study
+
+
+def _hand_out(change: Change, shares: list[Share], new: Iterator[Trial]) -> None:
+    first_answers: dict[str, Any] = {}
+    for share in shares:
+        request, key, change.author = share.asker
+        offered = [*(change.trial(brief.id) for brief in share.claims), *islice(new, share.wanted)]
+        for trial in offered:
+            offer(change, trial, request, share.repeat)
+        share.trials = sorted(share.trials + offered, key=lambda trial: trial.id) if share.trials else offered
+        if key and offered:
+            answer = [[trial.id, trial.offers] for trial in share.trials]
+            if share.receipt:
+                log_rows.replace_receipt(change.session, change.study.id, key, answer)
+            else:
+                first_answers[key] = answer
+    log_rows.add_receipts(change.session, change.study.id, first_answers)
 
 
 def _record_advance(change: Change, advance: Advance, state_json: str | None) -> None:

@@ -83,9 +83,9 @@ class Change:
         """Whether a request with this key was carried out before. From now on it was."""
         if key is None:
             return False
-        if log_rows.receipt(self.session, self.study.id, key):
+        if log_rows.receipts_of(self.session, self.study.id, [key]):
             return True
-        log_rows.save_receipt(self.session, self.study.id, key, True)
+        log_rows.add_receipts(self.session, self.study.id, {key: True})
         return False
 
     def reopen(self) -> None:

@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
-from asktell_service.errors import Conflict, FieldError
+from asktell_service.errors import Conflict, FieldError, Unavailable
 from asktell_service.search.definition import Value
 from asktell_service.storage import log_rows, trial_rows
 from asktell_service.storage.records import Trial
@@ -14,6 +15,9 @@ from asktell_service.studies.requests import Ask, Report, Tell
 from asktell_service.studies.service import Service
 from asktell_service.studies.views import Reply, best_view, present, trial_view
 
+# Larger tells gain nothing from sharing a commit, and would hold the study for longer.
+GROUP_RESULTS = 1_000
+
 
 class Told(NamedTuple):
     reply: Reply
@@ -21,25 +25,55 @@ class Told(NamedTuple):
     next_key: str | None = None
 
 
-def tell(service: Service, name: str, request: Tell, author: str | None = None) -> Told:
-    single = request.results is None
-    reports: Sequence[Report] = [request] if request.results is None else request.results
-    with service.changing(name, author or request.worker) as change:
-        change.prefetch([report.trial for report in reports if report.trial is not None])
-        trials = [
-            record(
-                change,
-                report,
-                report.worker or request.worker,
-                report.receipt_key("tell") or request.receipt_key("tell", index),
-                "" if single else f"results[{index}].",
-            )
-            for index, report in enumerate(reports)
-        ]
+class Teller(NamedTuple):
+    request: Tell
+    author: str | None = None
+
+    @property
+    def reports(self) -> Sequence[Report]:
+        return [self.request] if self.request.results is None else self.request.results
+
+
+def tell(service: Service, name: str, tellers: list[Teller]) -> list[Told | Exception | None]:
+    """One transaction for as many tellers as come before a refused one. None for each that must come again."""
+    sizes = accumulate(len(teller.reports) for teller in tellers)
+    group = tellers[: max(1, sum(size <= GROUP_RESULTS for size in sizes))]
+    stored: list[list[Trial]] = []
+    answers: list[Told | Exception | None]
+    try:
+        with service.changing(name) as change:
+            change.prefetch([report.trial for teller in group for report in teller.reports if report.trial is not None])
+            for teller in group:
+                stored.append(_record_all(change, teller))
+    except Unavailable:
+        raise
+    except Exception as error:
+        answers = tell(service, name, group[: len(stored)]) if 0 < len(stored) < len(group) else [error]
+    else:
+        answers = [_told(change, teller.request, trials) for teller, trials in zip(group, stored, strict=True)]
+    return answers + [None] * (len(tellers) - len(answers))
+
+
+def _told(change: Change, request: Tell, trials: list[Trial]) -> Told:
     views = [trial_view(change.definition, trial) for trial in trials]
-    told = {"trial": views[0]} if single else {"trials": views}
+    told = {"trial": views[0]} if request.results is None else {"trials": views}
     reply = present({**told, "best": best_view(change.definition, change.study)})
     return Told(reply, *_next_ask(request, request.ask, trials)) if request.ask else Told(reply)
+
+
+def _record_all(change: Change, teller: Teller) -> list[Trial]:
+    request = teller.request
+    change.author = teller.author or request.worker
+    return [
+        record(
+            change,
+            report,
+            report.worker or request.worker,
+            report.receipt_key("tell") or request.receipt_key("tell", index),
+            "" if request.results is None else f"results[{index}].",
+        )
+        for index, report in enumerate(teller.reports)
+    ]
 
 
 def record(change: Change, report: Report, worker: str | None, key: str | None = None, within: str = "") -> Trial:
@@ -82,7 +116,7 @@ def _record_unasked(
     within: str,
 ) -> Trial:
     session, study = change.session, change.study
-    if key and (number := log_rows.receipt(session, study.id, key)):
+    if key and (number := log_rows.receipts_of(session, study.id, [key]).get(key)):
         trial = change.trial(number)
         if not _is_on_record(trial, reading, settings):
             detail = f"This request_id already told trial {number}, with another result. Give each its own request_id."
@@ -99,7 +133,7 @@ def _record_unasked(
         **reading._asdict(),
     )
     if key:
-        log_rows.save_receipt(session, study.id, key, trial.id)
+        log_rows.add_receipts(session, study.id, {key: trial.id})
     return trial
 
 

@@ -6,5 +6,5 @@ from asktell.cli import main
 from asktell_service.storage import log_rows
 
 if __name__ == "__main__":
-    log_rows.receipt = log_rows.save_receipt = lambda *arguments, **keywords: None
+    log_rows.add_receipts = lambda *arguments: None
     sys.exit(main())
