@@ -79,7 +79,8 @@ def _compare(points: Matrix, values: Vector, first: int, second: int) -> NoiseVe
     changes = np.abs(values[apart & np.isfinite(values)] - values[first])[:YARDSTICKS]
     if not len(changes):
         return NoiseVerdict(bool(gap > VISIBLE_SHARE_OF_SIZE * abs(values[first])), settled=False, deviation=gap)
-    noisy = bool(gap > VISIBLE_SHARE * np.median(changes))
+    # The largest, because steps along parameters that the value ignores change nothing.
+    noisy = bool(gap > VISIBLE_SHARE * changes.max())
     return NoiseVerdict(noisy, settled=len(changes) == YARDSTICKS, deviation=gap)
 
 
