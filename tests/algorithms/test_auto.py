@@ -112,3 +112,9 @@ def test_a_state_of_version_1_carries_on():
     study = OfflineStudy(parameters=PLANE, noise=False, budget=15)
     study.checkpoint = Checkpoint({"asked": 3}, version=1)
     assert drive(study, bowl).best_value < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_parameters_that_the_value_ignores_are_not_mistaken_for_noise(seed):
+    trace = minimize("auto", lambda x: 5 + x[0], box(*[(-2, 3)] * 4), budget=8, seed=seed)
+    assert "treated as repeatable" in trace.study.events[0]

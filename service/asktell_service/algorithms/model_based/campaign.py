@@ -32,7 +32,9 @@ RUGGED_ELONGATION, RUGGED_SETBACKS = 40, 7
 # A restart is given up once its radius is down to this share, if the values nearby vary by less than this multiple
 # of its distance above the best.
 SETTLING, HOPELESS = 0.8, 1.0
+# So far from its origin, a descent is given up once the values nearby vary by so small a share.
 ADRIFT, NEGLIGIBLE = 100, 1e-5
+
 MOST_SEARCHES_PER_TURN = 6
 
 
@@ -95,6 +97,9 @@ class Director:
 
     @property
     def activity(self) -> str:
+        best = self.history.best
+        if len(self.history) and not (best and best.feasible):
+            return "Looking for a point that meets the constraints." if best else "Looking for a point that works."
         if self.campaign.kind == "first":
             return "Following a quadratic model to the nearest optimum."
         if self.campaign.kind == "survey":

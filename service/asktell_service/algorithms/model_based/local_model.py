@@ -49,6 +49,7 @@ POWERS, KNEES, PRICES = np.array(
     ]
 ).T
 LARGEST_RISE = 1e60
+STEEPEST = 1e3  # typical rises of a constraint, at the rim of the region
 
 
 def size_factor(dimension: int) -> float:
@@ -196,6 +197,9 @@ class Fit:
         excesses = self.near.history.constraints[:, column]
         here = float(excesses[self.near.centre])
         rises, unit = self._scaled(excesses[self.near.rows] - here)
+        # An exponential's value far away would swamp the fit, however much that point has faded.
+        most = STEEPEST * (1 + self.near.squares) ** 1.5
+        rises = rises.clip(-most, most)
         return self._quadratic(rises, min(max(here / unit, -LARGEST_RISE), LARGEST_RISE), unit)
 
     def _quadratic(self, rises: Vector, constant: float, unit: float) -> Quadratic:
