@@ -54,7 +54,7 @@ def draw_profiles(results: Results) -> None:
         panel.set(title=suite, xscale="log", xlim=(1, 100), ylim=(0, 1.01), xlabel=f"evaluations / {unit}")
         panel.set_xticks([1, *BUDGETS], [str(units) for units in (1, *BUDGETS)])
         panel.grid(alpha=0.3)
-        panel.legend(loc="upper left", frameon=False, fontsize=8)
+        panel.legend(loc="best", frameon=False, fontsize=8)
     panels[0].set_ylabel("share of targets reached")
     figure.savefig(PROFILES, metadata={"Date": None})
 
