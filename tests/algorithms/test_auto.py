@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from asktell_service.algorithms.offline import OfflineStudy
-from asktell_service.search.driver import Checkpoint
 from tests.support.offline_runs import box, drive, minimize, rosenbrock
 
 PLANE = box((-2, 3), (-2, 3))
@@ -106,12 +105,6 @@ def test_uneven_workers_never_wait_and_a_reload_changes_nothing(function):
         return asked
 
     assert points(reload=True) == points(reload=False)
-
-
-def test_a_state_of_version_1_carries_on():
-    study = OfflineStudy(parameters=PLANE, noise=False, budget=15)
-    study.checkpoint = Checkpoint({"asked": 3}, version=1)
-    assert drive(study, bowl).best_value < 1e-3
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -46,6 +46,13 @@ def test_a_power_of_a_quadratic_is_warped_back():
     assert ellipsoid(trace.best_point) < 1e-4
 
 
+def test_steps_bend_with_a_curved_valley():
+    def cube(x):
+        return (x[0] - 1) ** 2 + 100 * float(np.sum((np.array(x[1:]) - np.power(x[:-1], 3)) ** 2))
+
+    assert minimize("quadratic-model", cube, starting_at(*[0.5] * 5), budget=450).best_value < 1e-5
+
+
 def test_an_optimum_in_a_corner_is_confirmed_cheaply():
     trace = minimize("quadratic-model", lambda x: x[0] - 2 * x[1] + 3 * x[2], CUBE)
     assert trace.best_point == [-2, 3, -2]

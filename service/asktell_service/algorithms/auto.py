@@ -39,12 +39,6 @@ class Auto(Algorithm[Options]):
     name = "auto"
     suits = "Any study. It finds out whether the response is noisy, smooth or rugged, and searches accordingly."
     poor_for = "Following one published method step by step, or using gradients that you can supply."
-    state_version = 2
-
-    @classmethod
-    def upgrade(cls, state: State, version: int) -> State:
-        """Version 1 kept only a count of its points."""
-        return dump(Memory())
 
     def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
         memory, turn = load(Memory, state or {}), Turn(self.problem, history, pending, count)

@@ -21,6 +21,8 @@ LAST_HESSIAN = 50.0  # a multiple of the last model's
 SEPARABLE = 10.0  # curvature along the user's own axes
 SKEW_LIMIT = 10.0  # beyond which that fades
 CUBIC = 2e-3  # it only absorbs misfit
+# A parabolic valley adds terms t²·z and t⁴, with t the distance along it. They leave this share of the other misfit.
+BEND, MISFIT_WHEN_BENT = 300.0, 2e-3
 # Independent error, times |z|⁶. It grows with the squared radius: over a wide region, little is quadratic.
 FADING, WIDE_FADING = 1e-5, 5e-3
 # The variances of a reading's own error, among which a noisy study chooses by likelihood.
@@ -130,6 +132,7 @@ class Quadratic:
     hessian: Matrix
     unit: float = 1.0
     deviation: float = 0.0  # of the prior, which scales `Fit.doubt`
+    weights: Vector | float = 0.0  # of the neighbours
 
     def at(self, z: Matrix) -> Vector:
         return self.constant + z @ self.gradient + 0.5 * ((z @ self.hessian) * z).sum(axis=-1)
@@ -144,8 +147,9 @@ class Features(NamedTuple):
 class Fit:
     """One factorization, which serves the objective and every constraint."""
 
-    def __init__(self, near: Neighbours, *, noisy: bool) -> None:
-        self.near = near
+    def __init__(self, near: Neighbours, *, noisy: bool, valley: Vector | None = None) -> None:
+        """Along a `valley`, a unit vector in z, the model may also bend."""
+        self.near, self.valley = near, valley
         curvatures, size = near.region.curvatures, size_factor(len(near.region.axes))
         self._curvatures = curvatures / (math.sqrt(curvatures @ curvatures) or 1)
         self._axis_weights = np.einsum("ij,ij->j", near.inverse, near.inverse)
@@ -154,6 +158,8 @@ class Fit:
         self._axis_weights /= 1 + skew / SKEW_LIMIT
         self._last_hessian, self._cubic = LAST_HESSIAN / size**1.5, CUBIC * size**1.5
         self._fading = FADING + WIDE_FADING * min(near.region.radius, 1) ** 2
+        if valley is not None:
+            self._fading, self._cubic = MISFIT_WHEN_BENT * self._fading, MISFIT_WHEN_BENT * self._cubic
         if len(curvatures) > FULLY_FITTED:
             self._last_hessian = INHERITED_HESSIAN
         self._features = self._features_of(near.z, near.offsets)
@@ -175,7 +181,21 @@ class Fit:
         kernel = inner * (LINEAR + inner * (0.25 + self._cubic * inner))
         kernel += SEPARABLE * left.along_axes @ right.along_axes.T
         kernel += self._last_hessian * left.last_hessian[:, None] * right.last_hessian
+        if self.valley is not None:
+            along = np.outer(left.z @ self.valley, right.z @ self.valley) ** 2
+            kernel += BEND * along * (inner + along)
         return kernel
+
+    def likelihood(self) -> float:
+        """Of the values: its logarithm, per point."""
+        return float(_likelihoods(self._factor, self._scaled(self.near.rises)[0][:, None])[0]) / len(self.near.rows)
+
+    def bend(self, model: Quadratic, distances: Vector) -> tuple[Matrix, Vector]:
+        """What the bend adds to a model at each distance along the valley: a gradient, and a constant."""
+        assert self.valley is not None
+        along = np.outer(distances, self.near.z @ self.valley) ** 2
+        shares = BEND * along * model.weights
+        return shares @ self.near.z, (shares * along).sum(axis=1)
 
     def _scaled(self, rises: Vector) -> tuple[Vector, float]:
         """In multiples of a typical rise among the nearest points."""
@@ -210,7 +230,8 @@ class Fit:
         hessian += (basis.T * (2 * SEPARABLE * self._axis_weights * (weights @ along_axes))) @ basis
         np.einsum("ii->i", hessian)[:] += self._last_hessian * (weights @ last_hessian) * self._curvatures
         constant += self.noise * weights.sum()
-        return Quadratic(constant, LINEAR * weights @ z, hessian, unit, math.sqrt(whitened @ whitened / len(rises)))
+        deviation = math.sqrt(whitened @ whitened / len(rises))
+        return Quadratic(constant, LINEAR * weights @ z, hessian, unit, deviation, weights)
 
     def doubt(self, z: Vector) -> float:
         """The standard deviation of a prediction, in multiples of a model's `deviation`."""

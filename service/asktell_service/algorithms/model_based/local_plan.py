@@ -7,6 +7,7 @@ import numpy as np
 from asktell_service.algorithms.model_based.local_model import REACH, Fit, Neighbours, Quadratic
 from asktell_service.algorithms.model_based.restricted_step import WORK, Program, Walls, separating_wall, walled_step
 from asktell_service.algorithms.model_based.turn import Turn
+from asktell_service.algorithms.model_based.valley import follow_valley, likelier_fit
 from asktell_service.algorithms.numerics.subproblem import exact
 from asktell_service.search.arrays import Matrix, Vector
 
@@ -30,7 +31,7 @@ class Plan:
 
 def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
     space, axes = turn.space, near.region.axes
-    fit = Fit(near, noisy=turn.problem.noisy)
+    fit = likelier_fit(turn, near)
     # A warp would bend the trade between the objective and the constraints.
     objective = fit.objective(warp=not len(penalties))
     wall = _failure_wall(near)
@@ -75,6 +76,9 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
     z = near.locate(point)
 
     fall, hessian = objective.constant - float(objective.at(z)), objective.hessian
+    if fit.valley is not None:
+        z, fall = follow_valley(space, fit, objective, z)
+        point = point if np.array_equal(z, near.locate(point)) else space.project(near.place(z))
     if constraints:
         relief = float(violations(0 * z) - violations(z))
         # A step toward feasibility must count as progress, whatever it costs.
