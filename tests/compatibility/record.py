@@ -1,0 +1,100 @@
+"""Records what a release promises to keep working.
+
+    python -m tests.compatibility.record openapi    after the API has grown
+    python -m tests.compatibility.record database NAME    after a new format, algorithm or state version
+
+A stored database is never replaced: each stays for good beside the newer ones.
+"""
+
+import gzip
+import json
+import sqlite3
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from asktell_service.algorithms.registry import ALGORITHMS
+from asktell_service.local import open_transport
+from tests.support.api import Api
+
+HERE = Path(__file__).parent
+BUDGET = 40
+PLANE = [{"name": "x", "low": -4, "high": 4, "start": 3}, {"name": "y", "low": -4, "high": 4, "start": -3}]
+MIXED = [
+    {"name": "température", "low": -4, "high": 4, "step": 0.25, "unit": "°C"},
+    {"name": "flow", "low": 0.01, "high": 10, "log": True},
+    {"name": "passes", "type": "int", "low": 1, "high": 8},
+    {"name": "solvent", "choices": ["water", "oil"]},
+]
+
+
+def measure(study, trial):
+    value = sum((x - 0.7) ** 2 + (x - 0.7) ** 4 + 0.3 * abs(x) for x in trial["x"])
+    study.tell(trial["id"], value, metrics={"sum": sum(trial["x"])})
+
+
+def connect(database):
+    return Api("http://localhost", transport=open_transport(str(database)))
+
+
+def contents(study):
+    shown = study.get()
+    # A model's recommendation may improve from one release to the next.
+    shown.pop("recommended", None)
+    return {"study": shown, "trials": study.trials(), "events": study.events()}
+
+
+def half_finished(api, name, parameters, **fields):
+    study = api.create(parameters, name=name, budget=BUDGET, **fields)
+    for _ in range(BUDGET // 2 - 1):
+        measure(study, study.take())
+    study.take(worker="instrument", request_id="last")
+    return study
+
+
+def eventful(api):
+    study = api.create(MIXED, name="eventful", algorithm="auto", budget=BUDGET, noise=True, cache="bench")
+    study.ask(count=5, worker="instrument")
+    study.tell(1, 5, params={"passes": 2}, note="set by hand", gradient=[1, 2, 3, 0])
+    study.post("tell", trial=2, failed="clogged")
+    study.tell(3, 70)
+    study.post("trials/3/correct", value=7, reason="typo")
+    study.tell(4, 9)
+    study.post("trials/4/correct", exclude=True, reason="leak")
+    study.post("update", parameters=[{"name": "solvent", "choices": ["water", "oil", "ethanol"]}])
+    return study
+
+
+def record_database(name):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "asktell.db"
+        with connect(path) as api:
+            studies = [half_finished(api, a, PLANE[: 1 if a == "shubert" else 2], algorithm=a) for a in ALGORITHMS]
+            studies.append(half_finished(api, "noisy", MIXED, algorithm="auto", noise=True))
+            for algorithm in ("auto", "mads", "nelder-mead"):
+                limit = [{"metric": "sum", "max": -0.5}]
+                studies.append(
+                    half_finished(api, f"{algorithm} limited", PLANE, algorithm=algorithm, constraints=limit)
+                )
+            studies.append(eventful(api))
+            expected = {study.name: contents(study) for study in studies}
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute("VACUUM")
+        for suffix, data in ((".db.gz", path.read_bytes()), (".json.gz", json.dumps(expected).encode())):
+            with (HERE / f"{name}{suffix}").open("xb") as file:
+                file.write(gzip.compress(data, mtime=0))
+
+
+def record_openapi():
+    with tempfile.TemporaryDirectory() as folder, connect(Path(folder) / "asktell.db") as api:
+        promised = {"openapi": api.get("/openapi.json").json(), "options": options_by_algorithm(api)}
+    (HERE / "api.json").write_text(json.dumps(promised, indent=1, ensure_ascii=False) + "\n")
+
+
+def options_by_algorithm(api):
+    return {method["name"]: method["options"] for method in api.get("/v1/algorithms").json()["algorithms"]}
+
+
+if __name__ == "__main__":
+    {"openapi": record_openapi, "database": record_database}[sys.argv[1]](*sys.argv[2:])
