@@ -9,10 +9,16 @@ from asktell_service.errors import TooLarge
 
 class BoundedHeads(HttpToolsProtocol):
     _head_bytes: int | None = 0  # None while a body is being read
+    _body_bytes_left = 0
 
     def on_headers_complete(self) -> None:
         self._head_bytes = None
+        self._body_bytes_left = next((int(value) for name, value in self.headers if name == b"content-length"), 0)
         super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._body_bytes_left -= len(body)
+        super().on_body(body)
 
     def on_message_complete(self) -> None:
         super().on_message_complete()
@@ -20,7 +26,11 @@ class BoundedHeads(HttpToolsProtocol):
 
     def data_received(self, data: bytes) -> None:
         if self._head_bytes is None:
-            super().data_received(data)
+            # The next request may arrive with the end of this body, and must be counted too.
+            end = self._body_bytes_left if self._body_bytes_left > 0 else len(data)
+            super().data_received(data[:end])
+            if len(data) > end and not self.transport.is_closing():
+                self.data_received(data[end:])
             return
         room = limits.HEAD_BYTES - self._head_bytes
         self._head_bytes += min(len(data), room)
