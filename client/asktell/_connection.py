@@ -11,13 +11,13 @@ import random
 import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from urllib.parse import quote, urlencode
 from urllib.request import getproxies
 
 import httpx
 
-from asktell._direct import DirectTransport
+from asktell._direct import DirectTransport, Success
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._steps import Effect, Steps, sleep
 
@@ -35,6 +35,19 @@ TRY_AGAIN = frozenset({408, 429, 502, 503, 504, 507})
 
 log = logging.getLogger("asktell")
 Json = dict[str, Any]
+_to_json = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class _Request(NamedTuple):
+    method: str
+    target: str
+    content: bytes = b""
+    held_seconds: float = 0  # how long the server may hold it back, beyond the timeout
+    is_file: bool = False  # in the request or in the reply
+
+    @property
+    def is_download(self) -> bool:
+        return self.is_file and self.method == "GET"
 
 
 def study_path(name: str) -> str:
@@ -62,9 +75,8 @@ class Connection:
         self.owns_http = http is None
         self._http: Any = http
         self._open_http: Callable[[], Any] = lambda: http_class(**_http_settings(address))
-        is_direct = http is None and http_class is httpx.Client and _is_plain(address)
-        self._direct = DirectTransport(address) if is_direct else None
         self._timeout = min(timeout, LONGEST_TIMEOUT)
+        self._connect_seconds = min(CONNECT_SECONDS, timeout)
         self._has_answered = False
         self.is_away = False
         self._parsed = functools.lru_cache(64)(lambda path: httpx.URL(str(address).rstrip("/") + path))
@@ -75,27 +87,27 @@ class Connection:
             raise AskTellError("invalid", "The token holds a character that no token has. Copy it again.")
         if token:
             self._headers["Authorization"] = f"Bearer {token}"
+        is_direct = http is None and http_class is httpx.Client and _is_plain(address)
+        self._direct = DirectTransport(address, self._headers, self._connect_seconds) if is_direct else None
 
     def get(self, path: str, *, patience: float | None = None, **query: Any) -> Steps[Json]:
-        return self._read((yield from self._send(self._request("GET", path, query), patience)))
+        return self._read((yield from self._send(_Request("GET", _target(path, query)), patience)))
 
     def post(
         self, path: str, body: Mapping[str, Any], *, patience: float | None = None, remark: Callable[[], str] = str
     ) -> Steps[Json]:
         """Post a body that is safe to repeat. `patience` overrides the time for retries; `remark` joins their log."""
-        content = json.dumps(body, separators=(",", ":")).encode()
         # An ask's `wait` adds to the time allowed for the reply. The server refuses one that is out of range.
         wait = body.get("wait")
-        request = self._request("POST", path, {}, content, min(wait, LONGEST_TIMEOUT) if type(wait) is float else 0)
+        held_seconds = min(wait, LONGEST_TIMEOUT) if type(wait) is float else 0
+        request = _Request("POST", path, _to_json(body).encode(), held_seconds)
         return self._read((yield from self._send(request, patience, remark)))
 
     def upload(self, path: str, content: bytes, **query: Any) -> Steps[Json]:
-        request = self._request("POST", path, query, content)
-        request.headers["Content-Type"] = "application/octet-stream"
-        return self._read((yield from self._send(request)))
+        return self._read((yield from self._send(_Request("POST", _target(path, query), content, is_file=True))))
 
     def download(self, path: str, sink: IO[bytes], **query: Any) -> Steps[None]:
-        response = yield from self._send(self._request("GET", path, query), stream=True)
+        response = yield from self._send(_Request("GET", _target(path, query), is_file=True))
 
         def copy() -> None:
             for chunk in response.iter_bytes():
@@ -128,48 +140,36 @@ class Connection:
         if self._http and self.owns_http:
             yield Effect(lambda: self._http.close(), lambda: self._http.aclose())
 
-    def _sender(self, request: httpx.Request, stream: bool) -> Callable[[], Any]:
+    def _sender(self, request: _Request) -> Callable[[], Any]:
+        method, target, content = request.method, request.target, request.content
+        seconds = self._timeout + request.held_seconds
         # A server may refuse a large body before reading it, which httpx is ready for.
-        if self._direct and not stream and len(request.content) < DIRECT_BYTES:
-            return functools.partial(self._direct.handle_request, request)
-        self._http = self._http or self._open_http()
-        return functools.partial(self._http.send, request, stream=stream)
-
-    def _request(
-        self, method: str, path: str, query: Mapping[str, Any], content: bytes | None = None, held_seconds: float = 0
-    ) -> httpx.Request:
+        if self._direct and not request.is_file and len(content) < DIRECT_BYTES:
+            return functools.partial(self._direct.send, method, target, content, seconds)
         # Built by hand: httpx's own merging of URLs, headers and cookies costs as much as the exchange itself.
-        if given := {key: item for key, item in query.items() if item is not None}:
-            path += "?" + urlencode(given, errors="replace")
-        timeout = {
-            "connect": min(CONNECT_SECONDS, self._timeout),
-            "read": self._timeout + held_seconds,
-            "write": self._timeout,
-            "pool": None,
-        }
-        return httpx.Request(
-            method, self._parsed(path), headers=self._headers, content=content, extensions={"timeout": timeout}
+        timeout = {"connect": self._connect_seconds, "read": seconds, "write": self._timeout, "pool": None}
+        built = httpx.Request(
+            method, self._parsed(target), headers=self._headers, content=content, extensions={"timeout": timeout}
         )
+        if request.is_file:
+            built.headers["Content-Type"] = "application/octet-stream"
+        self._http = self._http or self._open_http()
+        return functools.partial(self._http.send, built, stream=request.is_download)
 
-    def _send(
-        self,
-        request: httpx.Request,
-        patience: float | None = None,
-        remark: Callable[[], str] = str,
-        stream: bool = False,
-    ) -> Steps[httpx.Response]:
-        send = self._sender(request, stream)
+    def _send(self, request: _Request, patience: float | None = None, remark: Callable[[], str] = str) -> Steps[Any]:
+        """The outcome is an `httpx.Response`, or a `Success` from the direct transport."""
+        send = self._sender(request)
         started = time.monotonic()
         pauses = _pauses()
         has_warned = False
         while True:
             least_pause = 0.0
             try:
-                response: httpx.Response = yield Effect(send, send)
+                response = yield Effect(send, send)
                 self._has_answered, self.is_away = True, False
-                if response.is_success:
+                if 200 <= response.status_code < 300:
                     return response
-                if stream:
+                if request.is_download:
                     yield Effect(response.read, response.aread)
             except httpx.RequestError as error:
                 self.is_away = True
@@ -212,7 +212,7 @@ class Connection:
         except (ValueError, KeyError, TypeError):
             return self._foreign(response)
 
-    def _read(self, response: httpx.Response) -> Json:
+    def _read(self, response: httpx.Response | Success) -> Json:
         try:
             reply = json.loads(response.content)
         except ValueError:
@@ -221,7 +221,7 @@ class Connection:
             raise self._foreign(response)
         return reply
 
-    def _foreign(self, response: httpx.Response) -> AskTellError:
+    def _foreign(self, response: httpx.Response | Success) -> AskTellError:
         moved = f", pointing to {response.headers['location']}" if "location" in response.headers else ""
         return AskTellError(
             "unexpected_reply",
@@ -229,6 +229,11 @@ class Connection:
             "Check the address.",
             response.status_code,
         )
+
+
+def _target(path: str, query: Mapping[str, Any]) -> str:
+    given = {key: item for key, item in query.items() if item is not None}
+    return f"{path}?{urlencode(given, errors='replace')}" if given else path
 
 
 def _parse_address(text: str) -> httpx.URL:
