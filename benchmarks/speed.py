@@ -25,6 +25,7 @@ import optuna
 import psutil
 
 import asktell
+from asktell._worker import RACING_TRIALS
 from tests.support.postgres import Postgres
 from tests.support.server import Server
 
@@ -53,13 +54,15 @@ def apart(study: asktell.Study) -> Step:
 
 
 def joined(study: asktell.Study) -> Step:
-    """A quick loop sends `ask: true` with each tell."""
+    """A quick loop sends `ask: true` with each tell, once it is past its first trials."""
     trials = iter(study)
 
     def step() -> None:
         trial = next(trials)
         trial.tell(rosenbrock(trial.x))
 
+    for _ in range(RACING_TRIALS):
+        step()
     return step
 
 

@@ -28,8 +28,8 @@ from uvicorn.supervisors import Multiprocess
 from asktell_service import logs, tokens
 from asktell_service.api import metrics
 from asktell_service.api.app import Settings, create_app
-from asktell_service.api.heads import BoundedHeads
 from asktell_service.api.origins import is_loopback
+from asktell_service.api.packets import WholeReplies
 from asktell_service.errors import CannotStart, Unavailable
 from asktell_service.storage.database import Database
 
@@ -94,7 +94,7 @@ def _config(options: Options, settings: Settings) -> uvicorn.Config:
         partial(_application, settings, options.workers > 1),
         factory=True,
         workers=options.workers,
-        http=BoundedHeads,
+        http=WholeReplies,
         ws="none",
         log_config=None,
         log_level="warning",

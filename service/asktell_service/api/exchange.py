@@ -12,6 +12,7 @@ from starlette.requests import ClientDisconnect
 from asktell_service import limits
 from asktell_service.api.bodies import form_fields, read_fields
 from asktell_service.api.lanes import Lanes
+from asktell_service.api.threads import Threads
 from asktell_service.errors import TooLarge, Unreadable, invalid
 from asktell_service.fields import Model, Parsed, as_text, parse
 from asktell_service.storage.database import CONNECTIONS
@@ -32,7 +33,7 @@ class Runner:
 
     def __init__(self, service: Service) -> None:
         self.service = service
-        self._lanes = Lanes(CONNECTIONS, limits.THREADS_PER_STUDY)
+        self._lanes = Lanes(Threads(CONNECTIONS, service.database.backend.quick_jobs), limits.THREADS_PER_STUDY)
 
     async def __call__(
         self,

@@ -19,6 +19,9 @@ class Groups(Generic[Item, Answer]):
         # The event loop keeps only weak references to tasks.
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
+    def is_busy(self, name: str) -> bool:
+        return name in self._tasks
+
     async def join(self, name: str, item: Item) -> Answer:
         answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
         self._lines.setdefault(name, []).append((item, answer))

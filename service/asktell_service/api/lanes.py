@@ -2,9 +2,10 @@
 
 import asyncio
 from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
+
+from asktell_service.api.threads import Threads
 
 Result = TypeVar("Result")
 
@@ -16,8 +17,8 @@ class _Lane:
 
 
 class Lanes:
-    def __init__(self, threads: int, per_lane: int) -> None:
-        self._threads = ThreadPoolExecutor(threads, "asktell")
+    def __init__(self, threads: Threads, per_lane: int) -> None:
+        self._threads = threads
         self._per_lane = per_lane
         self._lanes: dict[Hashable, _Lane] = {}
 
@@ -27,11 +28,11 @@ class Lanes:
         lane.users += 1
         try:
             async with lane.places:
-                return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+                return await self._threads.run(work)
         finally:
             lane.users -= 1
             if not lane.users:
                 del self._lanes[key]
 
     def close(self) -> None:
-        self._threads.shutdown()
+        self._threads.close()

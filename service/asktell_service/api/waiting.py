@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 from fastapi import Request
 
-from asktell_service.api.exchange import Runner, author
+from asktell_service.api.exchange import Runner
 from asktell_service.api.groups import Groups
 from asktell_service.errors import Unavailable
 from asktell_service.studies.ask import ask
 from asktell_service.studies.idle import RETRY_SECONDS
 from asktell_service.studies.read import read_revisions
-from asktell_service.studies.requests import Ask, Tell
 from asktell_service.studies.shares import Asker
 from asktell_service.studies.tell import Teller, Told, tell
+from asktell_service.studies.tell_and_ask import tell_and_ask
 from asktell_service.studies.views import Reply
 
 # How soon a waiting ask learns of a tell that another server process took.
@@ -58,21 +58,25 @@ class WaitingRoom:
             async with queue.turn:
                 yield
 
-    async def tell(self, request: Request, name: str, body: Tell) -> Told:
-        told = await self._tells.join(name, Teller(body, author(request)))
+    async def tell(self, name: str, teller: Teller) -> tuple[Told, Reply | Exception | None]:
+        """Also the first answer to the tell's ask, if that could be had at once."""
+        # On a quiet study nobody waits behind the ask, so it need not change threads again.
+        if teller.request.ask and name not in self._queues and not self._tells.is_busy(name):
+            async with self.turn(name):
+                return await self._run(tell_and_ask, name, teller)
+        told = await self._tells.join(name, teller)
         self.notify(name)
-        return told
+        return told, None
 
-    async def ask(self, request: Request, name: str, body: Ask, key: str | None = None) -> Reply:
-        """`key` makes an ask without a `request_id` safe to repeat."""
-        loop = asyncio.get_running_loop()
+    async def ask(self, request: Request, name: str, asker: Asker, first_answer: Reply | None = None) -> Reply:
+        loop, body = asyncio.get_running_loop(), asker.request
         deadline = loop.time() + body.wait
 
         async def attempt() -> Reply:
-            return await self._asks.join(name, Asker(body, body.receipt_key("ask") or key, author(request)))
+            return await self._asks.join(name, asker)
 
         with self._queue(name) as queue:
-            reply = await attempt()
+            reply = first_answer or await attempt()
             if not body.wait or not self._is_worth_waiting(reply):
                 return reply
             async with self._waiting(request) as hung_up:

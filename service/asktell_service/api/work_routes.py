@@ -21,6 +21,8 @@ from asktell_service.errors import Refusal
 from asktell_service.studies import leases
 from asktell_service.studies.idle import RETRY_SECONDS
 from asktell_service.studies.requests import Ask, Sender, Tell
+from asktell_service.studies.shares import Asker
+from asktell_service.studies.tell import Teller
 
 logger = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/studies/{name}", tags=["work"])
@@ -29,18 +31,22 @@ router = APIRouter(prefix="/v1/studies/{name}", tags=["work"])
 @router.post("/ask", response_model=replies.AskReply, openapi_extra=takes(Ask))
 async def ask(name: StudyName, request: Request) -> Response:
     """What to measure next. A named worker gets its own open trials back first."""
-    return json_reply(await waiting_room(request).ask(request, study_name(name), await read_body(request, Ask)))
+    body = await read_body(request, Ask)
+    asker = Asker(body, body.receipt_key("ask"), author(request))
+    return json_reply(await waiting_room(request).ask(request, study_name(name), asker))
 
 
 @router.post("/tell", response_model=replies.TellReply, openapi_extra=takes(Tell))
 async def tell(name: StudyName, request: Request) -> Response:
     """Store results. The reply comes once they are on disk."""
     name, room = study_name(name), waiting_room(request)
-    reply, next_ask, key = await room.tell(request, name, await read_body(request, Tell))
-    if next_ask:
+    (reply, asker, _), first_answer = await room.tell(name, Teller(await read_body(request, Tell), author(request)))
+    if asker:
         # The value is stored, and the reply must say so whatever becomes of the ask.
         try:
-            reply["next"] = await room.ask(request, name, next_ask, key)
+            if isinstance(first_answer, Exception):
+                raise first_answer
+            reply["next"] = await room.ask(request, name, asker, first_answer)
         except Exception as error:
             if not isinstance(error, Refusal):
                 logger.exception("The ask after a tell failed")

@@ -1,12 +1,14 @@
 """What `Database` needs to know of each kind of database."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
 from sqlalchemy import URL, NullPool, create_engine
 
 from asktell_service.errors import DiskFull, Unavailable
+from asktell_service.storage.statements import Session
 
 # How long a request waits for another's write before it is told to come again.
 BUSY_SECONDS = 30
@@ -18,15 +20,14 @@ class Contended(Unavailable):
 
 class Backend(ABC):
     label: str  # for people: it holds no password
-    begin: str
+    session: Callable[[Any], Session]  # from a connection
+    quick_jobs: int  # how many short requests gain from running side by side
     remedy: str  # for a database that cannot be opened
 
-    def __init__(self, url: URL, **settings: Any) -> None:
+    def __init__(self, url: URL) -> None:
         self.url = url
-        # For the dialect and for migrations. Transactions are begun and ended by hand.
-        self.engine = create_engine(
-            url, creator=self.connect, poolclass=NullPool, isolation_level="AUTOCOMMIT", **settings
-        )
+        # For migrations. Transactions are begun and ended by hand.
+        self.engine = create_engine(url, creator=self.connect, poolclass=NullPool, isolation_level="AUTOCOMMIT")
 
     @abstractmethod
     def connect(self) -> Any:

@@ -54,7 +54,7 @@ class Database:
         connection = None
         try:
             connection = self._take()
-            yield Session(connection, self.engine.dialect)
+            yield self.backend.session(connection)
         except self._error as error:
             if (refusal := self.backend.refusal(error)) is None:
                 raise
@@ -71,15 +71,14 @@ class Database:
     def write(self, study: str | None = None) -> Iterator[Session]:
         """One transaction: on disk when the block ends, undone if it raises."""
         with self.backend.turn_to_write(study), self.read() as session:
-            connection = session.connection
-            connection.execute(self.backend.begin)
+            session.begin()
             try:
                 yield session
-                connection.execute("COMMIT")
+                session.commit()
             except BaseException:
                 # The database may have rolled back already, or be gone.
                 with suppress(self._error):
-                    connection.execute("ROLLBACK")
+                    session.connection.execute("ROLLBACK")
                 raise
 
     def retrying(self, work: Callable[[], Result]) -> Result:

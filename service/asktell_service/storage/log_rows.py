@@ -33,7 +33,8 @@ def receipts_of(session: Session, study_id: int, keys: list[str]) -> dict[str, A
 
 def add_receipts(session: Session, study_id: int, answers: dict[str, Any]) -> None:
     rows = [{"study_id": study_id, "key": key, "answer": to_json(answer)} for key, answer in answers.items()]
-    session.run_many(_ADD_RECEIPT, rows)
+    if rows:
+        session.run_many(_ADD_RECEIPT, rows)
 
 
 def replace_receipt(session: Session, study_id: int, key: str, answer: Any) -> None:

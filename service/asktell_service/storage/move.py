@@ -19,7 +19,6 @@ from asktell_service.storage.migrate import MOVED_SUFFIX
 from asktell_service.storage.records import to_json
 from asktell_service.storage.schema import metadata, studies, tokens
 from asktell_service.storage.sqlite import MOVED_MESSAGE
-from asktell_service.storage.statements import Session
 
 _TRIGGERS = {
     f"moved_{table}_{action.lower()}": f"BEFORE {action} ON {table}"
@@ -41,7 +40,7 @@ def move(source: Database, target: Database) -> Moved:
             with closing(target.backend.connect()) as new:
                 new.execute("BEGIN")
                 take_time(new)
-                study_rows.lock_creation(Session(new, target.engine.dialect))
+                study_rows.lock_creation(target.backend.session(new))
                 old.execute("BEGIN IMMEDIATE")
                 moved = _copy(old, new)
                 _fence(old)

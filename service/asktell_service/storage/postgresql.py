@@ -1,7 +1,6 @@
 """PostgreSQL, set up so that neither its defaults nor a frozen peer can cost a result or lock a study."""
 
 import logging
-import select
 from contextlib import nullcontext, suppress
 from typing import Any
 
@@ -10,6 +9,7 @@ from sqlalchemy import URL
 
 from asktell_service.errors import Unavailable
 from asktell_service.storage.backend import Backend, Contended, away, disk_full
+from asktell_service.storage.pipeline import Connection, PipelinedSession, is_ready
 
 logger = logging.getLogger(__name__)
 
@@ -53,7 +53,8 @@ _OUTAGES = (
 
 
 class Postgresql(Backend):
-    begin = "BEGIN"
+    session = PipelinedSession
+    quick_jobs = 4
     remedy = "Check the URL, and that PostgreSQL is running."
 
     def __init__(self, url: URL, label: str) -> None:
@@ -62,19 +63,20 @@ class Postgresql(Backend):
         _, given = self.engine.dialect.create_connect_args(url)
         self._settings: dict[str, Any] = {**_CONNECTION, **given, "client_encoding": "utf8", "context": None}
 
-    def connect(self) -> psycopg.Connection[Any]:
-        connection = psycopg.connect(autocommit=True, **self._settings)
+    def connect(self) -> Connection:
+        # If psycopg prepared statements, it would drop ours with its own at each ROLLBACK.
+        connection = Connection.connect(autocommit=True, prepare_threshold=None, **self._settings)
         connection.execute(_SESSION)
         return connection
 
     def turn_to_write(self, study: str | None) -> nullcontext[None]:
         return nullcontext()
 
-    def is_usable(self, connection: psycopg.Connection[Any], idle_seconds: float) -> bool:
+    def is_usable(self, connection: Connection, idle_seconds: float) -> bool:
         if connection.closed or connection.pgconn.transaction_status != psycopg.pq.TransactionStatus.IDLE:
             return False
         # Asked nothing, the database speaks only to say goodbye.
-        if idle_seconds > TRUSTED_SECONDS or _is_readable(connection.pgconn.socket):
+        if idle_seconds > TRUSTED_SECONDS or is_ready(connection.pgconn.socket, wait=False):
             try:
                 connection.execute("")
             except psycopg.Error:
@@ -88,19 +90,10 @@ class Postgresql(Backend):
             return disk_full()
         return away() if isinstance(error, _OUTAGES) else None
 
-    def after_failure(self, connection: psycopg.Connection[Any], error: Exception) -> None:
+    def after_failure(self, connection: Connection, error: Exception) -> None:
         if isinstance(error, psycopg.errors.LockNotAvailable):
             with suppress(psycopg.Error):
                 if connection.execute(_END_FROZEN).fetchall():
                     logger.warning("Ended the transaction of a server that was silent for %d s.", FROZEN_SECONDS)
         elif not isinstance(error, _CONFLICTS):
             connection.close()
-
-
-def _is_readable(socket: int) -> bool:
-    # select() cannot take a descriptor above 1,023, but Windows has no poll() and no such limit.
-    if not hasattr(select, "poll"):
-        return bool(select.select([socket], [], [], 0)[0])
-    poller = select.poll()
-    poller.register(socket, select.POLLIN)
-    return bool(poller.poll(0))

@@ -42,12 +42,15 @@ class _Plan:
     advance: Advance | None = None
 
 
-def ask(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
-    """A reply for each asker, or None for one that must ask again. It never waits: see `api.waiting`."""
+def ask(service: Service, name: str, askers: list[Asker], new_at: Study | None = None) -> list[Reply | None]:
+    """A reply for each asker, or None for one that must ask again. It never waits: see `api.waiting`.
+
+    `new_at` saves two queries: it is the study at a moment, just now, when none of the askers had been answered.
+    """
     group = independent(askers)
     for attempt in range(ATTEMPTS):
         try:
-            return _attempt(service, name, group) + [None] * (len(askers) - len(group))
+            return _attempt(service, name, group, None if attempt else new_at) + [None] * (len(askers) - len(group))
         except _Overtaken:
             time.sleep(random.uniform(0, 0.001 * attempt))
         except UnreadableState as error:
@@ -55,16 +58,16 @@ def ask(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
     raise Unavailable("busy", "Other asks on this study kept coming first. Send the same request again.")
 
 
-def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
+def _attempt(service: Service, name: str, askers: list[Asker], new_at: Study | None) -> list[Reply | None]:
     with service.database.read() as session:
-        study = service.study(session, name)
+        study = new_at or service.study(session, name)
         memory = service.memory(session, study)
     if study.cache and (adopted := sharing.adopt(service, study)):
         study = adopted
         with service.database.read() as session:
             memory = service.memory(session, study)
     with memory.lock:
-        plan = _plan(service, study, memory, askers)
+        plan = _plan(service, study, memory, askers, may_repeat=study is not new_at)
         if any(share.claims for share in plan.shares) or _is_news(plan):
             study = _commit(service, plan, memory)
         if not any(share.trials for share in plan.shares):
@@ -78,10 +81,10 @@ def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | N
     ]
 
 
-def _plan(service: Service, study: Study, memory: Memory, askers: list[Asker]) -> _Plan:
+def _plan(service: Service, study: Study, memory: Memory, askers: list[Asker], may_repeat: bool) -> _Plan:
     with service.database.read() as session:
         # The receipts come first, so that the memory knows every trial that they name.
-        plan = _Plan(study, read_shares(session, study, askers))
+        plan = _Plan(study, read_shares(session, study, askers) if may_repeat else list(map(Share, askers)))
         repeats = [share for share in plan.shares if share.receipt]
         memory.catch_up(session, service.study(session, study.name) if repeats else study)
         for share in repeats:

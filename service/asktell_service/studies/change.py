@@ -33,6 +33,9 @@ class Change:
             self.study.revision += 1
             self.study.updated_at = self.now
 
+    def has_written(self, trial: Trial) -> bool:
+        return trial.revision > self._study_as_read["revision"]
+
     def prefetch(self, ids: Sequence[int]) -> None:
         missing = [number for number in ids if number not in self._read and number not in self._new]
         self._read.update(trial_rows.find(self.session, self.study.id, missing))

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 from asktell_service.errors import Conflict, FieldError, Unavailable
 from asktell_service.search.definition import Value
 from asktell_service.storage import log_rows, trial_rows
-from asktell_service.storage.records import Trial
+from asktell_service.storage.records import Study, Trial
 from asktell_service.studies.change import Change
 from asktell_service.studies.readings import Reading, read_result, read_settings
 from asktell_service.studies.requests import Ask, Report, Tell
 from asktell_service.studies.service import Service
+from asktell_service.studies.shares import Asker
 from asktell_service.studies.views import Reply, best_view, present, trial_view
 
 # Larger tells gain nothing from sharing a commit, and would hold the study for longer.
@@ -21,8 +22,8 @@ GROUP_RESULTS = 1_000
 
 class Told(NamedTuple):
     reply: Reply
-    next_ask: Ask | None = None  # for `ask`, with the key under which a repeated tell finds the same trials
-    next_key: str | None = None
+    next_asker: Asker | None = None  # for `ask`
+    new_at: Study | None = None  # the study as the tell left it, if that ask cannot have been answered before
 
 
 class Teller(NamedTuple):
@@ -50,15 +51,20 @@ def tell(service: Service, name: str, tellers: list[Teller]) -> list[Told | Exce
     except Exception as error:
         answers = tell(service, name, group[: len(stored)]) if 0 < len(stored) < len(group) else [error]
     else:
-        answers = [_told(change, teller.request, trials) for teller, trials in zip(group, stored, strict=True)]
+        answers = [_told(change, teller, trials) for teller, trials in zip(group, stored, strict=True)]
     return answers + [None] * (len(tellers) - len(answers))
 
 
-def _told(change: Change, request: Tell, trials: list[Trial]) -> Told:
+def _told(change: Change, teller: Teller, trials: list[Trial]) -> Told:
+    request = teller.request
     views = [trial_view(change.definition, trial) for trial in trials]
     told = {"trial": views[0]} if request.results is None else {"trials": views}
     reply = present({**told, "best": best_view(change.definition, change.study)})
-    return Told(reply, *_next_ask(request, request.ask, trials)) if request.ask else Told(reply)
+    if request.ask is None:
+        return Told(reply)
+    # The ask's key names the trials, so it is new if one of their results is.
+    is_new = request.ask.request_id is None and any(map(change.has_written, trials))
+    return Told(reply, _next_asker(teller, request.ask, trials), change.study if is_new else None)
 
 
 def _record_all(change: Change, teller: Teller) -> list[Trial]:
@@ -194,7 +200,9 @@ def _is_on_record(trial: Trial, reading: Reading, settings: list[Value] | None) 
     return any(map(matches, [vars(trial), *(trial.corrections or ())]))
 
 
-def _next_ask(request: Tell, ask: Ask, trials: list[Trial]) -> tuple[Ask, str | None]:
+def _next_asker(teller: Teller, ask: Ask, trials: list[Trial]) -> Asker:
+    """Its key is the same when the tell is repeated, which then finds the same trials."""
+    request = teller.request
     worker = ask.worker or request.worker
     if worker is None and all(trial.offers == 1 for trial in trials):
         # The teller can only be the worker that asked, and it must get its trial back after a reboot.
@@ -202,7 +210,8 @@ def _next_ask(request: Tell, ask: Ask, trials: list[Trial]) -> tuple[Ask, str | 
         worker = holders.pop() if len(holders) == 1 else None
     if worker != ask.worker:
         ask = ask.model_copy(update={"worker": worker})
-    if not trials:
-        return ask, request.receipt_key("next")
+    if ask.request_id is not None or not trials:
+        return Asker(ask, ask.receipt_key("ask") or request.receipt_key("next"), teller.author)
     identity = repr((sorted(trial.id for trial in trials), worker, request.request_id))
-    return ask, "next\n" + hashlib.blake2b(identity.encode(), digest_size=12).hexdigest()
+    key = "next\n" + hashlib.blake2b(identity.encode(), digest_size=12).hexdigest()
+    return Asker(ask, key, teller.author)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Simplex:
     def value(self) -> float:
         return float(self.values[0])
 
-    @property
+    @cached_property
     def step(self) -> float:
         return float(np.abs(self.vertices - self.point).max())
 
@@ -73,7 +74,7 @@ def replace_worst(
         new_vertices[-1], new_values[-1] = vertex, value
         return ordered(new_vertices, new_values)
 
-    def measure(vertex: Vector, why: str, *likely: Vector) -> Steps[float]:
+    def measure(vertex: Vector, why: str, *likely: Vector) -> "Steps[float]":
         samples = yield Evaluate([vertex], why, likely)
         if seen is not None:
             seen.extend(samples)
