@@ -31,6 +31,8 @@ def read_fields(body: bytes, content_type: str) -> Any:
     """JSON or form fields as plain data. An empty body has no fields."""
     if content_type.lower().startswith("multipart/form-data"):
         return nest(_multipart(body, content_type))
+    if body.startswith(b'{"') and body.endswith(b"}") and body.isascii():
+        return parse_json(body.decode())
     text = decode(body, content_type).strip("\x00\x1a\ufeff \t\r\n")
     if text[:3].upper() in ("%7B", "%5B"):
         text = unquote_plus(text)

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 
 import orjson
 from fastapi import Path, Request, Response
-from starlette.requests import ClientDisconnect
 
 from asktell_service import limits
 from asktell_service.api.bodies import form_fields, read_fields
@@ -75,21 +74,31 @@ def trial_number(text: str) -> int:
     return parse(_TrialPath, {"id": text}).id
 
 
+def header(request: Request, name: bytes) -> str:
+    """The first header of this lower-case name, or nothing."""
+    for key, value in request.scope["headers"]:
+        if key == name:
+            return value.decode("latin-1")
+    return ""
+
+
 async def read_bytes(request: Request, limit: int) -> bytes:
-    too_large = TooLarge("too_large", f"The body is over {limit // 2**20} MiB. Send it in several parts.")
-    declared = request.headers.get("content-length", "")
+    declared = header(request, b"content-length")
     if declared.isdecimal() and (len(declared) > 18 or int(declared) > limit):
-        raise too_large
+        raise _too_large(limit)
     chunks, size = [], 0
-    try:
-        async for chunk in request.stream():
-            size += len(chunk)
-            if size > limit:
-                raise too_large
-            chunks.append(chunk)
-    except ClientDisconnect:
-        raise Unreadable("unreadable", "The connection closed before the body was complete. Send it again.") from None
-    return b"".join(chunks)
+    while (message := await request.receive())["type"] == "http.request":
+        chunks.append(message.get("body", b""))
+        size += len(chunks[-1])
+        if size > limit:
+            raise _too_large(limit)
+        if not message.get("more_body"):
+            return b"".join(chunks)
+    raise Unreadable("unreadable", "The connection closed before the body was complete. Send it again.")
+
+
+def _too_large(limit: int) -> TooLarge:
+    return TooLarge("too_large", f"The body is over {limit // 2**20} MiB. Send it in several parts.")
 
 
 def query_fields(request: Request) -> dict[str, Any]:
@@ -109,7 +118,7 @@ async def read_body(request: Request, model: type[Parsed]) -> Parsed:
     body = await read_bytes(request, limits.BODY_BYTES)
 
     def read() -> Parsed:
-        fields, query = read_fields(body, request.headers.get("content-type", "")), query_fields(request)
+        fields, query = read_fields(body, header(request, b"content-type")), query_fields(request)
         if model is Tell and isinstance(fields, list):
             fields = {"results": fields}
         if query and isinstance(fields, dict):

@@ -20,14 +20,28 @@ class Groups(Generic[Item, Answer]):
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
     def is_busy(self, name: str) -> bool:
-        return name in self._tasks
+        return name in self._lines
 
     async def join(self, name: str, item: Item) -> Answer:
+        if name not in self._lines:
+            return await self._serve_alone(name, item)
         answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
-        self._lines.setdefault(name, []).append((item, answer))
-        if name not in self._tasks:
-            self._tasks[name] = asyncio.create_task(self._drain(name))
+        self._lines[name].append((item, answer))
         return await answer
+
+    async def _serve_alone(self, name: str, item: Item) -> Answer:
+        line = self._lines[name] = []
+        try:
+            (result,) = await self._serve(name, [item])
+        finally:
+            if line:
+                self._tasks[name] = asyncio.create_task(self._drain(name))
+            else:
+                del self._lines[name]
+        if isinstance(result, Exception):
+            raise result
+        assert result is not None
+        return result
 
     async def _drain(self, name: str) -> None:
         line = self._lines[name]

@@ -1,11 +1,15 @@
-"""Threads for blocking work. Quick jobs run in single file, since threads that share the GIL slow each other."""
+"""Threads for blocking work. Quick jobs run in single file, since threads that share the GIL slow each other.
+
+A `ThreadPoolExecutor` would start every job at once, and its futures cost a twentieth of an evaluation.
+"""
 
 import asyncio
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 # A job that has run this long is heavy or waits for something, and the next one starts beside it.
@@ -13,63 +17,84 @@ QUICK_SECONDS = 0.01
 
 Result = TypeVar("Result")
 Job = tuple[Callable[[], Any], asyncio.Future[Any]]
+Inbox = SimpleQueue[Job | None]
 
 
 class Threads:
     def __init__(self, count: int, quick_jobs: int) -> None:
         """At most `count` jobs run at once, and at most `quick_jobs` that have only just begun."""
-        self._executor = ThreadPoolExecutor(count, "asktell")
         self._count, self._quick_jobs = count, quick_jobs
         self._lock = threading.Lock()
         self._backlog: deque[Job] = deque()
-        self._began: dict[Job, float] = {}
+        self._threads: dict[Inbox, threading.Thread] = {}
+        self._busy_since: dict[Inbox, float] = {}
+        self._idle: list[Inbox] = []
         self._is_watching = False
 
     def run(self, work: Callable[[], Result]) -> asyncio.Future[Result]:
         outcome: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
         self._backlog.append((work, outcome))
-        self._start_jobs()
+        self._hand_out()
+        if self._backlog and not self._is_watching:
+            self._watch()
         return outcome
 
     def close(self) -> None:
-        self._executor.shutdown()
-
-    def _start_jobs(self) -> None:
-        while job := self._next_job():
-            self._executor.submit(self._work, job)
-        if self._backlog and not self._is_watching:
-            self._is_watching = True
-            asyncio.get_running_loop().call_later(QUICK_SECONDS / 2, self._look_again)
-
-    def _look_again(self) -> None:
-        self._is_watching = False
-        self._start_jobs()
-
-    def _next_job(self, ended: Job | None = None) -> Job | None:
+        """Waits for the jobs that have begun."""
         with self._lock:
-            if ended:
-                del self._began[ended]
-            while self._backlog and self._backlog[0][1].cancelled():
-                self._backlog.popleft()
-            if not self._backlog or len(self._began) >= self._count:
-                return None
-            now = time.monotonic()
-            if sum(now - began < QUICK_SECONDS for began in self._began.values()) >= self._quick_jobs:
-                return None
-            job = self._backlog.popleft()
-            self._began[job] = now
-            return job
+            self._count = 0
+        for inbox, thread in self._threads.items():
+            inbox.put(None)
+            thread.join()
 
-    def _work(self, job: Job | None) -> None:
-        while job:
-            work, outcome = job
-            result, error = None, None
-            try:
-                result = work()
-            except BaseException as raised:
-                error = raised
-            job = self._next_job(ended=job)
+    def _watch(self) -> None:
+        """Nothing signals that a job has become slow."""
+        self._hand_out()
+        self._is_watching = bool(self._backlog)
+        if self._is_watching:
+            asyncio.get_running_loop().call_later(QUICK_SECONDS / 2, self._watch)
+
+    def _hand_out(self) -> None:
+        with self._lock:
+            while self._backlog and self._has_room(now := time.monotonic()):
+                inbox = self._idle.pop() if self._idle else self._start_thread()
+                self._busy_since[inbox] = now
+                inbox.put(self._backlog.popleft())
+
+    def _has_room(self, now: float) -> bool:
+        quick = [since for since in self._busy_since.values() if now - since < QUICK_SECONDS]
+        return len(self._busy_since) < self._count and len(quick) < self._quick_jobs
+
+    def _start_thread(self) -> Inbox:
+        inbox = Inbox()
+        thread = threading.Thread(target=self._serve, args=[inbox], name="asktell", daemon=True)
+        thread.start()
+        self._threads[inbox] = thread
+        return inbox
+
+    def _serve(self, inbox: Inbox) -> None:
+        while self._do(inbox.get(), inbox):
+            pass
+
+    def _do(self, job: Job | None, inbox: Inbox) -> bool:
+        """A function of its own, so that an idle thread keeps no result alive."""
+        if job is None:
+            return False
+        work, outcome = job
+        result, error = None, None
+        try:
+            result = None if outcome.cancelled() else work()
+        except BaseException as raised:
+            error = raised
+        with self._lock:
+            del self._busy_since[inbox]
+            self._idle.append(inbox)
+        if self._backlog:
+            self._hand_out()
+        # The event loop may have closed meanwhile.
+        with suppress(RuntimeError):
             outcome.get_loop().call_soon_threadsafe(_settle, outcome, result, error)
+        return True
 
 
 def _settle(outcome: asyncio.Future[Any], result: Any, error: BaseException | None) -> None:

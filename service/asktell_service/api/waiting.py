@@ -1,9 +1,11 @@
 """Asks and tells take turns on each study, and asks wait for work without holding a thread or a connection."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from fastapi import Request
 
@@ -61,7 +63,7 @@ class WaitingRoom:
     async def tell(self, name: str, teller: Teller) -> tuple[Told, Reply | Exception | None]:
         """Also the first answer to the tell's ask, if that could be had at once."""
         # On a quiet study nobody waits behind the ask, so it need not change threads again.
-        if teller.request.ask and name not in self._queues and not self._tells.is_busy(name):
+        if teller.request.ask and not (name in self._queues or self._tells.is_busy(name)):
             async with self.turn(name):
                 return await self._run(tell_and_ask, name, teller)
         told = await self._tells.join(name, teller)
@@ -69,16 +71,16 @@ class WaitingRoom:
         return told, None
 
     async def ask(self, request: Request, name: str, asker: Asker, first_answer: Reply | None = None) -> Reply:
-        loop, body = asyncio.get_running_loop(), asker.request
-        deadline = loop.time() + body.wait
+        began = time.monotonic()
+        reply = first_answer or await self._asks.join(name, asker)
+        if not asker.request.wait or not self._is_worth_waiting(reply):
+            return reply
+        return await self._wait(request, name, asker, reply, asker.request.wait - (time.monotonic() - began))
 
-        async def attempt() -> Reply:
-            return await self._asks.join(name, asker)
-
+    async def _wait(self, request: Request, name: str, asker: Asker, reply: Reply, seconds: float) -> Reply:
+        loop = asyncio.get_running_loop()
+        deadline, attempt = loop.time() + seconds, partial(self._asks.join, name, asker)
         with self._queue(name) as queue:
-            reply = first_answer or await attempt()
-            if not body.wait or not self._is_worth_waiting(reply):
-                return reply
             async with self._waiting(request) as hung_up:
                 try:
                     async with asyncio.timeout_at(deadline):
@@ -100,8 +102,9 @@ class WaitingRoom:
             return reply
 
     async def _serve_asks(self, name: str, askers: list[Asker]) -> list[Reply | None]:
-        async with self.turn(name):
-            return await self._run(ask, name, askers)
+        with self._queue(name) as queue:
+            async with queue.turn:
+                return await self._run(ask, name, askers)
 
     def _is_worth_waiting(self, reply: Reply) -> bool:
         return reply["status"] in ("wait", "paused") and not self._closed

@@ -56,14 +56,14 @@ class _Column:
         self._buffer: NDArray[Any] = np.empty((0, *shape), dtype)
         self.rows = self._buffer
 
-    def extend(self, rows: NDArray[Any]) -> None:
+    def extend(self, rows: NDArray[Any] | list[float]) -> None:
         start, end = len(self.rows), len(self.rows) + len(rows)
         if end > len(self._buffer):
             self._buffer = np.empty((end + end // 2, *self._buffer.shape[1:]), self._buffer.dtype)
             self._buffer[:start] = self.rows
         self._buffer[start:end] = rows
         self.rows = self._buffer[:end]
-        self.rows.flags.writeable = False
+        self.rows.setflags(write=False)
 
 
 class History:
@@ -85,6 +85,7 @@ class History:
         self._index = PointIndex(space)
         self.metrics: dict[int, Mapping[str, float]] = {}
         self.best_row: int | None = None  # by rank, among the rows that are inside and did not fail
+        self._best_rank = (math.inf, math.inf)
 
     def __len__(self) -> int:
         return len(self._values.rows)
@@ -179,49 +180,49 @@ class History:
     def extend(self, results: Sequence[Result]) -> None:
         if not results:
             return
-        first, sign = len(self), self._definition.sign
-        points, held = self._space.to_scaled([result.values for result in results])
-        values, constraints, violations = self._scores(results, sign)
-        inside, numbers = self._space.contains(points), np.arange(first, first + len(results))
-        if self._space.held_count:
+        first, space = len(self), self._space
+        points, held = space.to_scaled([result.values for result in results])
+        values, constraints, violations = self._scores(results)
+        inside, numbers = space.contains(points), range(first, first + len(results))
+        if space.held_count:
             on_slice = ~held.any(axis=1)
             inside &= on_slice
-            self._index.add(points[on_slice], numbers[on_slice].tolist())
+            self._index.add(points[on_slice], np.compress(on_slice, numbers).tolist())
         else:
-            self._index.add(points, numbers.tolist())
-        for column, rows in (
-            (self._points, points),
-            (self._held, held),
-            (self._values, values),
-            (self._constraints, constraints),
-            (self._violations, violations),
-            (self._inside, inside),
+            self._index.add(points, list(numbers))
+        self._points.extend(points)
+        self._held.extend(held)
+        self._values.extend(values)
+        self._constraints.extend(constraints)
+        self._violations.extend(violations)
+        self._inside.extend(inside)
+        for row, result, is_inside, value, violation in zip(
+            numbers, results, inside.tolist(), values, violations, strict=True
         ):
-            column.extend(rows)
-        for row, result in enumerate(results, first):
             if result.metrics:
                 self.metrics[row] = result.metrics
             if result.gradient is not None:
-                self._gradients[row] = sign * self._space.scale_gradient(result.values, result.gradient)
+                self._gradients[row] = self.sign * space.scale_gradient(result.values, result.gradient)
             if result.asked is not None:
                 self._answer_ask(row, result.asked)
-        self._track_best(numbers[inside & (values < math.inf)])
+            if is_inside and value < math.inf and (violation, value) < self._best_rank:
+                self.best_row, self._best_rank = row, (violation, value)
 
-    def _scores(self, results: Sequence[Result], sign: float) -> tuple[Vector, Matrix, Vector]:
+    def _scores(self, results: Sequence[Result]) -> tuple[list[float], Matrix, list[float]]:
+        """Values, constraints and violations."""
         # Clipped so that differences and sums of told numbers stay finite.
         huge = limits.MAGNITUDE**2
-        told = (
-            math.inf if r.value is None or math.isnan(r.value) else min(max(sign * r.value, -huge), huge)
+        told = [
+            math.inf if r.value is None or math.isnan(r.value) else min(max(self.sign * r.value, -huge), huge)
             for r in results
-        )
-        values = np.fromiter(told, float, len(results))
+        ]
         if not self.constraint_count:
-            return values, np.empty((len(results), 0)), np.where(values < math.inf, 0.0, math.inf)
+            return told, np.empty((len(results), 0)), [0.0 if value < math.inf else math.inf for value in told]
         constraints = np.clip([self._definition.excesses(r.metrics or {}) for r in results], -huge, huge)
-        violations = constraints.clip(0).sum(axis=1)
+        values, violations = np.array(told), constraints.clip(0).sum(axis=1)
         failed = np.isinf(values) | np.isnan(violations)
         values[failed], violations[failed], constraints[failed] = math.inf, math.inf, math.nan
-        return values, constraints, violations
+        return values.tolist(), constraints, violations.tolist()
 
     def _answer_ask(self, row: int, asked: Sequence[Value]) -> None:
         """File the result under the asked point too, or a direct search would ask for it for ever."""
@@ -229,10 +230,3 @@ class History:
         if not held.any():
             self._asked[row] = points[0]
             self._index.add(points, [~row])
-
-    def _track_best(self, rows: NDArray[np.intp]) -> None:
-        if len(rows):
-            values, violations, best = self.values, self.violations, self.best_row
-            row = int(rows[np.lexsort((values[rows], violations[rows]))[0] if len(rows) > 1 else 0])
-            if best is None or (violations[row], values[row]) < (violations[best], values[best]):
-                self.best_row = row

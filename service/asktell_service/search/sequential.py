@@ -102,7 +102,7 @@ class Sequential(Algorithm[OptionsT], Generic[OptionsT, StateT]):
             rows_used |= replay.rows_used
             hits += max(0, replay.hits - journal.hits)
             if not isinstance(result, Run):
-                journal = replace(journal, hits=max(replay.hits, journal.hits))
+                journal = replace(journal, hits=replay.hits) if replay.hits > journal.hits else journal
                 break
             run, result = result, EXHAUSTED
             journal = Journal(journal.iteration + 1, len(history), self.problem.remaining, 0, replay.advanced)
@@ -119,7 +119,7 @@ class Sequential(Algorithm[OptionsT], Generic[OptionsT, StateT]):
 
         if state is None or run is not saved.run:
             state = dump(Saved(run, journal))
-        elif journal != saved.journal:
+        elif journal is not saved.journal:
             state = {**state, "journal": dump(journal)}
         stop = self._final(result, history) if isinstance(result, Stop) and not candidates else None
         return Proposal(state, candidates, stop, hits, self.describe(run))
@@ -142,7 +142,8 @@ class Sequential(Algorithm[OptionsT], Generic[OptionsT, StateT]):
         """The needed points that nobody is measuring, then likely ones for the workers that are left over."""
         why = blocked.request.why
         needed = list(itertools.islice(filter(novelty.admit, blocked.missing), count))
-        spare = count - len(needed)
+        if not (spare := count - len(needed)):
+            return [Candidate(x, why) for x in needed], journal
         if self.problem.remaining is not None:
             # The last of the budget, about one iteration's worth, is kept for points that are certain to count.
             spare = min(spare, self.problem.remaining - len(needed) - 2 * self.space.n)

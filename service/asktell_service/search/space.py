@@ -84,7 +84,7 @@ class Space:
         return self.snap(np.minimum(np.maximum(points, self._lowest), self._highest))
 
     def contains(self, points: Matrix) -> Mask:
-        return np.asarray(((points >= self._floor) & (points <= self._ceiling)).all(axis=-1))
+        return np.logical_and.reduce((points >= self._floor) & (points <= self._ceiling), axis=-1)
 
     def resolution(self, point: Vector) -> Vector:
         """The distance to the next allowed value along each axis; 0 where it is continuous."""

@@ -45,6 +45,8 @@ def _names(kind: Any) -> list[str]:
 def _field(value: Any) -> Any:
     if value is None or type(value) in (int, str, bool):
         return value
+    if hasattr(value, "__dataclass_fields__"):
+        return dump(value)
     if not isinstance(value, np.ndarray) or value.size <= PACK_ABOVE:
         return _plain(value)
     packed = base64.b64encode(zlib.compress(value.tobytes(), level=1)).decode()
@@ -81,7 +83,8 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
         return lambda value: _array(value, arguments[0])
     if origin in (typing.Union, types.UnionType):
         (present,) = (argument for argument in arguments if argument is not type(None))
-        return lambda value: None if value is None else _reader(present)(value)
+        read_present = _reader(present)
+        return lambda value: None if value is None else read_present(value)
     if origin is list:
         read_item = _reader(arguments[0])
         return lambda value: [read_item(item) for item in value]
@@ -89,7 +92,8 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
         return lambda value: {key: _reader(arguments[1])(item) for key, item in value.items()}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
-        return lambda value: kind(**{name: _reader(hints[name])(item) for name, item in value.items()})
+        field_reader = functools.cache(lambda name: _reader(hints[name]))
+        return lambda value: kind(**{name: field_reader(name)(item) for name, item in value.items()})
     if kind in (float, int, bool, str):
         return kind
     if kind is Any or origin is typing.Literal:
