@@ -84,7 +84,7 @@ def optuna_step(url: str, name: str) -> Step:
     return step
 
 
-def in_turns(steps: dict[str, Step], rounds: int = 10, each: int = 30) -> dict[str, float]:
+def in_turns(steps: dict[str, Step], rounds: int = 20, each: int = 30) -> dict[str, float]:
     """Mean milliseconds per step in the median round. Taking turns shares out the machine's moods."""
     times: dict[str, list[float]] = {label: [] for label in steps}
     for _ in range(rounds + 1):

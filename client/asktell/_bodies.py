@@ -72,7 +72,7 @@ def _parameter(name: str, shape: Any) -> Mapping[str, Any]:
 
 def result_from(returned: Any) -> Json:
     """The fields of a tell, from what an objective returned: a value, or a mapping with one."""
-    if not isinstance(returned, Mapping):
+    if isinstance(returned, float) or not isinstance(returned, Mapping):
         if returned is None:
             raise ValueError("The objective returned None. Return the value, or NaN for a failed measurement.")
         return {"value": plain(returned)}

@@ -164,10 +164,10 @@ class StudyOperations(Generic[AnyTrial]):
         told = [self._addressed(trial, {"value": None} if got is None else result_from(got)) for trial, got in pairs]
         reply = (yield from self._outbox.send({"results": told})) if told else None
         stored = {data["id"]: data for data in reply["trials"]} if reply else {}
-        for trial, _ in pairs:
-            self._let_go(_id(trial))
+        for (trial, _), result in zip(pairs, told):
+            self._let_go(result["trial"])
             if isinstance(trial, TrialRecord):
-                trial.data = stored.get(trial.id, trial.data)
+                trial.data = stored.get(result["trial"], trial.data)
 
     def _add(
         self,
@@ -265,8 +265,10 @@ class StudyOperations(Generic[AnyTrial]):
         return (yield from self._connection.post(f"{self._path}/trials/{_id(trial)}/{action}", body))["trial"]
 
     def _addressed(self, trial: TrialRecord | int, result: Json) -> Json:
-        worker = _worker(trial)
-        return {"trial": _id(trial), **result, **({"worker": worker} if worker else {})}
+        addressed = {"trial": _id(trial), **result}
+        if worker := _worker(trial):
+            addressed["worker"] = worker
+        return addressed
 
     def _let_go(self, trial_id: int) -> None:
         if holder := self._holders.get(trial_id):

@@ -75,8 +75,7 @@ def as_finite(value: Any) -> float:
 
 
 def as_integer(value: Any) -> int:
-    value = unbox(value)
-    if type(value) is int:
+    if type(value) is int or type(value := unbox(value)) is int:
         return value
     number = as_finite(value)
     if not number.is_integer():
@@ -176,10 +175,12 @@ class Model(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_fields(cls, data: Any) -> Any:
+        known = cls.__pydantic_fields__
+        if type(data) is dict and data.keys() <= known.keys() and None not in data.values():
+            return data
         data = as_mapping(data)
         if not isinstance(data, Mapping):
             return data
-        known = cls.__pydantic_fields__
         cleaned = {}
         for key, value in data.items():
             field = key if key in known else str(key).strip().lower()

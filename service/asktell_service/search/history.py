@@ -153,7 +153,9 @@ class History:
         """`rows_at` for a batch, several times faster."""
         if len(points) == 1:
             return [self.rows_at(points[0])]
-        found = list(map(self._index.near, self._index.keys(points)))
+        found = self._index.near_each(points)
+        if not any(found):
+            return found
         lone = [place for place, labels in enumerate(found) if len(labels) == 1 and labels[0] >= 0]
         gaps = np.abs(self.points[[found[place][0] for place in lone]] - points[lone])
         settled = set(np.compress(np.all(gaps <= self._space.tolerance(points[lone]), axis=1), lone).tolist())

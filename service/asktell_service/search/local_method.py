@@ -96,9 +96,9 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
 
     def resolved(self, point: Vector, step: float) -> bool:
         """Whether a step that has just been halved is too fine to be of use."""
-        if step < self.options.tolerance or step < self.space.tolerance(point).min():
+        if step < self.options.tolerance or step < min(self.space.tolerance(point).tolist()):
             return True
-        return bool(self.space.discrete.all() and 2 * step <= self.space.resolution(point).min())
+        return bool(all(self.space.discrete) and 2 * step <= self.space.resolution(point).min())
 
     def first_run(self, history: History) -> Run:
         origin = self.problem.first_point(history)

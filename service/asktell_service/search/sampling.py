@@ -7,7 +7,7 @@ import numpy as np
 from asktell_service.search.algorithm import Stop
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
-from asktell_service.search.index import Key, PointIndex
+from asktell_service.search.index import PointIndex
 from asktell_service.search.space import Space
 
 EXHAUSTED = Stop("exhausted", "Every point that the method can reach has been measured.")
@@ -26,18 +26,24 @@ class Novelty:
         self.cache_hits = 0
 
     def admit(self, point: Vector) -> bool:
-        return self._admit(point, self._history.rows_at(point), self._index.key(point))
+        return self._admit(point, self._history.rows_at(point))
 
     def admit_each(self, points: Matrix) -> list[bool]:
         """`admit` for a batch, several times faster."""
         if len(points) == 1:
             return [self.admit(points[0])]
-        return list(map(self._admit, points, self._history.rows_at_each(points), self._index.keys(points)))
+        known = self._history.rows_at_each(points)
+        if any(known) or not self._index.are_apart(points):
+            return list(map(self._admit, points, known))
+        self._index.add(points, list(range(len(self._taken), len(self._taken) + len(points))))
+        self._taken.extend(points)
+        return [True] * len(points)
 
-    def _admit(self, point: Vector, rows: list[int], key: Key) -> bool:
+    def _admit(self, point: Vector, rows: list[int]) -> bool:
         if rows:
             self.cache_hits += 1
             return False
+        key = self._index.key(point)
         near = self._index.near(key)
         if near and self._space.is_among(point, np.array([self._taken[label] for label in near])):
             return False

@@ -1,9 +1,11 @@
 """Reads records from rows, and writes them back."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import fields
 from functools import lru_cache
+from itertools import compress, repeat
+from operator import is_not
 from typing import Any, Generic, TypeVar
 
 import orjson
@@ -15,6 +17,7 @@ from asktell_service.storage.statements import Row, Session, Statement, placehol
 
 Record = TypeVar("Record", Study, Trial, Event)
 Fields = dict[str, Any]
+Columns = tuple[str, ...]
 
 
 class Mapper(Generic[Record]):
@@ -26,6 +29,7 @@ class Mapper(Generic[Record]):
         self._keys = tuple(table.primary_key.columns.keys())
         self.names = [field.name for field in fields(record)]
         self.columns = [table.c[name] for name in self.names]
+        self._blank: Fields = dict.fromkeys(self.names)
         self._json_fields = json_fields
         self._json_positions = [self.names.index(name) for name in json_fields]
         self._insert = lru_cache(maxsize=256)(self._insert_statement)
@@ -38,41 +42,38 @@ class Mapper(Generic[Record]):
                 cells[position] = orjson.loads(cells[position])
         return self._record(*cells)
 
-    def to_row(self, values: Fields) -> Fields:
+    def to_row(self, record: Record, columns: Container[str]) -> Fields:
+        """Every field, with those among `columns` ready to be stored."""
+        row = vars(record).copy()
         for name in self._json_fields:
-            if values.get(name) is not None:
-                values[name] = to_json(values[name])
-        return values
+            if row[name] is not None and name in columns:
+                row[name] = to_json(row[name])
+        return row
 
     def add(self, session: Session, records: Iterable[Record]) -> None:
-        rows = ({name: value for name, value in vars(record).items() if value is not None} for record in records)
-        self._write(session, self._insert, rows)
+        self._write(session, self._insert, zip(repeat(self._blank), records))
 
     def save(self, session: Session, edits: Iterable[tuple[Fields, Record]]) -> None:
         """Each edit is a record's fields as they were read, and the record. Lists are replaced, never changed."""
-        keys = self._keys
-        rows = (
-            {name: value for name, value in vars(record).items() if value is not before[name] or name in keys}
-            for before, record in edits
-        )
-        self._write(session, self._update, (row for row in rows if len(row) > len(keys)))
+        self._write(session, self._update, edits)
 
     def _write(
-        self, session: Session, statement: Callable[[tuple[str, ...]], Statement], rows: Iterable[Fields]
+        self, session: Session, statement: Callable[[Columns], Statement], edits: Iterable[tuple[Fields, Record]]
     ) -> None:
         by_columns = defaultdict(list)
-        for row in rows:
-            by_columns[tuple(row)].append(self.to_row(row))
-        for columns, alike in by_columns.items():
-            session.run_many(statement(columns), alike)
+        for before, record in edits:
+            # A dataclass sets its fields in the order of `names`.
+            if changed := tuple(compress(self.names, map(is_not, before.values(), vars(record).values()))):
+                by_columns[changed].append(self.to_row(record, changed))
+        for columns, rows in by_columns.items():
+            session.run_many(statement(columns), rows)
 
-    def _insert_statement(self, columns: tuple[str, ...]) -> Statement:
+    def _insert_statement(self, columns: Columns) -> Statement:
         return Statement(insert(self._table).values(placeholders(columns)).inline())
 
-    def _update_statement(self, columns: tuple[str, ...]) -> Statement:
+    def _update_statement(self, columns: Columns) -> Statement:
         this_row = (self._table.c[key] == bindparam(key) for key in self._keys)
-        changed = placeholders(name for name in columns if name not in self._keys)
-        return Statement(update(self._table).where(*this_row).values(changed))
+        return Statement(update(self._table).where(*this_row).values(placeholders(columns)))
 
 
 STUDY = Mapper(Study, schema.studies, "best", "report", "adopted")

@@ -27,6 +27,8 @@ _CONNECTION = {
     "keepalives_count": 3,
     "tcp_user_timeout": 20_000,
 }
+# If psycopg prepared statements, it would drop ours with its own at each ROLLBACK.
+_FIXED = {"client_encoding": "utf8", "context": None, "prepare_threshold": None}
 _SESSION = """
     SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false);
     SET default_transaction_isolation = 'read committed';
@@ -61,11 +63,10 @@ class Postgresql(Backend):
         super().__init__(url)
         self.label = label
         _, given = self.engine.dialect.create_connect_args(url)
-        self._settings: dict[str, Any] = {**_CONNECTION, **given, "client_encoding": "utf8", "context": None}
+        self._settings: dict[str, Any] = {**_CONNECTION, **given, **_FIXED}
 
     def connect(self) -> Connection:
-        # If psycopg prepared statements, it would drop ours with its own at each ROLLBACK.
-        connection = Connection.connect(autocommit=True, prepare_threshold=None, **self._settings)
+        connection = Connection.connect(autocommit=True, **self._settings)
         connection.execute(_SESSION)
         return connection
 

@@ -25,9 +25,7 @@ class Compiled(NamedTuple):
     constants: Values  # the values that the statement itself binds
 
     def arguments(self, values: Values) -> list[Any]:
-        if self.constants:
-            values = {**self.constants, **values}
-        return [values[name] for name in self.names]
+        return list(map(({**self.constants, **values} if self.constants else values).__getitem__, self.names))
 
 
 class Statement:

@@ -21,7 +21,7 @@ from asktell_service.storage.records import Study, Trial, to_json
 from asktell_service.studies import sharing
 from asktell_service.studies.change import Change
 from asktell_service.studies.idle import idle_reply
-from asktell_service.studies.leases import offer, withdraw
+from asktell_service.studies.leases import hand_over, offer, withdraw
 from asktell_service.studies.memory import Memory
 from asktell_service.studies.service import Service
 from asktell_service.studies.shares import Asker, Share, claim_open_trials, independent, read_shares, repeat_answer
@@ -124,7 +124,8 @@ def _commit(service: Service, plan: _Plan, memory: Memory) -> Study:
             state_json = to_json(advance.checkpoint.state)
 
     with service.changing(plan.study.name) as change:
-        study, new = change.study, []
+        study = change.study
+        new: Iterator[Trial] = iter(())
         if (study.id, study.search_revision) != (plan.study.id, plan.study.search_revision):
             raise _Overtaken
         claims = [brief for share in plan.shares for brief in share.claims]
@@ -137,8 +138,8 @@ def _commit(service: Service, plan: _Plan, memory: Memory) -> Study:
                 raise _Overtaken
             _record_advance(change, advance, state_json)
             whys = (candidate.why for candidate in advance.proposal.candidates)
-            new = [change.add("open", "ask", row, why=why) for row, why in zip(settings, whys, strict=True)]
-        _hand_out(change, plan.shares, iter(new))
+            new = (change.add("open", "ask", row, why=why) for row, why in zip(settings, whys, strict=True))
+        _hand_out(change, plan.shares, new)
         change.touch()
         study.search_revision += 1
     if advance:
@@ -150,9 +151,12 @@ def _hand_out(change: Change, shares: list[Share], new: Iterator[Trial]) -> None
     first_answers: dict[str, Any] = {}
     for share in shares:
         request, key, change.author = share.asker
-        offered = [*(change.trial(brief.id) for brief in share.claims), *islice(new, share.wanted)]
+        offered = [change.trial(brief.id) for brief in share.claims]
         for trial in offered:
             offer(change, trial, request, share.repeat)
+        for trial in islice(new, share.wanted):
+            hand_over(change, trial, request)
+            offered.append(trial)
         share.trials = sorted(share.trials + offered, key=lambda trial: trial.id) if share.trials else offered
         if key and offered:
             answer = [[trial.id, trial.offers] for trial in share.trials]

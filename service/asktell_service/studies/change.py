@@ -140,8 +140,7 @@ class Change:
             self._edited[trial.id] = vars(trial).copy(), trial
 
     def _count(self, trial: Trial, step: int) -> None:
-        counter = "shared" if trial.source == "cache" else trial.state
-        setattr(self.study, counter, getattr(self.study, counter) + step)
+        vars(self.study)["shared" if trial.source == "cache" else trial.state] += step
         # Excluding a result does not give its evaluation back; withdrawing an open trial does.
         withdrawn = trial.state == "excluded" and trial.told_at is None
         if trial.source in ("ask", "unasked") and not withdrawn:

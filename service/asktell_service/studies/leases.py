@@ -21,10 +21,18 @@ def offer(change: Change, trial: Trial, request: Ask, repeat: bool) -> None:
             if trial.held:
                 message = f"The lease of {_name(trial.worker)} ran out; the trial goes to {_name(request.worker)}."
                 change.log("expired", message, trial.id)
-            trial.offers += 1
-            trial.held, trial.worker, trial.asked_at, trial.lease_seconds = 1, request.worker, change.now, None
-        trial.lease_seconds = request.lease_seconds or trial.lease_seconds or change.definition.lease_seconds
-        _renew(trial, change.now)
+            hand_over(change, trial, request)
+        else:
+            trial.lease_seconds = request.lease_seconds or trial.lease_seconds or change.definition.lease_seconds
+            _renew(trial, change.now)
+
+
+def hand_over(change: Change, trial: Trial, request: Ask) -> None:
+    """For the trial that was added last, or one that is being edited."""
+    trial.offers += 1
+    trial.held, trial.worker, trial.asked_at = 1, request.worker, change.now
+    trial.lease_seconds = request.lease_seconds or change.definition.lease_seconds
+    _renew(trial, change.now)
 
 
 def heartbeat(service: Service, name: str, number: int, request: Sender) -> Reply:

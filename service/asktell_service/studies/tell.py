@@ -75,7 +75,7 @@ def _record_all(change: Change, teller: Teller) -> list[Trial]:
             change,
             report,
             report.worker or request.worker,
-            report.receipt_key("tell") or request.receipt_key("tell", index),
+            (report.receipt_key("tell") or request.receipt_key("tell", index)) if report.trial is None else None,
             "" if request.results is None else f"results[{index}].",
         )
         for index, report in enumerate(teller.reports)

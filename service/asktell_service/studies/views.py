@@ -29,11 +29,15 @@ def params_view(definition: Definition, settings: Sequence[Value]) -> Reply:
 
 
 def point_view(definition: Definition, settings: Sequence[Value]) -> Reply:
+    return {"params": params_view(definition, settings), "x": _numbers(definition, settings)}
+
+
+def _numbers(definition: Definition, settings: Sequence[Value]) -> list[Value]:
     x = list(settings)
     for position, indices in definition.choice_indices.items():
         # A choice that was since removed has no index.
         x[position] = indices.get(x[position], -1)
-    return {"params": params_view(definition, settings), "x": x}
+    return x
 
 
 def offer_view(definition: Definition, trial: Trial) -> Reply:
@@ -47,7 +51,8 @@ def trial_view(definition: Definition, trial: Trial) -> Reply:
         {
             "id": trial.id,
             "state": trial.state,
-            **point_view(definition, trial.settings),
+            "params": params_view(definition, trial.settings),
+            "x": _numbers(definition, trial.settings),
             "asked": trial.asked and params_view(definition, trial.asked),
             "value": trial.value,
             "feasible": definition.is_feasible(trial.metrics or {}) if judged else None,
