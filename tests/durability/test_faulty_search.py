@@ -1,13 +1,16 @@
-"""An algorithm that raises, or a state that cannot be read, costs no measurement."""
+"""An algorithm that raises or hangs, or a state that cannot be read, costs no measurement."""
 
 import sqlite3
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 
 from asktell_service.algorithms.random_search import RandomSearch
 from asktell_service.local import open_transport
-from tests.support.api import Api
+from tests.support.api import Api, RemoteStudy
+from tests.support.client import wait_until
 
 
 @pytest.fixture
@@ -48,6 +51,48 @@ def test_a_tell_is_kept_when_the_ask_after_it_fails(study, monkeypatch):
     assert len(study.events("error")) == 1
     assert "error" not in study.post("update", algorithm="nelder-mead")
     assert study.take()["id"] == 5
+
+
+def test_results_are_stored_while_the_ask_after_a_tell_hangs(study, path, monkeypatch):
+    study.ask(count=3)
+    propose, hanging, go_on = RandomSearch.propose, threading.Event(), threading.Event()
+
+    def hangs(*arguments):
+        hanging.set()
+        go_on.wait(120)
+        return propose(*arguments)
+
+    def on_disk():
+        with closing(sqlite3.connect(path)) as connection:
+            return [value for (value,) in connection.execute("SELECT value FROM trials WHERE id > 3 ORDER BY id")]
+
+    monkeypatch.setattr(RandomSearch, "propose", hangs)
+    with ThreadPoolExecutor(3) as pool:
+        try:
+            first = pool.submit(study.tell, 4, -4, ask=True)
+            assert hanging.wait(120)
+            assert on_disk() == [-4, None, None]
+            study.tell(5, -5)
+            repeat, other = pool.submit(study.tell, 4, -4, ask=True), pool.submit(study.tell, 6, -6, ask=True)
+            wait_until(lambda: on_disk() == [-4, -5, -6])
+        finally:
+            go_on.set()
+        assert [call.result()["next"]["trials"][0]["id"] for call in (first, repeat, other)] == [7, 7, 8]
+
+
+def test_a_repeat_that_overtakes_its_tell_on_another_server_gets_the_same_trial(study, path, monkeypatch):
+    study.take()
+    propose, replies = RandomSearch.propose, []
+
+    def is_overtaken(*arguments):
+        monkeypatch.undo()
+        with Api("http://localhost", transport=open_transport(str(path))) as other:
+            replies.append(RemoteStudy(other, study.name).tell(4, -4, ask=True))
+        return propose(*arguments)
+
+    monkeypatch.setattr(RandomSearch, "propose", is_overtaken)
+    assert [study.tell(4, -4, ask=True)] == replies
+    assert study.get()["counts"]["open"] == 1
 
 
 @pytest.mark.parametrize("damage", ["body = '{broken'", "body = '{\"speed\": 1}'", "version = 99"])

@@ -74,6 +74,17 @@ def test_novelty_admits_each_new_point_once(results, pending, places):
     assert list(map(Novelty(study.space, study.history, open_points).admit, points)) == expected
 
 
+@pytest.mark.parametrize("again", [None, 0, 59, 60, 119])
+def test_novelty_finds_one_repeat_in_a_large_batch(again):
+    study, rows = new_study(), np.random.default_rng(0).random((120, 2)).tolist()
+    points = study.space.to_scaled(rows)[0]
+    novelty = Novelty(study.space, study.history, points[:0])
+    assert all(novelty.admit_each(points[:60]))
+    batch = points[60:] if again is None else np.vstack([points[60:], points[again] + 0.7 - 0.7])
+    assert novelty.admit_each(batch) == [True] * 60 + [False] * (again is not None)
+    assert not any(novelty.admit_each(points))
+
+
 def test_a_bulk_import_is_indexed_among_earlier_rows():
     study, rows = new_study(), np.random.default_rng(0).random((1000, 2)).tolist()
     for batch in (rows[:10], rows[10:900], rows[900:]):

@@ -1,0 +1,104 @@
+"""Statements sent to PostgreSQL together behave as if each had been sent alone."""
+
+import io
+from contextlib import closing
+
+import psycopg
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from sqlalchemy import func, select
+
+import asktell
+from asktell_service.storage import pipeline, token_rows, trial_rows
+from asktell_service.storage.database import Database
+from asktell_service.storage.statements import Statement
+from asktell_service.storage.token_rows import Token
+from tests.support.postgres import set_default
+
+
+@pytest.fixture
+def store(postgres):
+    with closing(Database(postgres.new_database())) as database:
+        yield database
+
+
+def save(store, *tokens):
+    with store.write() as session:
+        for token in tokens:
+            token_rows.save(session, token)
+
+
+def stored(store):
+    with store.read() as session:
+        return token_rows.all_tokens(session)
+
+
+def token(number, **fields):
+    return Token(f"name-{number}", f"digest-{number}", "read", None, float(number))._replace(**fields)
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@given(
+    st.none() | st.text(st.characters(codec="utf-8", exclude_characters="\0")) | st.just("'); DROP TABLE tokens; $1"),
+    st.floats(allow_nan=False),
+)
+def test_any_text_and_number_comes_back_as_it_went(store, text, number):
+    save(store, token(1, study=text, revoked_at=number))
+    assert repr(stored(store)) == repr([token(1, study=text, revoked_at=number)])
+
+
+@pytest.mark.parametrize("before", [1, pipeline.LONGEST_PIPELINE])
+@pytest.mark.parametrize(
+    ("flaw", "error"),
+    [({"digest": "digest-0"}, psycopg.errors.UniqueViolation), ({"study": "a\0b"}, psycopg.DataError)],
+)
+def test_one_refused_row_undoes_all_and_the_connection_goes_on(store, before, flaw, error):
+    with pytest.raises(error):
+        save(store, *map(token, range(before)), token(-1, **flaw), token(-2))
+    assert stored(store) == []
+    save(store, token(7))
+    assert stored(store) == [token(7)]
+
+
+def test_a_query_sees_the_writes_before_it_and_others_do_not(store):
+    with store.write() as session:
+        token_rows.save(session, token(1))
+        assert token_rows.all_tokens(session) == [token(1)]
+        assert stored(store) == []
+    assert stored(store) == [token(1)]
+
+
+def test_more_than_the_sockets_hold(store):
+    tokens = [token(number, study="x" * 100_000) for number in range(200)]
+    save(store, *tokens)
+    assert stored(store) == tokens
+
+
+def test_rare_statements_run_without_being_kept(store, monkeypatch):
+    monkeypatch.setattr(pipeline, "MOST_PREPARED", 2)
+    with store.read() as session:
+        for length in range(1, 6):
+            assert session.all(Statement(select(func.concat(*"a" * length)))) == [("a" * length,)]
+        assert session.connection.execute("SELECT count(*) FROM pg_prepared_statements").fetchone() == (2,)
+
+
+def test_a_plan_for_an_empty_table_does_not_outlive_its_growth(postgres, monkeypatch):
+    """While `trials` is empty, PostgreSQL finds a trial by scanning its whole study in another index."""
+    url = postgres.new_database()
+    with psycopg.connect(url, autocommit=True) as administrator, closing(Database(url)) as store:
+        administrator.execute("ALTER TABLE trials SET (autovacuum_enabled = false)")
+        set_default(url, "plan_cache_mode", "force_generic_plan")
+
+        def plan():
+            with store.read() as session:
+                trial_rows.find(session, 1, [1])
+                (name,) = (name for sql, name in session.connection.prepared.items() if "trials" in sql)
+                return str(session.connection.execute(f"EXPLAIN EXECUTE {name.decode()} (1, 1)").fetchall())
+
+        plan()
+        with asktell.local(url) as client:
+            study = client.study("grown", {"x": (0, 1)}, algorithm="random")
+            study.import_file(io.BytesIO(b"x,value\n" + b"".join(b"0.%d,1\n" % row for row in range(5_000))))
+        monkeypatch.setattr(pipeline, "PLAN_SECONDS", 0)
+        assert "trials_pkey" in plan()
