@@ -8,20 +8,18 @@ import logging
 import math
 import os
 import random
-import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, NamedTuple
 from urllib.parse import quote, urlencode
-from urllib.request import getproxies
 
 import httpx
 
+from asktell._address import DEFAULT_URL, http_settings, is_plain, parse_address
 from asktell._direct import DirectTransport, Success
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._steps import Effect, Steps, sleep
 
-DEFAULT_URL = "http://127.0.0.1:8000"
 TIMEOUT_SECONDS = 120.0
 LONGEST_TIMEOUT = 1e6  # sockets refuse infinity
 RETRY_SECONDS = 600.0
@@ -30,7 +28,6 @@ FIRST_CONTACT_SECONDS = 30.0
 CONNECT_SECONDS = 5.0
 LONGEST_PAUSE = 5.0
 DIRECT_BYTES = 2**16
-LOOPBACK = ("127.0.0.1", "localhost", "::1")
 TRY_AGAIN = frozenset({408, 429, 502, 503, 504, 507})
 
 log = logging.getLogger("asktell")
@@ -69,12 +66,12 @@ class Connection:
         http: httpx.Client | httpx.AsyncClient | None = None,
     ) -> None:
         given = url or (str(http.base_url) if http else "") or os.environ.get("ASKTELL_URL") or DEFAULT_URL
-        address = _parse_address(given)
+        address = parse_address(given)
         self.url = str(address.copy_with(username=None, password=None)).rstrip("/")
         self.retry_seconds = retry_seconds
         self.owns_http = http is None
         self._http: Any = http
-        self._open_http: Callable[[], Any] = lambda: http_class(**_http_settings(address))
+        self._open_http: Callable[[], Any] = lambda: http_class(**http_settings(address))
         self._timeout = min(timeout, LONGEST_TIMEOUT)
         self._connect_seconds = min(CONNECT_SECONDS, timeout)
         self._has_answered = False
@@ -87,7 +84,7 @@ class Connection:
             raise AskTellError("invalid", "The token holds a character that no token has. Copy it again.")
         if token:
             self._headers["Authorization"] = f"Bearer {token}"
-        is_direct = http is None and http_class is httpx.Client and _is_plain(address)
+        is_direct = http is None and http_class is httpx.Client and is_plain(address)
         self._direct = DirectTransport(address, self._headers, self._connect_seconds) if is_direct else None
 
     def get(self, path: str, *, patience: float | None = None, **query: Any) -> Steps[Json]:
@@ -234,34 +231,6 @@ class Connection:
 def _target(path: str, query: Mapping[str, Any]) -> str:
     given = {key: item for key, item in query.items() if item is not None}
     return f"{path}?{urlencode(given, errors='replace')}" if given else path
-
-
-def _parse_address(text: str) -> httpx.URL:
-    text = text.strip()
-    try:
-        address = httpx.URL(text if "://" in text else f"http://{text}")
-        if address.scheme in ("http", "https") and address.host and (address.port or 0) < 2**16:
-            return address.copy_with(query=None, fragment=None)
-    except (httpx.InvalidURL, ValueError):
-        pass
-    raise AskTellError("invalid", f"{text!r} is not a server's address. Give one such as {DEFAULT_URL}.")
-
-
-def _is_plain(address: httpx.URL) -> bool:
-    return address.scheme == "http" and not address.userinfo and (address.host in LOOPBACK or not getproxies())
-
-
-def _http_settings(address: httpx.URL) -> dict[str, Any]:
-    settings: dict[str, Any] = {
-        # A proxy named in the environment cannot reach this machine's loopback, but https needs its SSL_CERT_FILE.
-        "trust_env": address.scheme == "https" or address.host not in LOOPBACK,
-        # Each waiting worker holds a connection, and must not keep another's tell from getting one.
-        "limits": httpx.Limits(max_connections=None, max_keepalive_connections=64),
-    }
-    if address.scheme == "http":
-        # Loading the root certificates is slow, and plain HTTP has no use for them. This context trusts nobody.
-        settings["verify"] = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    return settings
 
 
 def _pauses() -> Iterator[float]:

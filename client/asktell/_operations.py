@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, SupportsFloat, TypeVar, Union
+from typing import Any, Generic, Protocol, SupportsFloat, TypeVar, Union
 
 from asktell._bodies import Parameters, given, new_request_id, parameter_list, plain, result_from, shorten
 from asktell._connection import Connection, Json, study_path
@@ -19,9 +19,6 @@ from asktell._records import Recommendation, TrialRecord
 from asktell._steps import Steps, sleep
 from asktell._waiting import Waiting
 
-if TYPE_CHECKING:
-    from asktell._worker import Worker
-
 AnyTrial = TypeVar("AnyTrial", bound=TrialRecord)
 AnyStudy = TypeVar("AnyStudy", bound="StudyOperations[Any]")
 Reading = Union[SupportsFloat, str, None]
@@ -32,13 +29,25 @@ PAGE = 5000
 NO_VALUE: Any = ...
 
 
+class Holder(Protocol):
+    """A loop that holds trials, as its study and its client see it."""
+
+    def tell(self, result: Json) -> Steps[Json | None]: ...
+
+    def forget(self, trial_id: int) -> None: ...
+
+    def give_back_unstarted(self) -> Steps[None]: ...
+
+    def leave(self) -> Steps[None]: ...
+
+
 class ClientOperations(Generic[AnyStudy]):
     _study_class: type[AnyStudy]
 
     def __init__(self, connection: Connection, spool: bool | str | os.PathLike[str] | None) -> None:
         self._connection = connection
         self._spool = state_directory() / "spool" if spool is True else Path(spool).absolute() if spool else None
-        self._workers: set[Worker[Any]] = set()
+        self._workers: set[Holder] = set()
 
     @property
     def url(self) -> str:
@@ -95,7 +104,7 @@ class StudyOperations(Generic[AnyTrial]):
         self._path = study_path(self.name)
         self._outbox = Outbox(self._connection, reply, client._spool)
         # The loop that handed out each open trial: its tell can fetch that loop's next trial too.
-        self._holders: dict[int, Worker[AnyTrial]] = {}
+        self._holders: dict[int, Holder] = {}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"

@@ -10,7 +10,8 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from asktell._connection import DEFAULT_URL, Connection, Json, study_path
+from asktell._address import DEFAULT_URL
+from asktell._connection import Connection, Json, study_path
 from asktell._errors import AskTellError
 from asktell._steps import run
 from asktell._sync import Client

@@ -1,56 +1,24 @@
 """What every route does with its request and its reply."""
 
 import unicodedata
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import orjson
 from fastapi import Path, Request, Response
 
 from asktell_service import limits
 from asktell_service.api.bodies import form_fields, read_fields
-from asktell_service.api.lanes import Lanes
-from asktell_service.api.threads import Threads
+from asktell_service.api.runner import Runner
 from asktell_service.errors import TooLarge, Unreadable, invalid
 from asktell_service.fields import Model, Parsed, as_text, parse
-from asktell_service.storage.database import CONNECTIONS
 from asktell_service.studies.requests import Tell, TrialId
-from asktell_service.studies.service import Service
 
 # Above this, reading a body would hold up the other requests.
 SMALL_BODY_BYTES = 32 * 2**10
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 StudyName = Annotated[str, Path(description="The study's name, percent-encoded.")]
 TrialNumber = Annotated[str, Path(description="The trial's id.", json_schema_extra={"type": "integer"})]
-
-
-class Runner:
-    """Runs the blocking work of studies off the event loop."""
-
-    def __init__(self, service: Service) -> None:
-        self.service = service
-        self._lanes = Lanes(Threads(CONNECTIONS, service.database.backend.quick_jobs), limits.THREADS_PER_STUDY)
-
-    async def __call__(
-        self,
-        operation: Callable[Concatenate[Service, Arguments], Result],
-        *arguments: Arguments.args,
-        **keywords: Arguments.kwargs,
-    ) -> Result:
-        """An operation on a study takes the study's name first."""
-        work = partial(operation, self.service, *arguments, **keywords)
-        lane = arguments[0] if arguments and isinstance(arguments[0], str) else operation
-        return await self._lanes.run(lane, partial(self.service.database.retrying, work))
-
-    async def plain(self, work: Callable[[], Result]) -> Result:
-        return await self._lanes.run(None, work)
-
-    def close(self) -> None:
-        self._lanes.close()
-        self.service.database.close()
 
 
 def runner(request: Request) -> Runner:

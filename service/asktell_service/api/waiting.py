@@ -9,8 +9,8 @@ from functools import partial
 
 from fastapi import Request
 
-from asktell_service.api.exchange import Runner
 from asktell_service.api.groups import Groups
+from asktell_service.api.runner import Runner
 from asktell_service.errors import Unavailable
 from asktell_service.studies.ask import ask
 from asktell_service.studies.idle import RETRY_SECONDS
