@@ -1,12 +1,13 @@
 """A real Chromium for the dashboard's tests. `python -m tests.support.browser` installs one if there is none."""
 
-import os
 import shutil
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
 from playwright.sync_api import sync_playwright
+
+from tests.support import system_packages
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 MAC_CHROME = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
@@ -50,14 +51,11 @@ def download():
 
 
 def install_package():
-    if shutil.which("apt-get") and os.geteuid() == 0:
-        install = ["install", "--yes", "--no-install-recommends", "chromium", "fonts-dejavu-core"]
-        for arguments in (["update"], install):
-            environment = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
-            subprocess.run(["apt-get", "-qq", *arguments], env=environment, stdout=subprocess.DEVNULL)
+    system_packages.install("chromium", "fonts-dejavu-core")
 
 
 def main():
+    system_packages.provide()
     with sync_playwright() as playwright:
         for source, install in (("Playwright's download", download), ("apt-get", install_package)):
             if find(playwright):
