@@ -74,7 +74,7 @@ class NelderMead(SimplexMethod[NelderMeadOptions]):
         expansion, contraction, shrinkage = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
         lower, upper = self.space.lower, self.space.upper
         following = yield from replace_worst(
-            simplex, self.space, lambda line: line.clip(lower, upper), expansion, contraction
+            simplex, self.space, lambda line: np.minimum(np.maximum(line, lower), upper), expansion, contraction
         )
         if following is not None:
             return following

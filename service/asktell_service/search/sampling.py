@@ -21,8 +21,7 @@ class Novelty:
     def __init__(self, space: Space, history: History, pending: Matrix) -> None:
         self._space, self._history = space, history
         self._taken: list[Vector] = list(pending)
-        self._index = PointIndex(space)
-        self._index.add(pending, list(range(len(pending))))
+        self._index: PointIndex | None = None
         self.cache_hits = 0
 
     def admit(self, point: Vector) -> bool:
@@ -33,9 +32,9 @@ class Novelty:
         if len(points) == 1:
             return [self.admit(points[0])]
         known = self._history.rows_at_each(points)
-        if any(known) or not self._index.are_apart(points):
+        if any(known) or not self._indexed().are_apart(points):
             return list(map(self._admit, points, known))
-        self._index.add(points, list(range(len(self._taken), len(self._taken) + len(points))))
+        self._indexed().add(points, list(range(len(self._taken), len(self._taken) + len(points))))
         self._taken.extend(points)
         return [True] * len(points)
 
@@ -43,13 +42,22 @@ class Novelty:
         if rows:
             self.cache_hits += 1
             return False
-        key = self._index.key(point)
-        near = self._index.near(key)
-        if near and self._space.is_among(point, np.array([self._taken[label] for label in near])):
-            return False
-        self._index.insert(key[0], len(self._taken))
+        if self._taken or self._index:
+            index = self._indexed()
+            key = index.key(point)
+            near = index.near(key)
+            if near and self._space.is_among(point, np.array([self._taken[label] for label in near])):
+                return False
+            index.insert(key[0], len(self._taken))
         self._taken.append(point)
         return True
+
+    def _indexed(self) -> PointIndex:
+        """Made when needed: the usual ask has nothing pending, and wants one point."""
+        if self._index is None:
+            self._index = PointIndex(self._space)
+            self._index.add(np.array(self._taken), list(range(len(self._taken))))
+        return self._index
 
 
 def fresh_points(space: Space, novelty: Novelty, rng: np.random.Generator, count: int) -> list[Vector]:

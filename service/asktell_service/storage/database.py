@@ -116,10 +116,11 @@ class Database:
     def _give_back(self, connection: Any) -> None:
         now = time.monotonic()
         self._idle.append((connection, now))
-        # Another thread may empty the stack at any moment.
-        with suppress(IndexError):
+        try:
             if now - self._idle[0][1] > IDLE_SECONDS:
                 self._idle.popleft()[0].close()
+        except IndexError:
+            pass  # Another thread has emptied the stack.
 
     def _complain(self, error: Exception) -> None:
         """Once a second, since an outage fails every request alike."""
