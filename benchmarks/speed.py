@@ -109,6 +109,9 @@ def on_postgresql() -> Iterator[tuple[Server, str]]:
         yield server, postgres.new_database().replace("postgresql:", "postgresql+psycopg:")
 
 
+DATABASES = {"SQLite": on_sqlite, "PostgreSQL": on_postgresql}
+
+
 def one() -> None:
     with on_sqlite() as (server, optuna_url), asktell.Client(server.url) as client:
         steps = {"Optuna": optuna_step(optuna_url, "one")}
@@ -156,7 +159,7 @@ def _our_worker(url: str, name: str) -> Step:
 
 
 def crowd() -> None:
-    for kind, place in (("SQLite", on_sqlite), ("PostgreSQL", on_postgresql)):
+    for kind, place in DATABASES.items():
         with place() as (server, optuna_url):
             with asktell.Client(server.url) as client:
                 # One simplex cannot feed 32 workers, so each gets a study of its own.
@@ -177,9 +180,10 @@ def batch_step(study: asktell.Study, count: int) -> Step:
 
 
 def batches() -> None:
-    with on_sqlite() as (server, _), asktell.Client(server.url) as client:
-        (milliseconds,) = in_turns({"batch": batch_step(new_study(client, "random"), 100)}, each=10).values()
-    print(f"batches of 100, random: {100_000 / milliseconds:.0f} evaluations/s")
+    for kind, place in DATABASES.items():
+        with place() as (server, _), asktell.Client(server.url) as client:
+            (milliseconds,) = in_turns({"batch": batch_step(new_study(client, "random"), 100)}, each=10).values()
+        print(f"batches of 100, {kind}, random: {100_000 / milliseconds:.0f} evaluations/s")
 
 
 def _fill(url: str, study: asktell.Study, trials: int) -> None:
@@ -192,18 +196,19 @@ def _fill(url: str, study: asktell.Study, trials: int) -> None:
 
 
 def long() -> None:
-    for algorithm in ALGORITHMS:
-        with on_sqlite() as (server, _), asktell.Client(server.url) as client:
+    for (kind, place), algorithm in itertools.product(DATABASES.items(), ALGORITHMS):
+        label = f"{kind}, {algorithm}"
+        with place() as (server, _), asktell.Client(server.url) as client:
             studies = {trials: new_study(client, algorithm) for trials in (100, 100_000)}
             for trials, study in studies.items():
                 _fill(server.url, study, trials)
             short, full = in_turns({str(trials): apart(study) for trials, study in studies.items()}, each=15).values()
-            print(f"{algorithm}: {short:.2f} ms at trial 100, {full:.2f} ms at 100,000, ratio {full / short:.2f}")
+            print(f"{label}: {short:.2f} ms at trial 100, {full:.2f} ms at 100,000, ratio {full / short:.2f}")
             server.kill()
             server.start()
             began = time.perf_counter()
             studies[100_000].ask()
-            print(f"{algorithm}: first ask after a restart at 100,000 trials: {time.perf_counter() - began:.2f} s")
+            print(f"{label}: first ask after a restart at 100,000 trials: {time.perf_counter() - began:.2f} s")
 
 
 async def _hold_asks(port: int, names: list[str], while_waiting: Callable[[], None]) -> None:

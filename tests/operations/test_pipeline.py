@@ -83,22 +83,21 @@ def test_rare_statements_run_without_being_kept(store, monkeypatch):
         assert session.connection.execute("SELECT count(*) FROM pg_prepared_statements").fetchone() == (2,)
 
 
-def test_a_plan_for_an_empty_table_does_not_outlive_its_growth(postgres, monkeypatch):
-    """While `trials` is empty, PostgreSQL finds a trial by scanning its whole study in another index."""
+@pytest.mark.parametrize("ids", [[7], list(range(1, 5_000, 50))], ids=["one", "many"])
+def test_finding_trials_reads_no_others_before_the_table_is_analyzed(postgres, monkeypatch, ids):
     url = postgres.new_database()
-    with psycopg.connect(url, autocommit=True) as administrator, closing(Database(url)) as store:
-        administrator.execute("ALTER TABLE trials SET (autovacuum_enabled = false)")
-        set_default(url, "plan_cache_mode", "force_generic_plan")
-
-        def plan():
-            with store.read() as session:
-                trial_rows.find(session, 1, [1])
-                (name,) = (name for sql, name in session.connection.prepared.items() if "trials" in sql)
-                return str(session.connection.execute(f"EXPLAIN EXECUTE {name.decode()} (1, 1)").fetchall())
-
-        plan()
+    set_default(url, "plan_cache_mode", "force_generic_plan")
+    with closing(Database(url)) as store:
+        with store.read() as session:
+            session.connection.execute("ALTER TABLE trials SET (autovacuum_enabled = false)")
+            assert trial_rows.find(session, 1, ids) == {}
         with asktell.local(url) as client:
             study = client.study("grown", {"x": (0, 1)}, algorithm="random")
             study.import_file(io.BytesIO(b"x,value\n" + b"".join(b"0.%d,1\n" % row for row in range(5_000))))
         monkeypatch.setattr(pipeline, "PLAN_SECONDS", 0)
-        assert "trials_pkey" in plan()
+        with store.write() as session:
+            assert list(trial_rows.find(session, 1, ids)) == ids
+            reads = "SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class WHERE relname ~ 'trials'"
+            blocks = reads.replace("tuples_returned", "blocks_fetched")
+            assert session.connection.execute(reads).fetchone() == (len(ids),)
+            assert session.connection.execute(blocks).fetchone()[0] <= 10 * len(ids)

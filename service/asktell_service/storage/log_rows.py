@@ -5,10 +5,11 @@ from typing import Any
 import orjson
 from sqlalchemy import bindparam, insert, select, update
 
+from asktell_service.storage.among import Among
 from asktell_service.storage.mappers import EVENT
 from asktell_service.storage.records import Event, to_json
 from asktell_service.storage.schema import events, receipts
-from asktell_service.storage.statements import Among, Session, Statement, placeholders
+from asktell_service.storage.statements import Session, Statement, placeholders
 
 _EVENTS = Statement(
     select(*EVENT.columns)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from sqlalchemy import ClauseElement, Column, Dialect, Select, bindparam
+from sqlalchemy import ClauseElement, Dialect, bindparam
 
 CHUNK_ROWS = 5_000
 
@@ -71,24 +71,3 @@ class Session(ABC):
     def first(self, statement: Statement, **values: Any) -> Row | None:
         rows = self.all(statement, **values)
         return rows[0] if rows else None
-
-
-class Among:
-    """A query for the rows whose column is in a list. The lists have a few fixed lengths, each compiled once."""
-
-    LENGTHS = (1, 4, 16, 100)
-
-    def __init__(self, query: Select[Any], column: Column[Any]) -> None:
-        self._statements = {
-            length: Statement(query.where(column.in_([bindparam(f"item{index}") for index in range(length)])))
-            for length in self.LENGTHS
-        }
-
-    def rows(self, session: Session, items: Sequence[Any], **values: Any) -> list[Row]:
-        rows, longest = [], self.LENGTHS[-1]
-        for start in range(0, len(items), longest):
-            part = items[start : start + longest]
-            length = next(length for length in self.LENGTHS if length >= len(part))
-            padded = {f"item{index}": part[min(index, len(part) - 1)] for index in range(length)}
-            rows += session.all(self._statements[length], **padded, **values)
-        return rows

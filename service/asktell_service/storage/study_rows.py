@@ -5,10 +5,11 @@ from typing import Any
 import orjson
 from sqlalchemy import BigInteger, bindparam, delete, func, insert, select, update
 
+from asktell_service.storage.among import Among
 from asktell_service.storage.mappers import STUDY
 from asktell_service.storage.records import Study, to_json
 from asktell_service.storage.schema import definitions, states, studies
-from asktell_service.storage.statements import Among, Session, Statement, placeholders
+from asktell_service.storage.statements import Session, Statement, placeholders
 
 _named = select(*STUDY.columns).where(studies.c.name == bindparam("name"))
 _FIND = Statement(_named)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
+from asktell_service.storage.among import Among
 from asktell_service.storage.mappers import TRIAL
 from asktell_service.storage.records import Trial
 from asktell_service.storage.schema import trials
-from asktell_service.storage.statements import Among, Session, Statement
+from asktell_service.storage.statements import Session, Statement
 
 
 class Brief(NamedTuple):
