@@ -2,6 +2,7 @@
 
 import io
 from contextlib import closing
+from itertools import cycle
 
 import psycopg
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from sqlalchemy import func, select
 
 import asktell
-from asktell_service.storage import pipeline, token_rows, trial_rows
+from asktell_service.storage import bulk, pipeline, token_rows, trial_rows
 from asktell_service.storage.database import Database
 from asktell_service.storage.statements import Statement
 from asktell_service.storage.token_rows import Token
@@ -48,7 +49,7 @@ def test_any_text_and_number_comes_back_as_it_went(store, text, number):
     assert repr(stored(store)) == repr([token(1, study=text, revoked_at=number)])
 
 
-@pytest.mark.parametrize("before", [1, pipeline.LONGEST_PIPELINE])
+@pytest.mark.parametrize("before", [1, pipeline.UNSENT_BYTES // 20])
 @pytest.mark.parametrize(
     ("flaw", "error"),
     [({"digest": "digest-0"}, psycopg.errors.UniqueViolation), ({"study": "a\0b"}, psycopg.DataError)],
@@ -70,9 +71,26 @@ def test_a_query_sees_the_writes_before_it_and_others_do_not(store):
 
 
 def test_more_than_the_sockets_hold(store):
-    tokens = [token(number, study="x" * 100_000) for number in range(200)]
+    tokens = [token(number, study="x" * 10_000_000) for number in range(3)]
     save(store, *tokens)
     assert stored(store) == tokens
+
+
+@pytest.mark.parametrize("count", [bulk.FEWEST_ROWS - 1, bulk.FEWEST_ROWS, bulk.MOST_ROWS + 1])
+def test_a_batch_is_stored_exactly_and_in_its_own_study_alone(api, count):
+    values = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e22, 2.0**53 + 2, None]
+    notes = ['"\\u0000\\', "'); --", "null", "é\n😀", "$1 %s {}", "1"]
+    study, bystander = api.create(), api.create()
+    asked, untouched = study.ask(count=count)["trials"], bystander.ask(count=count)["trials"]
+    results = [
+        {"trial": trial["id"], "value": value, "note": note, "metrics": {'a"b': 1e-7}}
+        for trial, value, note in zip(asked, cycle(values), cycle(notes), strict=False)
+    ]
+    study.post("tell", results=results)
+    assert [(t["id"], t["x"], t.get("value"), t["note"], t["metrics"]) for t in study.trials()] == [
+        (r["trial"], trial["x"], r["value"], r["note"], r["metrics"]) for r, trial in zip(results, asked, strict=True)
+    ]
+    assert [(t["x"], t["state"]) for t in bystander.trials()] == [(t["x"], "open") for t in untouched]
 
 
 def test_rare_statements_run_without_being_kept(store, monkeypatch):

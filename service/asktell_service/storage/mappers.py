@@ -1,7 +1,7 @@
 """Reads records from rows, and writes them back."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Container, Iterable
 from dataclasses import fields
 from functools import lru_cache
 from itertools import compress, repeat
@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 import orjson
 from sqlalchemy import Table, bindparam, insert, update
 
-from asktell_service.storage import schema
+from asktell_service.storage import bulk, schema
 from asktell_service.storage.records import Event, Study, Trial, to_json
 from asktell_service.storage.statements import Row, Session, Statement, placeholders
 
@@ -51,22 +51,23 @@ class Mapper(Generic[Record]):
         return row
 
     def add(self, session: Session, records: Iterable[Record]) -> None:
-        self._write(session, self._insert, zip(repeat(self._blank), records))
+        self._write(session, zip(repeat(self._blank), records), are_new=True)
 
     def save(self, session: Session, edits: Iterable[tuple[Fields, Record]]) -> None:
         """Each edit is a record's fields as they were read, and the record. Lists are replaced, never changed."""
-        self._write(session, self._update, edits)
+        self._write(session, edits, are_new=False)
 
-    def _write(
-        self, session: Session, statement: Callable[[Columns], Statement], edits: Iterable[tuple[Fields, Record]]
-    ) -> None:
+    def _write(self, session: Session, edits: Iterable[tuple[Fields, Record]], are_new: bool) -> None:
         by_columns = defaultdict(list)
         for before, record in edits:
             # A dataclass sets its fields in the order of `names`.
             if changed := tuple(compress(self.names, map(is_not, before.values(), vars(record).values()))):
                 by_columns[changed].append(self.to_row(record, changed))
         for columns, rows in by_columns.items():
-            session.run_many(statement(columns), rows)
+            if bulk.suits(session, rows):
+                bulk.write(session, self._table, columns, rows, are_new)
+            else:
+                session.run_many((self._insert if are_new else self._update)(columns), rows)
 
     def _insert_statement(self, columns: Columns) -> Statement:
         return Statement(insert(self._table).values(placeholders(columns)).inline())

@@ -18,13 +18,14 @@ from sqlalchemy.dialects import postgresql
 
 from asktell_service.storage.statements import CHUNK_ROWS, Row, Session, Statement, Values
 
-LONGEST_PIPELINE = 1_000
+# Writes are held back up to this size.
+UNSENT_BYTES = 2**18
 # Beyond this many, a statement is rare enough to be planned each time.
 MOST_PREPARED = 200
 # A plan made for a small table may scan it all. PostgreSQL keeps it until the next ANALYZE, a minute or more away.
 PLAN_SECONDS = 2
 
-Command = tuple[str, list[Any]]
+Command = tuple[str, list[bytes | None]]
 
 
 class Connection(psycopg.Connection[Any]):
@@ -47,6 +48,7 @@ class PipelinedSession(Session):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self._unsent: list[Command] = []
+        self._unsent_bytes = 0
         self._has_begun = False
 
     def begin(self) -> None:
@@ -58,10 +60,9 @@ class PipelinedSession(Session):
         self._send()
 
     def run_many(self, statement: Statement, rows: Iterable[Values]) -> None:
-        compiled = statement.compiled(self.dialect)
         for row in rows:
-            self._unsent.append((compiled.sql, compiled.arguments(row)))
-            if len(self._unsent) >= LONGEST_PIPELINE or not self._has_begun:
+            self._unsent_bytes += sum(len(argument) for argument in self._queue(statement, row) if argument)
+            if self._unsent_bytes >= UNSENT_BYTES or not self._has_begun:
                 self._send()
 
     def all(self, statement: Statement, **values: Any) -> list[Row]:
@@ -74,9 +75,14 @@ class PipelinedSession(Session):
             yield self._rows(result, start, min(start + CHUNK_ROWS, result.ntuples))
 
     def _query(self, statement: Statement, values: Values) -> PGresult:
-        compiled = statement.compiled(self.dialect)
-        self._unsent.append((compiled.sql, compiled.arguments(values)))
+        self._queue(statement, values)
         return self._send()
+
+    def _queue(self, statement: Statement, values: Values) -> list[bytes | None]:
+        compiled = statement.compiled(self.dialect)
+        arguments = list(map(_as_text, compiled.arguments(values)))
+        self._unsent.append((compiled.sql, arguments))
+        return arguments
 
     def _rows(self, result: PGresult, start: int, end: int) -> list[Row]:
         loader = self.connection.loader
@@ -87,8 +93,7 @@ class PipelinedSession(Session):
 
     def _send(self) -> PGresult:
         """The result of the last command. After one that fails, PostgreSQL skips the rest."""
-        commands = [(sql, list(map(_as_text, arguments))) for sql, arguments in self._unsent]
-        self._unsent = []
+        commands, self._unsent, self._unsent_bytes = self._unsent, [], 0
         if (now := time.monotonic()) > self.connection.planned_at + PLAN_SECONDS:
             self.connection.planned_at = now
             commands.insert(0, ("DISCARD PLANS", []))
