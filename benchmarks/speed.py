@@ -7,6 +7,7 @@ Ours is the Python client over HTTP; Optuna's RandomSampler runs in process. Bot
 
 import argparse
 import asyncio
+import gc
 import itertools
 import json
 import multiprocessing
@@ -249,7 +250,10 @@ def many() -> None:
                 f"/health median {statistics.median(delays):.1f} ms, slowest {max(delays):.1f} ms"
             )
 
+        # A collection in this process must not count against the server.
+        gc.disable()
         asyncio.run(_hold_asks(server.port, [study.name for study in studies[:500]], measure))
+        gc.enable()
 
 
 def main() -> None:

@@ -144,8 +144,10 @@ def _application(settings: Settings, supervised: bool) -> FastAPI:
     except (CannotStart, Unavailable) as error:
         logger.error("%s", error)
         sys.exit(1)
-    # Walking the imported modules would make each full collection a pause of tens of milliseconds.
+    # A full collection pauses the server for up to 0.1 s and finds hardly anything. So it leaves out the imported
+    # modules, and is ten times rarer than usual.
     gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
     loop = asyncio.get_running_loop()
 
     def stop(then: Any, number: int, frame: FrameType | None) -> None:

@@ -1,11 +1,14 @@
 """Definitions and results at the edges of floating point are served properly or refused, never a fault."""
 
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
+from asktell_service.local import open_transport
+from asktell_service.studies.requests import Tell
 from tests.support.api import Api, RemoteStudy, checked, unique_name
 
 EDGES = [0, 1, -1, 3, 0.1, 1 + 2**-52, 1e-9, 1e9, 2**53, 1e-150, 1e150, -1e150, 12345.678]
@@ -66,3 +69,22 @@ def test_extreme_numbers(http, space, algorithm, noise, values, stray):
             assert parameter.get("low", x) <= x <= parameter.get("high", x)
             assert x in parameter.get("choices", [x])
             assert x > 0 or not parameter.get("log")
+
+
+@pytest.mark.parametrize("ask", [False, True])
+def test_a_refused_tell_is_freed_without_the_garbage_collector(tmp_path, ask):
+    def tells_in_memory():
+        return sum(type(thing) is Tell for thing in gc.get_objects())
+
+    with Api("http://localhost", transport=open_transport(str(tmp_path / "asktell.db"))) as api:
+        study = api.create()
+        gc.collect()
+        gc.disable()
+        try:
+            before = tells_in_memory()
+            for _ in range(5):
+                study.tell(99, 1, ask=ask, status=404)
+            study.get()
+            assert tells_in_memory() == before
+        finally:
+            gc.enable()

@@ -1,7 +1,10 @@
 """Quick jobs take turns, and a job that turns out slow holds up no other."""
 
 import asyncio
+import gc
 import threading
+import weakref
+from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -46,6 +49,27 @@ def test_slow_jobs_let_others_start_up_to_the_number_of_threads():
         assert await asyncio.gather(*slow, behind) == [True] * 5
 
     on_threads(scenario)
+
+
+def test_a_failed_job_is_freed_without_the_garbage_collector():
+    class Upload:
+        def read(self):
+            raise ValueError
+
+    async def scenario(pool):
+        upload = Upload()
+        watched = weakref.ref(upload)
+        with suppress(ValueError):
+            await pool.run(upload.read)
+        del upload
+        await pool.run(int)
+        assert watched() is None
+
+    gc.disable()
+    try:
+        on_threads(scenario, count=1)
+    finally:
+        gc.enable()
 
 
 def test_a_failure_reaches_its_caller_and_a_cancelled_job_does_not_run():

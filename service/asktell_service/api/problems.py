@@ -11,6 +11,8 @@ from asktell_service.fields import as_text
 
 
 def problem_reply(refusal: Refusal, status: int | None = None, headers: dict[str, str] | None = None) -> Response:
+    # A traceback often ties its frames into a cycle, which would keep the request's body until a full collection.
+    refusal.__traceback__ = refusal.__context__ = refusal.__cause__ = None
     status, headers = status or refusal.status, dict(headers or {})
     document: dict[str, object] = {
         "type": "about:blank",

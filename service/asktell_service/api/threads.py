@@ -81,11 +81,7 @@ class Threads:
         if job is None:
             return False
         work, outcome = job
-        result, error = None, None
-        try:
-            result = None if outcome.cancelled() else work()
-        except BaseException as raised:
-            error = raised
+        result, error = (None, None) if outcome.cancelled() else _attempt(work)
         with self._lock:
             del self._busy_since[inbox]
             self._idle.append(inbox)
@@ -94,7 +90,16 @@ class Threads:
         # The event loop may have closed meanwhile.
         with suppress(RuntimeError):
             outcome.get_loop().call_soon_threadsafe(_settle, outcome, result, error)
+        # The error's traceback reaches this frame, and a cycle would keep the request's body until it is collected.
+        del job, outcome, error
         return True
+
+
+def _attempt(work: Callable[[], Any]) -> tuple[Any, BaseException | None]:
+    try:
+        return work(), None
+    except BaseException as error:
+        return None, error
 
 
 def _settle(outcome: asyncio.Future[Any], result: Any, error: BaseException | None) -> None:
