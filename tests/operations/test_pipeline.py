@@ -101,6 +101,14 @@ def test_rare_statements_run_without_being_kept(store, monkeypatch):
         assert session.connection.execute("SELECT count(*) FROM pg_prepared_statements").fetchone() == (2,)
 
 
+def trials_read(session):
+    """Rows and blocks. They include the connection's earlier transactions, until PostgreSQL reports those."""
+    return session.connection.execute(
+        "SELECT sum(pg_stat_get_xact_tuples_returned(oid)), sum(pg_stat_get_xact_blocks_fetched(oid))"
+        " FROM pg_class WHERE relname ~ 'trials'"
+    ).fetchone()
+
+
 @pytest.mark.parametrize("ids", [[7], list(range(1, 5_000, 50))], ids=["one", "many"])
 def test_finding_trials_reads_no_others_before_the_table_is_analyzed(postgres, monkeypatch, ids):
     url = postgres.new_database()
@@ -114,8 +122,8 @@ def test_finding_trials_reads_no_others_before_the_table_is_analyzed(postgres, m
             study.import_file(io.BytesIO(b"x,value\n" + b"".join(b"0.%d,1\n" % row for row in range(5_000))))
         monkeypatch.setattr(pipeline, "PLAN_SECONDS", 0)
         with store.write() as session:
+            rows_before, blocks_before = trials_read(session)
             assert list(trial_rows.find(session, 1, ids)) == ids
-            reads = "SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class WHERE relname ~ 'trials'"
-            blocks = reads.replace("tuples_returned", "blocks_fetched")
-            assert session.connection.execute(reads).fetchone() == (len(ids),)
-            assert session.connection.execute(blocks).fetchone()[0] <= 10 * len(ids)
+            rows, blocks = trials_read(session)
+            assert rows - rows_before == len(ids)
+            assert blocks - blocks_before <= 10 * len(ids)
