@@ -18,7 +18,8 @@ def bearer(token):
 
 
 def log_lines(server):
-    return [json.loads(line) for line in server.log.splitlines()]
+    *lines, _unfinished = server.log.split("\n")
+    return [json.loads(line) for line in lines]
 
 
 def scrape(api):

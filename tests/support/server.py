@@ -20,7 +20,7 @@ class Server:
         self.database, self.arguments, self.program = str(database), arguments, program
         self.environment = {**os.environ, **(environment or {})}
         self.port, self.url, self.process = 0, None, None
-        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115 (it lives as long as the object)
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the object)
 
     def __enter__(self):
         return self.start()
@@ -32,8 +32,9 @@ class Server:
     @property
     def log(self):
         """What the server has written to stderr."""
-        self._log.seek(0)
-        return self._log.read()
+        # The server shares the file's offset, so a seek would make it write over its earlier lines.
+        descriptor = self._log.fileno()
+        return os.pread(descriptor, os.fstat(descriptor).st_size, 0).decode(errors="replace")
 
     def command(self):
         serve = ["serve", "--port", str(self.port), "--database", self.database, *self.arguments]
