@@ -4,10 +4,12 @@ import json
 import signal
 import subprocess
 import sys
+import tempfile
 
 import pytest
 
 import asktell
+from asktell.cli._program import _tail
 from tests.support.client import held, wait_until
 
 LINE = {"x": (0, 1)}
@@ -72,6 +74,17 @@ def test_what_counts_as_a_result_and_what_as_a_failure(cli, sdk, name):
     for trial, (_, expected) in zip(trials, cases, strict=True):
         assert expected in trial.data["failed"] if isinstance(expected, str) else trial.value == expected
     assert trials[3].data["failed"].endswith("the end")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot read without seeking.")
+def test_reading_the_output_does_not_make_a_lingering_child_write_over_it():
+    code = "import os\nfor line in range(100_000): os.write(1, b'%d\\n' % line)"
+    with tempfile.TemporaryFile() as output:
+        with subprocess.Popen([sys.executable, "-Sc", code], stdout=output) as child:
+            while child.poll() is None:
+                _tail(output, 100)
+        is_whole = _tail(output, 1_000_000).split() == [str(line) for line in range(100_000)]
+    assert is_whole
 
 
 def test_a_timeout_ends_the_command_and_its_children(cli, sdk, name, tmp_path):

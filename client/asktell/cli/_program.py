@@ -158,12 +158,18 @@ def _signal(process: subprocess.Popen[bytes], *, force: bool) -> None:
             os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
 
 
+def _read_at(file: IO[bytes], start: int, length: int) -> bytes:
+    if sys.platform == "win32":
+        file.seek(start)
+        return file.read(length)
+    # A child that the command left behind shares the offset: after a seek, it would write over the result.
+    return os.pread(file.fileno(), length, start)
+
+
 def _tail(file: IO[bytes], length: int) -> str:
-    file.seek(0)
-    mark = file.read(2)
-    size = file.seek(0, os.SEEK_END)
-    start = file.seek(max(0, size - length))
-    content = file.read(length)
+    size = os.fstat(file.fileno()).st_size
+    start = max(0, size - length)
+    mark, content = _read_at(file, 0, 2), _read_at(file, start, size - start)
     if start and mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         content = mark + content
     elif start:
