@@ -18,7 +18,7 @@ import numpy as np
 from scipy import optimize
 
 from asktell_service.algorithms.offline import OfflineStudy
-from benchmarks.classical_problems import BOUNDED, KINKED, SMOOTH, Bounded, Local
+from benchmarks.problems.classical import BOUNDED, KINKED, SMOOTH, Bounded, Local
 
 # A local method must close this share of the gap between the start's value and the minimum.
 SMOOTH_GAP, KINKED_GAP = 1e-7, 1e-4

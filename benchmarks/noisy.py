@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from asktell_service.search.history import Result
-from benchmarks.noisy_problems import Peaks, Table
-from benchmarks.noisy_solvers import Optuna, Ours, run_in_batches, run_with_workers
+from benchmarks.peers.noisy import Optuna, Ours, run_in_batches, run_with_workers
+from benchmarks.problems.noisy import Peaks, Table
 
 RESULTS = Path(__file__).parent / "results" / "noisy.json"
 PROFILES = Path(__file__).parents[1] / "docs" / "benchmarks" / "noisy-profiles.png"

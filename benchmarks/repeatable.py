@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from asktell_service.algorithms.offline import OfflineStudy
-from benchmarks.repeatable_peers import PEERS, run_peer
-from benchmarks.repeatable_problems import SUITES, Finished, Meter, Task
+from benchmarks.peers.repeatable import PEERS, run_peer
+from benchmarks.problems.repeatable import SUITES, Finished, Meter, Task
 
 RESULTS = Path(__file__).parent / "results"
 OURS = {

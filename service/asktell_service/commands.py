@@ -14,7 +14,7 @@ from asktell_service.errors import CannotStart, Unavailable
 
 if TYPE_CHECKING:
     from asktell_service.storage.database import Database
-    from asktell_service.storage.token_rows import Token
+    from asktell_service.storage.queries.token_rows import Token
 
 Run = Callable[[argparse.Namespace], None]
 
@@ -163,7 +163,7 @@ def _revoke_token(arguments: argparse.Namespace) -> None:
 
 
 def _back_up(arguments: argparse.Namespace) -> None:
-    from asktell_service.storage.backup import back_up
+    from asktell_service.storage.admin.backup import back_up
 
     path = Path(arguments.file).expanduser()
     with _opened(arguments, even_if_moved=True) as database:
@@ -173,8 +173,8 @@ def _back_up(arguments: argparse.Namespace) -> None:
 
 
 def _move(arguments: argparse.Namespace) -> None:
+    from asktell_service.storage.admin.move import move
     from asktell_service.storage.database import Database, url_of
-    from asktell_service.storage.move import move
 
     kinds = [url_of(location).get_backend_name() for location in (arguments.database, arguments.target)]
     if kinds != ["sqlite", "postgresql"]:

@@ -26,9 +26,9 @@ from prometheus_client.multiprocess import mark_process_dead
 from uvicorn.supervisors import Multiprocess
 
 from asktell_service import logs, tokens
-from asktell_service.api import metrics
 from asktell_service.api.app import Settings, create_app
-from asktell_service.api.origins import is_loopback
+from asktell_service.api.middleware import metrics
+from asktell_service.api.middleware.origins import is_loopback
 from asktell_service.api.packets import WholeReplies
 from asktell_service.errors import CannotStart, Unavailable
 from asktell_service.storage.database import Database

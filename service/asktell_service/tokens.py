@@ -7,10 +7,10 @@ import time
 from asktell_service import limits
 from asktell_service.errors import CannotStart, quoted, suggestion
 from asktell_service.fields import as_label
-from asktell_service.storage import study_rows, token_rows
+from asktell_service.storage.admin.migrate import check_still_ours
 from asktell_service.storage.database import Database
-from asktell_service.storage.migrate import check_still_ours
-from asktell_service.storage.token_rows import Role, Token
+from asktell_service.storage.queries import study_rows, token_rows
+from asktell_service.storage.queries.token_rows import Role, Token
 
 # Secret scanners, and our own log, know a token by this.
 PREFIX = "asktell_"

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from asktell_service.api import watch_routes
-from asktell_service.api.dashboard_routes import LIBRARIES, OWN_FILES
+from asktell_service.api.routes import watch_routes
+from asktell_service.api.routes.dashboard_routes import LIBRARIES, OWN_FILES
 from asktell_service.fields import parse
 from asktell_service.search.definition import Definition
 from asktell_service.storage.database import Database
-from asktell_service.studies import model
-from asktell_service.studies.create import create
+from asktell_service.studies.manage.create import create
+from asktell_service.studies.queries import model
 from asktell_service.studies.requests import Tell
 from asktell_service.studies.service import Service
-from asktell_service.studies.tell import Teller, tell
+from asktell_service.studies.work.tell import Teller, tell
 from tests.support.api import XY, checked
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from asktell_service.algorithms.random_search import RandomSearch
+from asktell_service.algorithms.global_search.random_search import RandomSearch
 from asktell_service.local import open_transport
 from tests.support.api import Api, RemoteStudy
 from tests.support.client import wait_until

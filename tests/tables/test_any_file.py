@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from asktell_service.errors import Refusal
 from asktell_service.search.definition import Definition
 from asktell_service.storage.database import Database
-from asktell_service.studies.create import create
 from asktell_service.studies.files.drafting import draft
 from asktell_service.studies.files.exporting import export
 from asktell_service.studies.files.importing import import_file
 from asktell_service.studies.files.options import DraftOptions, ExportOptions, FileOptions
+from asktell_service.studies.manage.create import create
 from asktell_service.studies.service import Service
 
 PARAMETERS = [{"name": "x", "low": 0.1, "high": 9, "log": True}, {"name": "k", "choices": ["a", "1"]}]

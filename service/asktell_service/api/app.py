@@ -9,18 +9,25 @@ from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from asktell_service import limits
-from asktell_service.api import dashboard_routes, server_routes, study_routes, table_routes, watch_routes, work_routes
-from asktell_service.api.access import Gate
-from asktell_service.api.accounting import Accounting
-from asktell_service.api.keyring import Keyring
-from asktell_service.api.metrics import Metrics
-from asktell_service.api.openapi import describe
-from asktell_service.api.origins import SameSiteOnly
-from asktell_service.api.problems import handle_problems
-from asktell_service.api.rate import RateLimit
-from asktell_service.api.runner import Runner
+from asktell_service.api.http.openapi import describe
+from asktell_service.api.http.problems import handle_problems
+from asktell_service.api.middleware.access import Gate
+from asktell_service.api.middleware.accounting import Accounting
+from asktell_service.api.middleware.keyring import Keyring
+from asktell_service.api.middleware.metrics import Metrics
+from asktell_service.api.middleware.origins import SameSiteOnly
+from asktell_service.api.middleware.rate import RateLimit
+from asktell_service.api.routes import (
+    dashboard_routes,
+    server_routes,
+    study_routes,
+    table_routes,
+    watch_routes,
+    work_routes,
+)
+from asktell_service.api.scheduling.runner import Runner
+from asktell_service.api.scheduling.waiting import WaitingRoom
 from asktell_service.api.shortcut import Shortcut
-from asktell_service.api.waiting import WaitingRoom
 from asktell_service.storage.database import Database
 from asktell_service.studies.service import Service
 

@@ -3,7 +3,7 @@
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from asktell_service import limits
-from asktell_service.api.problems import problem_reply
+from asktell_service.api.http.problems import problem_reply
 from asktell_service.errors import TooLarge
 
 

@@ -6,8 +6,8 @@ from fastapi import Request
 from fastapi.routing import APIRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from asktell_service.api import work_routes
-from asktell_service.api.problems import problem_reply
+from asktell_service.api.http.problems import problem_reply
+from asktell_service.api.routes import work_routes
 from asktell_service.errors import Refusal
 
 _PATH = re.compile(r"/v1/studies/([^/]+)/(ask|tell)")

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from asktell_service import limits
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Definition, Value
-from asktell_service.search.index import PointIndex
 from asktell_service.search.space import Space
+from asktell_service.search.space.index import PointIndex
 
 
 class Result(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from asktell_service.search.algorithm import Stop
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
-from asktell_service.search.index import PointIndex
 from asktell_service.search.space import Space
+from asktell_service.search.space.index import PointIndex
 
 EXHAUSTED = Stop("exhausted", "Every point that the method can reach has been measured.")
 # After this many known points in a row, listing the grid is cheaper than drawing on.

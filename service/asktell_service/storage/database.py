@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from sqlalchemy import URL, exc, make_url
 
-from asktell_service.storage.backend import BUSY_SECONDS, Backend, Contended
-from asktell_service.storage.migrate import UnusableDatabase, migrate, require_current
-from asktell_service.storage.sqlite import Sqlite
+from asktell_service.storage.admin.migrate import UnusableDatabase, migrate, require_current
+from asktell_service.storage.backends.backend import BUSY_SECONDS, Backend, Contended
+from asktell_service.storage.backends.sqlite import Sqlite
 from asktell_service.storage.statements import Session
 
 logger = logging.getLogger(__name__)
@@ -151,7 +151,7 @@ def _backend(url: URL) -> Backend:
     if url.get_backend_name() == "sqlite":
         return Sqlite(url)
     # Importing the driver takes a tenth of a second, which a server on SQLite is spared.
-    from asktell_service.storage.postgresql import Postgresql
+    from asktell_service.storage.backends.postgresql import Postgresql
 
     return Postgresql(url, _without_secrets(url))
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from asktell_service.errors import FieldError, NotFound
 from asktell_service.search.definition import Definition, Value
-from asktell_service.storage import log_rows, study_rows, trial_rows
-from asktell_service.storage.mappers import EVENT, STUDY, TRIAL, Fields
+from asktell_service.storage.queries import log_rows, study_rows, trial_rows
+from asktell_service.storage.queries.mappers import EVENT, STUDY, TRIAL, Fields
 from asktell_service.storage.records import Event, Source, Study, Trial, TrialState
 from asktell_service.storage.statements import Session
 

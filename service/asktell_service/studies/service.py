@@ -1,4 +1,4 @@
-"""What every operation on a study needs: the database, this process's memory, and a clock."""
+"""What every operation on a study needs: the database, this process's snapshot, and a clock."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -8,44 +8,44 @@ from typing import NoReturn
 
 from asktell_service.errors import NotFound, quoted
 from asktell_service.search.definition import Definition
-from asktell_service.storage import study_rows
 from asktell_service.storage.database import Database
+from asktell_service.storage.queries import study_rows
 from asktell_service.storage.records import Study
 from asktell_service.storage.statements import Session
 from asktell_service.studies.change import Change
-from asktell_service.studies.memory import Memories, Memory
+from asktell_service.studies.snapshot import Snapshot, Snapshots
 
 
 @dataclass
 class Service:
     database: Database
     clock: Callable[[], float] = time.time
-    memories: Memories = field(default_factory=Memories)
+    snapshots: Snapshots = field(default_factory=Snapshots)
 
     def study(self, session: Session, name: str) -> Study:
         return study_rows.find(session, name) or _refuse_unknown(name)
 
-    def memory(self, session: Session, study: Study) -> Memory:
-        if memory := self.memories.find(study):
-            return memory
+    def snapshot(self, session: Session, study: Study) -> Snapshot:
+        if snapshot := self.snapshots.find(study):
+            return snapshot
         body = study_rows.definition(session, study) or _refuse_unknown(study.name)
-        memory = Memory(study, Definition.model_validate(body))
-        self.memories.keep(study, memory)
-        return memory
+        snapshot = Snapshot(study, Definition.model_validate(body))
+        self.snapshots.keep(study, snapshot)
+        return snapshot
 
     def definition(self, session: Session, study: Study) -> Definition:
-        return self.memory(session, study).definition
+        return self.snapshot(session, study).definition
 
     @contextmanager
-    def remembering(self, name: str) -> Iterator[tuple[Study, Memory]]:
+    def remembering(self, name: str) -> Iterator[tuple[Study, Snapshot]]:
         """The study with its history up to date, locked against this process's other threads only."""
         with self.database.read() as session:
             study = self.study(session, name)
-            memory = self.memory(session, study)
-        with memory.lock:
+            snapshot = self.snapshot(session, study)
+        with snapshot.lock:
             with self.database.read() as session:
-                memory.catch_up(session, study)
-            yield study, memory
+                snapshot.catch_up(session, study)
+            yield study, snapshot
 
     @contextmanager
     def changing(self, name: str, author: str | None = None) -> Iterator[Change]:

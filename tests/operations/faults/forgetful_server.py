@@ -3,7 +3,7 @@
 import sys
 
 from asktell.cli import main
-from asktell_service.storage import log_rows
+from asktell_service.storage.queries import log_rows
 
 if __name__ == "__main__":
     log_rows.add_receipts = lambda *arguments: None

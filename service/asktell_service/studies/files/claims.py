@@ -6,7 +6,7 @@ from typing import Any
 
 from asktell_service.errors import quoted
 from asktell_service.search.definition import Definition, Value
-from asktell_service.storage import trial_rows
+from asktell_service.storage.queries import trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.storage.statements import Session
 from asktell_service.studies.files.columns import STAMP, stamp

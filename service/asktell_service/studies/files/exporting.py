@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from asktell_service.errors import Unavailable
 from asktell_service.search.definition import Definition, Value
-from asktell_service.storage import extra_rows, trial_rows
+from asktell_service.storage.queries import extra_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.studies.change import unknown_trial
 from asktell_service.studies.files.columns import parameter_header, stamp

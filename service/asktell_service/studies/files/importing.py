@@ -6,7 +6,7 @@ from typing import cast
 from asktell_service import limits
 from asktell_service.errors import Conflict, FieldError, Unavailable
 from asktell_service.search.definition import Definition, Value
-from asktell_service.storage import study_rows, trial_rows
+from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study
 from asktell_service.storage.statements import Session
 from asktell_service.studies.change import Change
@@ -17,8 +17,8 @@ from asktell_service.studies.files.repeats import new_rows
 from asktell_service.studies.files.rows import Row, read_rows
 from asktell_service.studies.requests import Report
 from asktell_service.studies.service import Service
-from asktell_service.studies.tell import record
 from asktell_service.studies.views import Reply, best_view, params_view, present
+from asktell_service.studies.work.tell import record
 from asktell_service.tables.layout import listed, read_table
 
 

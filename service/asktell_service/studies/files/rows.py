@@ -13,7 +13,7 @@ from asktell_service.fields import as_flag, parse_number
 from asktell_service.search.definition import Definition, Parameter, Value
 from asktell_service.storage.records import TrialState
 from asktell_service.studies.files.columns import STATES, Roles
-from asktell_service.studies.readings import Reading, read_result
+from asktell_service.studies.measurements import Reading, read_result
 from asktell_service.tables.encoding import looks_misread
 from asktell_service.tables.layout import FAILURE_WORDS, Column, Table, listed
 from asktell_service.tables.names import folded

@@ -1,0 +1,1 @@
+"""Other optimizers, driven as ours is."""

@@ -1,0 +1,141 @@
+"""One run of CMA-ES that measures only the most promising of each generation. It never waits for a result."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell_service.algorithms.cma.distribution import Gaussian
+from asktell_service.algorithms.cma.screening import Screen
+from asktell_service.algorithms.shared.turn import Turn
+from asktell_service.search.arrays import Matrix, Vector
+
+MEASURED_SHARE = 0.12
+# A batch's results pay for at most so many generations: the model knows only the place where they were measured.
+MOST_GENERATIONS_AT_ONCE = 3
+MOST_IDLE_GENERATIONS = 15
+# A stepped axis keeps a deviation of this share of its step, so that its neighbouring values stay in play.
+LEAST_STEP_SHARE = 0.3
+CHOICE_RATE = 0.2
+FLAT_RESULTS = 8
+
+
+@dataclass
+class Lineage:
+    gaussian: Gaussian  # over the ordered axes
+    chances: list[Vector]  # of each choice, for each unordered axis
+    population: int
+    began: int  # rows of the history
+    paid: float  # rows of the history that earlier generations have used up
+    generation: int = 0
+    ending: str | None = None  # "converged" or "flat"
+
+
+def default_population(n: int) -> int:
+    """Four times the usual, since most of it is never measured."""
+    return int(4 * (4 + 3 * math.log(n)))
+
+
+def start_lineage(turn: Turn, origin: Vector, step: float, population: int) -> Lineage:
+    space = turn.space
+    chances = [np.full(int(levels), 1 / levels) for levels in space.levels[space.unordered]]
+    rows = len(turn.history)
+    return Lineage(Gaussian.round(origin[~space.unordered], step), chances, population, rows, rows + space.n)
+
+
+class Evolution:
+    """Advances a lineage in place."""
+
+    def __init__(self, turn: Turn, lineage: Lineage, tolerance: float) -> None:
+        self.turn, self.lineage, self.tolerance = turn, lineage, tolerance
+        self.space, self._ordered = turn.space, ~turn.space.unordered
+        # In many dimensions the model is too thin to be trusted as far.
+        self._quota = max(1.0, lineage.population * min(MEASURED_SHARE * max(1, self.space.n / 10) ** 0.7, 0.5))
+
+    def fill(self) -> None:
+        turn, lineage, rows = self.turn, self.lineage, len(self.turn.history)
+        lineage.paid = max(lineage.paid, rows - MOST_GENERATIONS_AT_ONCE * self._quota)
+        while rows >= lineage.paid + self._quota and not lineage.ending:
+            lineage.paid += self._quota
+            self._next_generation()
+        for _ in range(MOST_IDLE_GENERATIONS):
+            if lineage.ending or self._hand_out():
+                return
+            if len(turn.pending):
+                turn.offer_rest("look around")
+                if not turn.missing:
+                    return
+            self._next_generation()
+        lineage.ending = lineage.ending or "converged"
+
+    @property
+    def centre(self) -> Vector:
+        centre = np.empty(self.space.n)
+        centre[self._ordered] = self.lineage.gaussian.mean
+        centre[self.space.unordered] = [chances.argmax() for chances in self.lineage.chances]
+        return centre
+
+    def _sample(self, count: int) -> tuple[Matrix, Matrix]:
+        """The generation as drawn (ordered axes only), and as it may be asked. Every ask draws the same one."""
+        space, lineage, gaussian = self.space, self.lineage, self.lineage.gaussian
+        rng = self.turn.problem.rng(lineage.began, lineage.generation, count)
+        drawn = gaussian.draw(rng, count).clip(space.lower[self._ordered], space.upper[self._ordered])
+        points = np.empty((count, space.n))
+        points[:, self._ordered] = drawn
+        if space.discrete.any():
+            least = LEAST_STEP_SHARE * space.resolution(self.centre)[self._ordered]
+            lacking = np.sqrt(np.maximum(least**2 - gaussian.deviations**2, 0))
+            points[:, self._ordered] += lacking * rng.standard_normal(drawn.shape)
+        for axis, chances in zip(np.flatnonzero(space.unordered), lineage.chances, strict=True):
+            points[:, axis] = rng.choice(len(chances), count, p=chances)
+        return drawn, space.project(points)
+
+    def _screen(self) -> Screen:
+        gaussian, ordered = self.lineage.gaussian, self._ordered
+        typical = math.sqrt(len(gaussian.mean) or 1)
+        return Screen(
+            self.turn, self.centre, lambda points: gaussian.whiten(points[:, ordered]) / typical, self.lineage.began
+        )
+
+    def _hand_out(self) -> bool:
+        """Offer the generation, most promising first; many workers get a larger one."""
+        turn, screen = self.turn, self._screen()
+        workers, on_grid = turn.missing + len(turn.pending), bool(self.space.discrete.all())
+        _, points = self._sample(max(self.lineage.population, 2 * workers))
+        for point in points[screen.order(points, optimistic=True)] if screen.informed else points:
+            turn.offer(point, "promising sample" if screen.informed else "sample", repeat=on_grid)
+            if not turn.missing:
+                return True
+        return False
+
+    def _next_generation(self) -> None:
+        lineage, gaussian, screen = self.lineage, self.lineage.gaussian, self._screen()
+        drawn, points = self._sample(lineage.population)
+        lineage.generation += 1
+        if screen.informed:
+            order = screen.order(points, optimistic=False)
+            if len(gaussian.mean):
+                gaussian.update(drawn[order])
+            parents = points[order[: max(1, len(order) // 4)]]
+            for chances, chosen in zip(lineage.chances, parents[:, self.space.unordered].T, strict=True):
+                votes = np.bincount(chosen.astype(int), minlength=len(chances)) + 0.1 * len(chosen) / len(chances)
+                chances += CHOICE_RATE * (votes / votes.sum() - chances)
+        elif gaussian.step < 1e3:
+            gaussian.step *= 1.3
+        lineage.ending = self._ending()
+
+    def _ending(self) -> str | None:
+        space, history, gaussian = self.space, self.turn.history, self.lineage.gaussian
+        if len(gaussian.mean):
+            centre, deviations = self.centre, gaussian.deviations
+            finest = np.maximum(0.05 * space.resolution(centre), 10 * space.tolerance(centre))[self._ordered]
+            if (deviations < np.maximum(finest, self.tolerance)).all() or not space.contains(space.project(centre)):
+                return "converged"
+            if not deviations.max() < 1e100:
+                return "converged"
+        latest = slice(len(history) - FLAT_RESULTS - space.n, None)
+        if latest.start >= self.lineage.began:
+            values, violations = history.values[latest], history.violations[latest]
+            if np.ptp(values) <= 1e-14 * abs(values[0]) < math.inf and np.ptp(violations) == 0:
+                return "flat"
+        return None

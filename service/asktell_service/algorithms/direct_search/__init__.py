@@ -1,0 +1,1 @@
+"""Methods that only compare values: pattern, simplex and mesh searches."""

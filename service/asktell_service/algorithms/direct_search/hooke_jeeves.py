@@ -1,0 +1,106 @@
+"""Pattern search (Hooke and Jeeves 1961; Kelley 1999, ch. 8): explore each axis, then leap along what was gained.
+
+Bounds drop points from the stencil, and a leap is projected onto them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from pydantic import Field
+
+from asktell_service.fields import Keyword, Number
+from asktell_service.search.algorithm import Stop
+from asktell_service.search.arrays import Vector
+from asktell_service.search.sequential import CONVERGED, Context
+from asktell_service.search.sequential.local_method import LocalMethod, LocalOptions
+from asktell_service.search.sequential.replay import Evaluate, Steps
+
+
+class HookeJeevesOptions(LocalOptions):
+    pattern: Number = Field(
+        2.0,
+        ge=1,
+        le=10,
+        description="After a move by d from x, explore around x + pattern·d. 1 is plain coordinate descent.",
+        json_schema_extra={"minimum": 1, "maximum": 10},
+    )
+    variant: Keyword[Literal["classic", "paired"]] = Field(
+        "classic",
+        description="`paired` measures both signs of an axis as one batch, then repeats the whole move while it helps.",
+    )
+
+
+@dataclass(frozen=True)
+class Base:
+    point: Vector
+    value: float
+    step: float
+    move: Vector | None = None  # the displacement that led here, while it is worth following
+
+
+class HookeJeeves(LocalMethod[HookeJeevesOptions, Base]):
+    name = "hooke-jeeves"
+    suits = "Up to about ten parameters, stepped ones too. It only compares values, and follows valleys."
+    poor_for = "Noise and kinks, and smooth problems where each evaluation counts."
+    activity = "Exploring along each axis, and leaping along the pattern."
+    options_type = HookeJeevesOptions
+    state_type = Base
+
+    def begin(self, origin: Vector, step: float, context: Context) -> Steps[Base]:
+        (start,) = yield Evaluate([origin], "start", likely=self.stencil(origin, step))
+        return Base(start.point, start.value, step)
+
+    def iterate(self, state: Base, context: Context) -> Steps[Base | Stop]:
+        if state.move is not None:
+            return (yield from self._follow(state, state.move))
+        point, value = yield from self._explore(state.point, state.value, state.step)
+        if value < state.value:
+            return Base(point, value, state.step, point - state.point if self.options.pattern > 1 else None)
+        step = state.step / 2
+        return CONVERGED if self.resolved(state.point, step) else replace(state, step=step)
+
+    def _follow(self, base: Base, move: Vector) -> Steps[Base]:
+        leap = self.space.project(base.point + (self.options.pattern - 1) * move)
+        classic = self.options.variant == "classic"
+        (landing,) = yield Evaluate(
+            [leap], "pattern move", likely=self.stencil(leap if classic else base.point, base.step)
+        )
+        point, value = landing.point, landing.value
+        if classic:
+            point, value = yield from self._explore(point, value, base.step)
+        # A gain from a move far below the step is rounding error, and following it would never end.
+        moved = abs(point - base.point).max() >= base.step / 4
+        if value < base.value:
+            return Base(
+                point,
+                value,
+                base.step,
+                (point - base.point if classic else move) if moved else None,
+            )
+        return replace(base, move=None)
+
+    def _explore(self, point: Vector, value: float, step: float) -> Steps[tuple[Vector, float]]:
+        reach = self.reach(point, step)
+        for axis in range(self.space.n):
+            pair = [_shifted(point, axis, reach[axis]), _shifted(point, axis, -reach[axis])]
+            for batch in [pair] if self.options.variant == "paired" else [pair[:1], pair[1:]]:
+                samples = yield Evaluate(batch, "explore", likely=_neighbours(point, reach, axis))
+                best = min(samples, key=lambda sample: sample.value)
+                if best.value < value:
+                    point, value = best.point, best.value
+                    break
+        return point, value
+
+
+def _shifted(point: Vector, axis: int, distance: float) -> Vector:
+    shifted = point.copy()
+    shifted[axis] += distance
+    return shifted
+
+
+def _neighbours(point: Vector, reach: Vector, first_axis: int) -> Iterator[Vector]:
+    """What the exploration measures next if nothing improves."""
+    for axis in range(first_axis, len(point)):
+        yield _shifted(point, axis, reach[axis])
+        yield _shifted(point, axis, -reach[axis])

@@ -1,0 +1,1 @@
+"""Methods that cover the whole space without a model."""

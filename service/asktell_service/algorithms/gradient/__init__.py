@@ -1,0 +1,1 @@
+"""Methods that follow a told or estimated gradient."""

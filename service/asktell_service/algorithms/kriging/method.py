@@ -1,0 +1,226 @@
+"""Kriging: a Gaussian process with expected improvement (Jones et al. 1998), for noise, choices and batches.
+
+It suits expensive experiments with up to some hundred results. On a smooth, repeatable function a quadratic model
+reaches many digits sooner. Plain expected improvement stays on the first peak it finds, so after a small design most
+of the budget looks for a better peak, and its end locates the top of the best. Pending points are believed at the
+model's mean, so nobody waits.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from asktell_service.algorithms.kriging.acquisition import Prospector, scatter
+from asktell_service.algorithms.kriging.growing_design import next_in_design
+from asktell_service.algorithms.kriging.landscape import Frame, Landscape, fit_landscape
+from asktell_service.algorithms.kriging.priors import FEW_LEVELS
+from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.kriging.surrogate import recommend
+from asktell_service.algorithms.shared.noise import judge_noise
+from asktell_service.search.algorithm import Algorithm, Candidate, Options, Proposal, Recommendation, State, Stop
+from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.history import History
+from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
+from asktell_service.search.state import dump, load
+
+SMALLEST_DESIGN, LARGEST_DESIGN = 5, 30
+# Shares of the box that a step keeps from the walls, unless the response improves toward them.
+# It narrows with the spacing of the points.
+MARGIN, SCOUTING_MARGIN, SHARE_OF_SPACING = 0.1, 0.15, 0.25
+# The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder.
+BOLDNESS, TABLE_BOLDNESS = 1.7, 2.4
+# Scouting is given up where the best prospect falls short by this many standard deviations.
+HOPELESS = 6.0
+
+# The steps take turns. A noisy study opens by scouting and closes on the best peak. Where the end is far or unknown,
+# or the budget too small to scout so many parameters, the turns are steady: the answer is then good at any time.
+OPENING = ("explore", "scout", "scout", "scout")
+STEADY = ("explore", "pinpoint", "scout", "explore")
+CLOSING_SHARE = 0.22
+LONGEST_OPENING = 60
+OPENING_PER_AXIS = 8
+# Below this share of the values' variance, fitted noise counts as none.
+QUIET = 1e-4
+
+# The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
+RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
+TUNING, NO_TUNING = Effort(evaluations=12, rows=80), Effort(evaluations=0, rows=80)
+# A batch gets at most so many points that are each sought with all the others in mind.
+MOST_SOUGHT = 64
+# Fewer when the model is large: their number times the arithmetic for one candidate stays below this.
+BATCH_WORK = 3e6
+MOST_BELIEVED = 100
+
+CONVERGED = Stop("converged", "The model expects the most from a step below the tolerance.")
+ACTIVITIES = {
+    "design": "Spreading points over the space, to fit a first model.",
+    "explore": "Exploring where the model says the response could be best.",
+    "scout": "Looking for another peak, away from the best one known.",
+    "improve": "Measuring where the model expects the most improvement.",
+    "pinpoint": "Measuring around the best region, to locate its top under the noise.",
+    "replicate": "Measuring a point again, to tell the response from the noise.",
+}
+
+
+@dataclass
+class Memory:
+    tuned_at: int = 0  # rows in the history
+    tunings: dict[str, Tuning] = field(default_factory=dict)
+
+
+class Batch:
+    """The points of one proposal, each admitted only if it may be asked."""
+
+    def __init__(self, novelty: Novelty, count: int) -> None:
+        self.novelty, self.count = novelty, count
+        self.candidates: list[Candidate] = []
+
+    @property
+    def missing(self) -> int:
+        return self.count - len(self.candidates)
+
+    def take_first(self, ranked: Matrix, why: str, *, repeat: bool = False) -> Vector | None:
+        for point in ranked:
+            new = self.novelty.admit(point)
+            if new or repeat:
+                self.candidates.append(Candidate(point, why if new else "replicate"))
+                return point
+        return None
+
+
+class Kriging(Algorithm[Options]):
+    name = "kriging"
+    suits = "Expensive, noisy experiments; choices; batches and many workers. It recommends from its model."
+    poor_for = "Many digits on a smooth simulation, more than about 20 parameters, or thousands of cheap evaluations."
+
+    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
+        memory = load(Memory, state or {})
+        batch = Batch(Novelty(self.space, history, pending), count)
+        position = len(history) + len(pending)
+        rng = self.problem.rng(position)
+
+        landscape = None
+        if position >= self._design_size() and _varied(history):
+            due = len(history) >= min(RETUNE_GROWTH * memory.tuned_at, memory.tuned_at + RETUNE_ROWS)
+            landscape = fit_landscape(self.problem, history, memory.tunings, TUNING if due else NO_TUNING)
+            if landscape is not None:
+                memory.tunings, memory.tuned_at = landscape.tunings, len(history) if due else memory.tuned_at
+        if landscape is None:
+            self._design(batch, history, pending, rng)
+        else:
+            if self.problem.noise is not False and (doubted := landscape.sensation(pending)) is not None:
+                beside = self.space.project(doubted + 1e-5 * rng.standard_normal((8, self.space.n)))
+                batch.take_first(np.vstack([doubted, beside]), "replicate", repeat=self.problem.noisy)
+            landscape = landscape.resigned().believing(pending[-MOST_BELIEVED:])
+            if self._search(batch, landscape, position, rng) and not len(pending):
+                return Proposal(dump(memory), stop=CONVERGED)
+
+        for point in fresh_points(self.space, batch.novelty, rng, batch.missing):
+            batch.candidates.append(Candidate(point, "design"))
+        if self.problem.noisy and batch.missing:
+            batch.candidates += [Candidate(p, "replicate") for p in Frame(self.space, history).draw(rng, batch.missing)]
+        if not batch.candidates:
+            return Proposal(state or {}, stop=EXHAUSTED)
+        return Proposal(dump(memory), batch.candidates, activity=ACTIVITIES[batch.candidates[0].why])
+
+    def recommend(self, state: State | None, history: History) -> Recommendation | None:
+        noisy = judge_noise(self.problem, history, history.points[:0]).noisy
+        tunings = load(Memory, state or {}).tunings
+        quiet = "objective" in tunings and tunings["objective"].noise < QUIET
+        if noisy is False or (noisy is None and quiet):
+            return None
+        # In a table, what looks like noise may be each cell's own quirk, which only measuring that cell reveals.
+        return recommend(self.problem, history, tunings, measured_only=noisy is None and self._is_table)
+
+    @property
+    def _is_table(self) -> bool:
+        return bool(self.space.unordered.any() and (self.space.unordered | (self.space.levels <= FEW_LEVELS)).all())
+
+    def _design_size(self) -> int:
+        size = min(int((~self.space.unordered).sum()) + 3, LARGEST_DESIGN)
+        return max(SMALLEST_DESIGN, size if self.problem.budget is None else min(size, self.problem.budget // 3))
+
+    def _design(self, batch: Batch, history: History, pending: Matrix, rng: np.random.Generator) -> None:
+        """The centre, once more if that shows how large the noise is, then points spread over the space."""
+        space, frame = self.space, Frame(self.space, history)
+        known = np.vstack([history.points[-MOST_BELIEVED:], pending[-MOST_BELIEVED:]])
+        size = max(self._design_size(), batch.count)
+        for _ in range(min(batch.count, MOST_SOUGHT)):
+            if not len(known) and not space.unordered.any():
+                point = batch.take_first(space.centre[None], "design")
+            elif len(known) == 1 and self.problem.noise is True and not space.discrete.any():
+                point = batch.take_first(space.project(known), "design", repeat=True)
+            else:
+                point = batch.take_first(next_in_design(frame, known, size, MARGIN, rng), "design")
+            if point is None:
+                return
+            known = np.vstack([known, point])
+
+    def _search(self, batch: Batch, landscape: Landscape, position: int, rng: np.random.Generator) -> bool:
+        """Fills the batch from the model. True if it takes nothing, because the search has converged."""
+        size = len(landscape.measured) + min(batch.count, MOST_SOUGHT)
+        work = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(landscape.limits))
+        for index in range(min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
+            prospector = Prospector(landscape, rng)
+            step, ranked = self._rank(prospector, self._turn(prospector, position + index, index))
+            point = batch.take_first(ranked, step, repeat=self.problem.noisy)
+            if point is None:
+                return False
+            short = np.abs(point - prospector.leaders[0]).max() < self.options.tolerance
+            if short and step == "improve" and not index and self.problem.noise is False:
+                return True
+            if batch.missing:
+                landscape = landscape.believing(point[None])
+        if batch.missing:
+            self._fill(batch, Prospector(landscape, rng), rng)
+        return False
+
+    def _turn(self, prospector: Prospector, position: int, index: int) -> str:
+        budget, remaining = self.problem.budget, self.problem.remaining
+        if not prospector.any_proven:
+            return "improve"
+        if self._is_table:
+            return "explore"
+        if budget is not None and remaining is not None and remaining - index <= CLOSING_SHARE * budget:
+            # Where a constraint binds, the top is on its edge and not between two flanks.
+            return "improve" if prospector.landscape.limits and position % 2 else "pinpoint"
+        opening = (
+            position <= LONGEST_OPENING
+            and (budget or 0) >= OPENING_PER_AXIS * self.space.n
+            and not (self._is_quiet(prospector) or self.space.unordered.any())
+        )
+        turns = OPENING if opening else STEADY
+        return turns[position % len(turns)]
+
+    def _is_quiet(self, prospector: Prospector) -> bool:
+        return self.problem.noise is False or prospector.process.noise < QUIET
+
+    def _rank(self, prospector: Prospector, step: str) -> tuple[str, Matrix]:
+        """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
+        room = SHARE_OF_SPACING * len(prospector.landscape.measured) ** (-1 / self.space.n)
+        if step == "explore":
+            boldness = TABLE_BOLDNESS if self._is_table else BOLDNESS
+            return step, prospector.seek(prospector.improvement(boldness), margin=min(MARGIN, room))
+        if step == "scout":
+            ranked = prospector.seek(
+                prospector.improvement(BOLDNESS, elsewhere=True), margin=min(SCOUTING_MARGIN, room)
+            )
+            if prospector.shortfall(ranked[0]) < HOPELESS:
+                return step, ranked
+        if step == "improve" or self._is_quiet(prospector):
+            return "improve", prospector.seek(prospector.improvement(), rounds=4)
+        return "pinpoint", prospector.seek(prospector.clarity(prospector.summit()))
+
+    def _fill(self, batch: Batch, prospector: Prospector, rng: np.random.Generator) -> None:
+        """The rest of a large batch: the more promising part of a wide draw."""
+        frame, count = prospector.frame, batch.missing
+        points = np.vstack([frame.draw(rng, count), scatter(frame, prospector.leaders, (0.05, 0.5), rng, count)])
+        for point in points[np.argsort(-prospector.improvement(BOLDNESS)(points))]:
+            if batch.missing:
+                batch.take_first(point[None], "explore")
+
+
+def _varied(history: History) -> bool:
+    """Whether the results differ at all, in value or in violation."""
+    succeeded = np.isfinite(history.values)
+    return bool(succeeded.any() and (np.ptp(history.values[succeeded]) or np.ptp(history.violations[succeeded])))

@@ -1,0 +1,55 @@
+"""What a Gaussian process expects of a response before any data. With some dozen results, this decides much."""
+
+import math
+
+import numpy as np
+
+from asktell_service.algorithms.kriging.gaussian_process import NOISE_RANGE, Prior, Sample
+
+# In shares of the range, for two features. Distances grow with the root of the dimension, and so do the lengths.
+ORDERED_LENGTH = 0.3
+LENGTHS_APART, LENGTHS_TOGETHER = 0.5, 0.5
+
+# Choices get long lengths, held tightly: their effects then mostly add up, and one result speaks for its levels in
+# every other combination. Free lengths shrink to fit the first few results, and the search sticks.
+# The length is for four choices. Among many, some are likelier to differ widely.
+UNORDERED_LENGTH, SHRINKING = 3.0, 0.75
+LONG_APART, LONG_TOGETHER = 0.3, 0.1
+# Beside choices, a few ordered levels are expected to show a trend: its length is this many times their spacing.
+FEW_LEVELS, TREND_LENGTH = 5, 7.0
+# Choices take their share of the variation, which leaves less for each other feature.
+BESIDE_CHOICES = 1.5
+
+SIGNAL_SPREAD = 1.0
+ROUGHNESS, ROUGHNESS_SPREAD = -2.5, 2.0
+
+# The likeliest deviation of the noise, in standardized units, and the spread of the logarithm of its square.
+REPEATABLE = (1e-3, 3.0)
+NOISY = (0.1, 2.0)
+# In a table of choices each cell has its quirks, which act as noise even if readings repeat.
+QUIRKY = (0.25, 1.0)
+DECLARED_SPREAD = 0.3
+
+
+def prior_for(sample: Sample, noise: bool | float | None) -> Prior:
+    """`noise` is as declared, with a standard deviation in standardized units."""
+    unordered, levels = sample.unordered, sample.levels
+    lengths = np.full(len(levels), ORDERED_LENGTH * math.sqrt(len(levels) / 2))
+    long = (unordered | (levels <= FEW_LEVELS)) & unordered.any()
+    if unordered.any():
+        lengths = np.where(long, TREND_LENGTH / np.maximum(levels - 1, 2), BESIDE_CHOICES * lengths)
+        lengths[unordered] = UNORDERED_LENGTH * (levels[unordered].clip(4, 14) / 4) ** -SHRINKING
+        lengths[long] *= math.sqrt(max(1, len(levels) / 6))
+    # Long lengths show only part of the signal's variance within the box, so the whole must be larger.
+    usual_square = np.where(unordered, 1 - 1 / levels, 1 / 6) @ lengths**-2
+    signal = -math.log(-math.expm1(-usual_square / 2))
+
+    if noise is None or isinstance(noise, bool):
+        deviation, spread = QUIRKY if long.all() else REPEATABLE if noise is False else NOISY
+    else:
+        deviation, spread = max(noise, 1e-100), DECLARED_SPREAD
+    return Prior(
+        np.append(np.log(lengths), (signal, np.clip(2 * math.log(deviation), *NOISE_RANGE), ROUGHNESS)),
+        np.append(np.where(long, LONG_APART, LENGTHS_APART), (SIGNAL_SPREAD, spread, ROUGHNESS_SPREAD)),
+        np.append(np.where(long, LONG_TOGETHER, LENGTHS_TOGETHER), np.zeros(3)),
+    )

@@ -1,0 +1,189 @@
+"""Fits a Gaussian process to raw readings, which may span magnitudes or hold wild values."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell_service.algorithms.kriging.gaussian_process import OTHERS, Prior, Process, Sample, fit_process
+from asktell_service.algorithms.kriging.priors import prior_for
+from asktell_service.search.arrays import Matrix, Vector
+
+# Where a warp turns from linear to logarithmic, in units of the distance from the best value to the median.
+KNEES = (math.inf, 10.0, 1.0, 0.1, 0.01)
+# The log likelihood that a warp must gain, since it also distorts the noise.
+WARP_PRICE = 4.0
+
+# A reading is wild if its neighbours pin it down to this share of the values' variance, yet miss it by so many
+# standard deviations. A lone surprise is left alone: it may be a new peak.
+PINNED_SHARE = 0.1
+WILD = 5.0
+FEWEST_TO_JUDGE = 12
+COLLAPSED = 0.02
+SAME_PLACE = 0.03  # in lengths
+MEDIAN_OF_NORMAL_SIZE = 0.6745
+
+
+@dataclass(frozen=True)
+class Warp:
+    """A rising map from values to standardized targets: linear up to `floor`, logarithmic well beyond `knee` more."""
+
+    floor: float
+    unit: float
+    knee: float = math.inf  # in units
+    centre: float = 0.0
+    spread: float = 1.0
+
+    @classmethod
+    def of(cls, values: Vector, knee: float = math.inf) -> "Warp":
+        floor = float(values.min())
+        gaps = values[values > floor] - floor
+        # The lower limit keeps the squares of the largest targets finite.
+        unit = max(float(np.median(gaps)), 1e-100 * float(gaps.max())) if len(gaps) else 1e-9 * abs(floor) or 1e-9
+        bent = cls(floor, unit, knee).forward(values)
+        return cls(floor, unit, knee, float(bent.mean()), float(bent.std()) or 1.0)
+
+    def forward(self, values: Vector) -> Vector:
+        gaps = (values - self.floor) / self.unit
+        if self.knee < math.inf:
+            gaps = np.minimum(gaps, 0) + self.knee * np.log1p(np.maximum(gaps, 0) / self.knee)
+        return (gaps - self.centre) / self.spread
+
+    def backward(self, targets: Vector) -> Vector:
+        gaps = self.centre + self.spread * targets
+        if self.knee < math.inf:
+            gaps = np.minimum(gaps, 0) + self.knee * np.expm1((gaps / self.knee).clip(0, 235))
+        return self.floor + self.unit * gaps
+
+    def cost(self, values: Vector) -> float:
+        """Its price less its log Jacobian, but for a term common to all warps of these values."""
+        # The best value sits at the floor by construction, where a sharp warp would earn a slope for nothing.
+        gaps = (np.sort(values)[1:] - self.floor) / self.unit
+        return float(np.log(self.spread * (1 + gaps / self.knee)).sum()) + WARP_PRICE * (self.knee < math.inf)
+
+
+@dataclass
+class Tuning:
+    """What one fit hands to the next, so that a few steps suffice."""
+
+    hyperparameters: Vector
+    knee: float = math.inf
+
+    @property
+    def noise(self) -> float:
+        """Its variance, as a share of that of the targets."""
+        return math.exp(self.hyperparameters[-2])
+
+
+class Effort(NamedTuple):
+    """What tuning one model may cost."""
+
+    evaluations: int  # of the likelihood; with 0, a model that has a tuning keeps it
+    rows: int
+
+
+@dataclass(frozen=True)
+class Regression:
+    process: Process
+    warp: Warp
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning(self.process.hyperparameters, self.warp.knee)
+
+    def believing(self, features: Matrix) -> "Regression":
+        return Regression(self.process.believing(features), self.warp)
+
+    def predict(self, features: Matrix) -> tuple[Vector, Vector]:
+        """In the values' units. Under a warp they are the median, and half the width of the central 68 %."""
+        mean, deviation = self.process.predict(features)
+        low, middle, high = (self.warp.backward(mean + side * deviation) for side in (-1, 0, 1))
+        return middle, (high - low) / 2
+
+
+def regress(
+    readings: Sample, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
+) -> Regression:
+    """`readings` holds raw values. Unless `robust`, they are taken as they are."""
+    values, evaluations = readings.targets, effort.evaluations
+    if last is None or not _is_usable(last, readings, noise):
+        last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
+        evaluations = max(evaluations, 10)
+    warp = Warp.of(values, last.knee)
+    process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+    if robust and noise is not False and len(values) >= FEWEST_TO_JUDGE:
+        tamed = _tame(process)
+        if tamed is not None:
+            values = np.where(tamed.targets == process.sample.targets, values, warp.backward(tamed.targets))
+            readings, warp = replace(tamed, targets=values), Warp.of(values, last.knee)
+            process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+    if not evaluations:
+        return Regression(process, warp)
+
+    few = readings.thinned(effort.rows)
+
+    def tuned(warp: Warp) -> Regression:
+        sample = replace(few, targets=warp.forward(few.targets))
+        return Regression(fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations), warp)
+
+    best = tuned(Warp.of(values))
+    if robust and (warp := _likeliest_warp(process, values)).knee < math.inf:
+        # A warp may only have made up for hyperparameters that were off, so it must also win after tuning.
+        best = min(best, tuned(warp), key=lambda fit: fit.process.surprise() + fit.warp.cost(few.targets))
+    if few is readings:
+        return best
+    sample = replace(readings, targets=best.warp.forward(values))
+    return Regression(Process(sample, best.process.hyperparameters), best.warp)
+
+
+def _is_usable(tuning: Tuning, readings: Sample, noise: bool | float | None) -> bool:
+    """Lengths that have all collapsed explain one wild reading and nothing else, and would never recover."""
+    lengths = np.exp(tuning.hyperparameters[:-OTHERS])
+    return len(lengths) == len(readings.unordered) and (noise is False or bool(lengths.max() > COLLAPSED))
+
+
+def _prior(sample: Sample, noise: bool | float | None, warp: Warp) -> Prior:
+    declared = noise is not None and not isinstance(noise, bool)
+    return prior_for(sample, noise / warp.unit / warp.spread if noise and declared else noise)
+
+
+def _likeliest_warp(process: Process, values: Vector) -> Warp:
+    """Compares warps by the likelihood of the raw values, each with its best signal variance (Snelson et al. 2004)."""
+    warps = [Warp.of(values, knee) for knee in KNEES]
+    misfits = process.misfits(np.array([warp.forward(values) for warp in warps]))
+    costs = 0.5 * (len(values) - 1) * np.log(misfits + 1e-300) + [warp.cost(values) for warp in warps]
+    return warps[int(costs.argmin())]
+
+
+def _tame(process: Process) -> Sample | None:
+    """The sample with each wild reading replaced by what the others say; None if there is none.
+
+    The errors of leaving one out come from the precision matrix (Rasmussen and Williams 2006, equation 5.12).
+    A wild reading makes its neighbours look wild too, so they are judged again without it.
+    """
+    sample = process.sample
+    precision, weights = process.precision()
+    usual_distance = np.median(np.abs(sample.targets - np.median(sample.targets)))
+    # Wild readings inflate the fitted noise until nothing seems pinned down, but two more at the same place do it.
+    repeated = (process.squares(sample.features, sample.features) < SAME_PLACE**2).sum(axis=1) > 2
+    trusted = np.ones(len(weights), bool)
+    for _ in range(len(weights) // 8):
+        variances = 1 / np.where(trusted, precision.diagonal(), np.inf)
+        scores = np.abs(weights) * np.sqrt(variances)
+        wild = (
+            (repeated | (variances - process.noise * sample.noise_shares < PINNED_SHARE * min(process.signal, 1)))
+            & (scores > WILD * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE)
+            & (np.abs(weights) * variances > usual_distance)
+        )
+        if not wild.any():
+            break
+        row = int((wild * scores).argmax())
+        trusted[row], influence = False, precision[row] * variances[row]
+        precision, weights = precision - np.outer(influence, precision[row]), weights - influence * weights[row]
+    if trusted.all():
+        return None
+    others = Process(sample.subset(np.flatnonzero(trusted)), process.hyperparameters)
+    targets = sample.targets.copy()
+    targets[~trusted] = others.mean(sample.features[~trusted])
+    return replace(sample, targets=targets, noise_shares=np.where(trusted, 1, WILD**2) * sample.noise_shares)

@@ -1,1 +1,0 @@
-"""The searches behind `quadratic-model`, `cma-es` and `auto`. Each fills a `Turn` from one shared history."""

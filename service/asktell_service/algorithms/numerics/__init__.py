@@ -1,1 +1,0 @@
-"""Numerical parts that several algorithms share."""

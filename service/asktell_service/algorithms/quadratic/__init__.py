@@ -1,0 +1,1 @@
+"""A derivative-free trust region on quadratic models."""

@@ -1,0 +1,135 @@
+"""What the local models say to measure next, given the bounds, steps, constraints and failures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell_service.algorithms.quadratic.local_model import REACH, Fit, Neighbours, Quadratic
+from asktell_service.algorithms.quadratic.restricted_step import WORK, Program, Walls, separating_wall, walled_step
+from asktell_service.algorithms.quadratic.valley import follow_valley, likelier_fit
+from asktell_service.algorithms.shared.subproblem import exact
+from asktell_service.algorithms.shared.turn import Turn
+from asktell_service.search.arrays import Matrix, Vector
+
+# Steps aim this many standard deviations of the model inside a constraint: only a feasible point can be the best.
+CAUTION = 0.5
+# A violation costs this multiple of what it gains.
+PENALTY = 2.0
+ROUNDINGS, MOST_AXES_COMPENSATED = 100, 30
+
+
+@dataclass(frozen=True)
+class Plan:
+    point: Vector
+    z: Vector
+    fall: float  # of the merit, as predicted, in the values' units
+    hessian: Matrix  # of the Lagrangian, in z
+    penalties: Vector  # (m,): the merit's price for each unit of each violation
+    walled: bool  # whether a plane was put between the failures and the other points
+    blurred: bool  # whether noise hides what the model changes within the region
+
+
+def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
+    space, axes = turn.space, near.region.axes
+    fit = likelier_fit(turn, near)
+    # A warp would bend the trade between the objective and the constraints.
+    objective = fit.objective(warp=not len(penalties))
+    wall = _failure_wall(near)
+    low, high = (space.lower - near.point)[axes], (space.upper - near.point)[axes]
+    columns = _critical_constraints(near)
+    constraints = [fit.constraint(column) for column in columns]
+    units = np.array([model.unit for model in constraints]) / objective.unit
+
+    def solve(low: Vector, high: Vector) -> tuple[Vector, Vector, Vector]:
+        normals = near.region.basis
+        if wall:
+            normals, low, high = np.vstack([normals, wall[0]]), np.append(low, -np.inf), np.append(high, wall[1])
+        walls = Walls.of(normals, low, high)
+        if not constraints:
+            return walled_step(objective, walls), units, units
+        program = Program(objective, constraints, walls)
+        z = program.solve(np.zeros(len(constraints)))
+        margins = CAUTION * fit.doubt(z) * np.array([model.deviation for model in constraints])
+        if any(model.at(z) + margin > 0 for model, margin in zip(constraints, margins, strict=True)):
+            z = program.solve(margins, z)
+        multipliers = program.multipliers(z, margins)
+        return z, multipliers, np.maximum(PENALTY * multipliers, program.exchange_rates())
+
+    z, multipliers, prices = solve(low, high)
+    prices = np.maximum(prices, 0.5 * penalties[columns] * units)
+
+    def violations(z: Matrix) -> Vector:
+        return prices @ np.maximum([model.at(z) for model in constraints], 0)
+
+    point, stepped = near.place(z), space.discrete[axes]
+    if stepped.all():
+        roundings = _grid_points(turn, near, objective, z)
+        point = near.place(roundings[np.argmin(objective.at(roundings) + violations(roundings))])
+    elif stepped.any():
+        rounded = (space.project(point) - near.point)[axes]
+        point = near.place(solve(np.where(stepped, rounded, low), np.where(stepped, rounded, high))[0])
+        point[axes] = np.where(stepped, near.point[axes] + rounded, point[axes])
+    # Rounding error must not leave a point a hair's breadth from its bound.
+    hair = 1e-12 * np.abs(point - near.point)
+    point = np.where(point - space.lower < hair, space.lower, np.where(space.upper - point < hair, space.upper, point))
+    point = space.project(point)
+    z = near.locate(point)
+
+    fall, hessian = objective.constant - float(objective.at(z)), objective.hessian
+    if fit.valley is not None:
+        z, fall = follow_valley(space, fit, objective, z)
+        point = point if np.array_equal(z, near.locate(point)) else space.project(near.place(z))
+    if constraints:
+        relief = float(violations(0 * z) - violations(z))
+        # A step toward feasibility must count as progress, whatever it costs.
+        boost = max(1.0, -PENALTY * fall / relief) if relief > 0 else 1.0
+        fall += boost * relief
+        penalties = penalties.copy()
+        penalties[columns] = (boost * prices / units).clip(0, 1e150)
+        hessian = hessian + sum(share * model.hessian for share, model in zip(multipliers, constraints, strict=True))
+    return Plan(point, z, fall * objective.unit, hessian, penalties, wall is not None, _blurred(fit, objective))
+
+
+def _grid_points(turn: Turn, near: Neighbours, objective: Quadratic, step: Vector) -> Matrix:
+    """Allowed points near the step, in z. A narrow valley passes few of them, so the search also runs beyond it."""
+    space, axes, basis = turn.space, near.region.axes, near.region.basis
+    farther = exact(objective.gradient, objective.hessian, 4.0)
+    along = np.linspace(1, 0.2, ROUNDINGS // 2)[:, None]
+    tries = near.place(np.vstack([along * step, along * farther]))
+    plain = space.project(tries)
+    if len(axes) > MOST_AXES_COMPENSATED:
+        return near.locate(plain)
+    # Round one axis at a time, and let the later ones make up for it along the valley (Babai 1986).
+    curvatures, directions = np.linalg.eigh(objective.hessian)
+    widths = np.maximum(np.abs(curvatures), 1e-8 * np.abs(curvatures).max() + 1e-100) ** -0.5
+    coupling = np.linalg.qr((basis @ directions * widths).T)[1]
+    tries[:, axes] += turn.rng.uniform(-0.5, 0.5, (len(tries), len(axes))) * space.resolution(near.point)[axes]
+    for position, axis in enumerate(axes):
+        errors = space.project(tries)[:, axis] - tries[:, axis]
+        tries[:, axes] += np.outer(errors, np.nan_to_num(coupling[position] / coupling[position, position]))
+    return near.locate(np.vstack([plain, space.project(tries)]))
+
+
+def _blurred(fit: Fit, objective: Quadratic) -> bool:
+    if not fit.noise:
+        return False
+    change = np.linalg.norm(objective.gradient) + np.linalg.norm(objective.hessian) / 2
+    return bool(change < 3 * objective.deviation * fit.noise**0.5)
+
+
+def _failure_wall(near: Neighbours) -> tuple[Vector, float] | None:
+    """One failure may be an accident. Several on one side of the good points mark a region to keep out of."""
+    if len(near.failures) < 2:
+        return None
+    good = np.vstack([near.z[near.squares < REACH**2], np.zeros(near.z.shape[1])])
+    return separating_wall(good, near.failures)
+
+
+def _critical_constraints(near: Neighbours) -> list[int]:
+    """Those nearest to being broken, for how much they vary nearby; all of them unless the problem is huge."""
+    excesses, count = near.history.constraints, near.history.constraint_count
+    most = max(4, int(WORK / 10 / near.z.shape[1] ** 2))
+    if count <= most:
+        return list(range(count))
+    closeness = excesses[near.centre] / (np.ptp(excesses[np.append(near.rows, near.centre)], axis=0) + 1e-300)
+    return np.argsort(-closeness)[:most].tolist()

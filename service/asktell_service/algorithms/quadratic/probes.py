@@ -1,0 +1,60 @@
+"""Points that a descent measures in order to learn, where its model's own step will not do."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell_service.algorithms.quadratic.local_model import REACH, Neighbours
+from asktell_service.algorithms.shared.turn import Turn
+from asktell_service.search.algorithm import Candidate
+from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.space import Space
+
+GEOMETRY_LENGTH = 0.95
+MOST_CHOICES_POLLED = 8
+# Beyond so many pending points or dimensions, spare points are drawn at random instead of being placed.
+MOST_PLACED, MOST_DIMENSIONS_PLACED = 16, 100
+
+
+def points_along(space: Space, near: Neighbours, direction: Vector) -> Matrix:
+    """Points within the bounds that reach far in a direction of z or against it, the most useful first."""
+    nearest = slice(2 * len(direction))
+    uphill = near.rises[nearest].clip(-1e150, 1e150) @ (near.z[nearest] @ direction)
+    points = near.place(np.outer([-1, 1] if uphill > 0 else [1, -1], GEOMETRY_LENGTH * direction))
+    if space.contains(points[0]):
+        return points
+    # In a corner both ways may be barred, but a move along an axis never is.
+    along_axes = GEOMETRY_LENGTH * (near.inverse / np.linalg.norm(near.inverse, axis=0)).T
+    points = space.project(np.vstack([points, near.place(along_axes), near.place(-along_axes)]))
+    z = near.locate(points)
+    reach = np.abs(z @ direction) / np.maximum(np.einsum("ij,ij->i", z, z), 1)
+    return points[np.argsort(-reach, kind="stable")[:3]]
+
+
+def spare_points(turn: Turn, near: Neighbours, step: Vector | None) -> Iterator[Candidate]:
+    """Choices for one more worker: beyond the model's step, or around it where the model knows least."""
+    k, crowd = len(near.region.axes), len(turn.pending)
+    target = np.zeros(k) if step is None else step
+    length = float(np.linalg.norm(target))
+    if length > 0.9:
+        yield Candidate(near.place(2.5 * target), "longer step")
+    direction = turn.rng.standard_normal(k) / math.sqrt(k)
+    if crowd < MOST_PLACED and k < MOST_DIMENSIONS_PLACED:
+        direction = 0.4 * direction + math.copysign(0.9, direction[0]) * near.least_covered(turn.pending)[0]
+    spread = (1.0 if step is None else 0.6 * max(length, 0.3)) * max(1, crowd / (4 * k)) ** 0.5
+    for widening in (1, 2, 4, REACH):
+        yield Candidate(near.place(target + widening * spread * direction), "improve the model")
+
+
+def adjacent_settings(space: Space, centre: Vector) -> list[Vector]:
+    """The points one step or one choice away."""
+    points, steps = [], space.resolution(centre)
+    for axis in np.flatnonzero(space.discrete).tolist():
+        levels = space.levels[axis]
+        if space.unordered[axis]:
+            values = (centre[axis] + np.arange(1, min(levels, MOST_CHOICES_POLLED + 1))) % levels
+        else:
+            values = centre[axis] + np.array([1, -1]) * steps[axis]
+        points += [space.project(np.where(np.arange(space.n) == axis, value, centre)) for value in values]
+    return points

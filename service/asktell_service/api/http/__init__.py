@@ -1,0 +1,1 @@
+"""Requests and replies: bodies, errors and the OpenAPI document."""

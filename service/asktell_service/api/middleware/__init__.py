@@ -1,0 +1,1 @@
+"""What every request passes through: access, origins, the rate limit and metrics."""

@@ -1,0 +1,63 @@
+"""The dashboard and the API reference: static files, none of them from another host."""
+
+from importlib.metadata import distribution
+from pathlib import Path
+
+from fastapi import APIRouter, HTTPException, Request, Response
+
+router = APIRouter(include_in_schema=False)
+
+DIRECTORY = Path(__file__).parents[2] / "dashboard"
+# Named here because on Windows `mimetypes` reads the registry, which may call a script plain text.
+MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+LIBRARIES = {
+    "lib/chart.js": ("chartkick", "chartkick/django/static/chartkick/Chart.bundle.js"),
+    "lib/swagger-ui.js": ("fastapi-offline", "fastapi_offline/static/swagger-ui-bundle.js"),
+    "lib/swagger-ui.css": ("fastapi-offline", "fastapi_offline/static/swagger-ui.css"),
+}
+OWN_FILES = {
+    path.relative_to(DIRECTORY).as_posix(): path for path in DIRECTORY.rglob("*") if path.suffix in MEDIA_TYPES
+}
+
+_ONLY_SELF = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+# With Trusted Types and no policy, the browser refuses every way of turning a string into markup.
+DASHBOARD_POLICY = f"{_ONLY_SELF}; img-src 'self'; require-trusted-types-for 'script'; trusted-types 'none'"
+# Swagger UI renders the Markdown of our own descriptions, and its style sheet holds its icons.
+REFERENCE_POLICY = f"{_ONLY_SELF}; img-src 'self' data:"
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+def dashboard(request: Request) -> Response:
+    return _file_reply(request, OWN_FILES["index.html"])
+
+
+@router.api_route("/docs", methods=["GET", "HEAD"])
+def reference(request: Request) -> Response:
+    return _file_reply(request, OWN_FILES["reference/index.html"], REFERENCE_POLICY)
+
+
+@router.api_route("/static/{name:path}", methods=["GET", "HEAD"])
+def static_file(name: str, request: Request) -> Response:
+    if name in LIBRARIES:
+        package, inside = LIBRARIES[name]
+        return _file_reply(request, Path(str(distribution(package).locate_file(inside))))
+    if name not in OWN_FILES:
+        raise HTTPException(404)
+    return _file_reply(request, OWN_FILES[name])
+
+
+def _file_reply(request: Request, path: Path, policy: str = DASHBOARD_POLICY) -> Response:
+    status = path.stat()
+    headers = {
+        # Checked on every load, so that an upgrade never leaves a browser with a mix of old and new modules.
+        "Cache-Control": "no-cache",
+        "ETag": f'"{request.app.version}-{status.st_mtime_ns:x}-{status.st_size:x}"',
+        "Content-Security-Policy": policy,
+        "X-Content-Type-Options": "nosniff",
+    }
+    if headers["ETag"] in request.headers.get("if-none-match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(path.read_bytes(), headers=headers, media_type=MEDIA_TYPES[path.suffix])

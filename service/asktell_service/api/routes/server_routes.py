@@ -1,0 +1,55 @@
+"""The routes about the server itself."""
+
+import asyncio
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from pydantic import Field
+
+from asktell_service.algorithms.registry import ALGORITHMS
+from asktell_service.api.http import replies
+from asktell_service.api.http.exchange import json_reply, read_query
+from asktell_service.api.http.openapi import takes
+from asktell_service.api.middleware.access import token_of
+from asktell_service.api.middleware.metrics import CONTENT_TYPE
+from asktell_service.fields import Flag, Model
+from asktell_service.studies.views import present
+
+router = APIRouter(tags=["server"])
+
+
+class Probe(Model):
+    ready: Flag = Field(False, description="Answer 503 unless the database can be used too.")
+
+
+@router.get("/health", response_model=replies.Health, openapi_extra=takes(query=Probe))
+@router.head("/health", include_in_schema=False)
+async def health(request: Request) -> Response:
+    """Whether the server is up."""
+    if request.scope["query_string"] and read_query(request, Probe).ready:
+        await request.app.state.keyring.freshen()
+    return json_reply({"status": "ok", "version": request.app.version})
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def read_metrics(request: Request) -> Response:
+    """Counts of requests, studies and trials, in Prometheus's text format."""
+    return Response(await asyncio.to_thread(request.app.state.metrics.exposition), media_type=CONTENT_TYPE)
+
+
+@router.get("/v1/whoami", response_model=replies.Caller)
+async def whoami(request: Request) -> Response:
+    """The name and role of the caller's token, and the study it is confined to."""
+    token = token_of(request)
+    caller = {"name": token.name, "role": token.role, "study": token.study} if token else {"role": "admin"}
+    return json_reply(present(caller))
+
+
+@router.get("/v1/algorithms", response_model=replies.Methods)
+def list_algorithms() -> Response:
+    """Each algorithm, what it suits, and the JSON Schema of its options."""
+    methods = [
+        {"name": name, "suits": kind.suits, "poor_for": kind.poor_for, "options": kind.options_type.model_json_schema()}
+        for name, kind in ALGORITHMS.items()
+    ]
+    return json_reply({"algorithms": methods})

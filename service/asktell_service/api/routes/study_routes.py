@@ -1,0 +1,109 @@
+"""The routes that create, read and change studies."""
+
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+
+from asktell_service.api.http import replies
+from asktell_service.api.http.exchange import (
+    StudyName,
+    TrialNumber,
+    author,
+    json_reply,
+    read_body,
+    read_query,
+    runner,
+    study_name,
+    trial_number,
+)
+from asktell_service.api.http.openapi import takes
+from asktell_service.api.middleware.access import confinement, objection_to_creating
+from asktell_service.api.scheduling.waiting import waiting_room
+from asktell_service.search.definition import Definition
+from asktell_service.studies.manage.correct import correct
+from asktell_service.studies.manage.create import create, delete
+from asktell_service.studies.manage.update import update
+from asktell_service.studies.queries import read
+from asktell_service.studies.requests import Correction, Page, Sender, TrialPage, Update
+from asktell_service.studies.views import Reply
+
+router = APIRouter(prefix="/v1/studies", tags=["studies"])
+
+
+async def _study(request: Request, name: str) -> Reply:
+    async with waiting_room(request).turn(name):
+        return await runner(request)(read.read_study, name)
+
+
+@router.post(
+    "",
+    status_code=201,
+    response_model=replies.Study,
+    responses={200: {"model": replies.Study, "description": "It exists with this definition."}},
+    openapi_extra=takes(Definition),
+)
+async def create_study(request: Request) -> Response:
+    """Create a study. The same request again gives the study as it now stands."""
+    definition = await read_body(request, Definition)
+    is_new = await runner(request)(create, definition, author(request), objection_to_creating(request, definition))
+    location = {"Location": f"/v1/studies/{quote(definition.name, safe='')}"}
+    return json_reply(await _study(request, definition.name), 201 if is_new else 200, location)
+
+
+@router.get("", response_model=replies.Studies, openapi_extra=takes(query=Page))
+async def list_studies(request: Request) -> Response:
+    """Studies, oldest first, without `recommended`."""
+    return json_reply(await runner(request)(read.list_studies, read_query(request, Page), confinement(request)))
+
+
+@router.get("/{name}", response_model=replies.Study)
+async def read_study(name: StudyName, request: Request) -> Response:
+    """The definition, the status, the counts, the best trial and the setting to use."""
+    return json_reply(await _study(request, study_name(name)))
+
+
+@router.get("/{name}/trials", response_model=replies.Trials, openapi_extra=takes(query=TrialPage))
+async def list_trials(name: StudyName, request: Request) -> Response:
+    """Trials by id."""
+    return json_reply(await runner(request)(read.list_trials, study_name(name), read_query(request, TrialPage)))
+
+
+@router.get("/{name}/trials/{id}", response_model=replies.Trial)
+async def read_trial(name: StudyName, id: TrialNumber, request: Request) -> Response:
+    """One trial."""
+    return json_reply(await runner(request)(read.read_trial, study_name(name), trial_number(id)))
+
+
+@router.get("/{name}/events", response_model=replies.Events, openapi_extra=takes(query=Page))
+async def list_events(name: StudyName, request: Request) -> Response:
+    """Corrections, updates, restarts, late results and the like, oldest first."""
+    return json_reply(await runner(request)(read.list_events, study_name(name), read_query(request, Page)))
+
+
+@router.post("/{name}/trials/{id}/correct", response_model=replies.TrialReply, openapi_extra=takes(Correction))
+async def correct_trial(name: StudyName, id: TrialNumber, request: Request) -> Response:
+    """Correct or exclude a trial. The old value stays on record."""
+    name, body = study_name(name), await read_body(request, Correction)
+    reply = await runner(request)(correct, name, trial_number(id), body, author(request))
+    waiting_room(request).notify(name)
+    return json_reply(reply)
+
+
+@router.post("/{name}/update", response_model=replies.Study, openapi_extra=takes(Update))
+async def update_study(name: StudyName, request: Request) -> Response:
+    """Pause, or change the budget, the parameters or the algorithm. All data carries over."""
+    name = study_name(name)
+    await runner(request)(update, name, await read_body(request, Update), author(request))
+    waiting_room(request).notify(name)
+    return json_reply(await _study(request, name))
+
+
+@router.delete("/{name}", response_model=replies.Deleted)
+@router.post("/{name}/delete", response_model=replies.Deleted, name="delete_study_by_post")
+async def delete_study(name: StudyName, request: Request) -> Response:
+    """Delete a study with all its trials, for good."""
+    name = study_name(name)
+    await read_body(request, Sender)
+    await runner(request)(delete, name)
+    waiting_room(request).notify(name)
+    return json_reply({"name": name, "deleted": True})

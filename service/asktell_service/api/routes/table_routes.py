@@ -1,0 +1,113 @@
+"""The routes that take or give a spreadsheet."""
+
+import gc
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Annotated, Any, NotRequired
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from asktell_service import limits
+from asktell_service.api.http import replies
+from asktell_service.api.http.exchange import (
+    StudyName,
+    author,
+    json_reply,
+    query_fields,
+    read_bytes,
+    read_query,
+    runner,
+    study_name,
+)
+from asktell_service.api.http.openapi import takes
+from asktell_service.api.http.uploads import read_upload
+from asktell_service.api.scheduling.waiting import waiting_room
+from asktell_service.fields import Parsed, parse
+from asktell_service.studies.files.drafting import draft
+from asktell_service.studies.files.exporting import export
+from asktell_service.studies.files.importing import import_file
+from asktell_service.studies.files.options import DraftOptions, ExportOptions, FileOptions
+
+LARGE_FILE_BYTES = 2**19
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
+_FILE = {"requestBody": {"required": True, "content": {"text/csv": _BINARY, "application/octet-stream": _BINARY}}}
+
+router = APIRouter(prefix="/v1", tags=["spreadsheets"])
+
+
+class Imported(TypedDict):
+    imported: Annotated[int, Field(description="Rows that became new trials.")]
+    told: Annotated[int, Field(description="Rows that gave a result to a trial that was asked.")]
+    skipped: Annotated[int, Field(description="Rows without a result, or already in the study.")]
+    best: NotRequired[replies.Best]
+    notes: Annotated[list[str], Field(description="How the file was read.")]
+
+
+class Draft(TypedDict):
+    study: Annotated[dict[str, Any], Field(description="A request to create the study.")]
+    value: Annotated[str, Field(description="The column that holds the result: import the file with it.")]
+    notes: list[str]
+
+
+async def _file(request: Request, model: type[Parsed]) -> tuple[bytes, Parsed]:
+    body, content_type = await read_bytes(request, limits.FILE_BYTES), request.headers.get("content-type", "")
+    data, fields = await runner(request).plain(lambda: read_upload(body, content_type))
+    return data, parse(model, {**fields, **query_fields(request)})
+
+
+@asynccontextmanager
+async def _turn(request: Request, data: bytes) -> AsyncIterator[None]:
+    """Large files are read one at a time, so that their memory does not add up. No study has a slash in its name."""
+    if len(data) <= LARGE_FILE_BYTES:
+        yield
+        return
+    async with waiting_room(request).turn("/files"):
+        # Rows hold no cycles, yet looking for some takes a quarter of the time, partly inside the transaction.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+@router.post("/studies/{name}/import", response_model=Imported, openapi_extra={**takes(query=FileOptions), **_FILE})
+async def import_trials(name: StudyName, request: Request) -> Response:
+    """Add the rows of a CSV or .xlsx file, and tell the trials that it names. Rows already there are skipped."""
+    name, (data, options) = study_name(name), await _file(request, FileOptions)
+    async with _turn(request, data):
+        reply = await runner(request)(import_file, name, data, options, author(request))
+    waiting_room(request).notify(name)
+    return json_reply(reply)
+
+
+@router.get(
+    "/studies/{name}/trials.csv",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+    openapi_extra=takes(query=ExportOptions),
+)
+async def export_trials(name: StudyName, request: Request) -> Response:
+    """Every trial as CSV; or, with `ids` or `state=open`, a sheet to fill in and import."""
+    name, run = study_name(name), runner(request)
+    pieces = await run(export, name, read_query(request, ExportOptions))
+
+    async def stream() -> AsyncIterator[bytes]:
+        while (piece := await run.plain(lambda: next(pieces, None))) is not None:
+            yield piece
+
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"}
+    return StreamingResponse(stream(), headers=headers, media_type="text/csv; charset=utf-8")
+
+
+@router.post("/draft", response_model=Draft, openapi_extra={**takes(query=DraftOptions), **_FILE})
+async def draft_study(request: Request) -> Response:
+    """Draft a study from a CSV or .xlsx file of past measurements. Nothing is created."""
+    data, options = await _file(request, DraftOptions)
+    async with _turn(request, data):
+        return json_reply(await runner(request).plain(lambda: draft(data, options)))

@@ -1,0 +1,99 @@
+"""The routes for those who watch a study, such as the dashboard, with the shapes of their replies."""
+
+from typing import Annotated, Literal, NotRequired
+
+from fastapi import APIRouter, Request, Response
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from asktell_service.api.http.exchange import StudyName, json_reply, read_query, runner, study_name
+from asktell_service.api.http.openapi import takes
+from asktell_service.api.http.replies import Params, Study, Time
+from asktell_service.api.scheduling.waiting import waiting_room
+from asktell_service.fields import Model
+from asktell_service.studies.queries import model, watch
+
+router = APIRouter(prefix="/v1/studies/{name}", tags=["watch"])
+
+
+class ChangedTrial(TypedDict):
+    id: int
+    state: Literal["open", "told", "failed", "excluded"]
+    settings: Annotated[list[str | float], Field(description="In parameter order.")]
+    value: NotRequired[float]
+    metrics: NotRequired[dict[str, float]]
+    feasible: NotRequired[bool]
+    failed: NotRequired[str]
+    worker: NotRequired[str]
+    why: NotRequired[str]
+    note: NotRequired[str]
+    told_at: NotRequired[Time]
+    seconds: NotRequired[Annotated[float, Field(description="From the ask to the tell.")]]
+    released: NotRequired[bool]
+    asked_at: NotRequired[Annotated[Time, Field(description="Only while a worker holds it.")]]
+    expires_at: NotRequired[Time]
+
+
+class Changes(TypedDict):
+    study: Study
+    trials: list[ChangedTrial]
+    cursor: str
+    more: bool
+
+
+class Improvement(TypedDict):
+    id: int
+    value: float
+
+
+class Trend(TypedDict):
+    improvements: list[Improvement]
+
+
+class Importance(TypedDict):
+    name: str
+    share: float
+
+
+class SurfaceAxis(TypedDict):
+    name: str
+    settings: list[str | float]
+
+
+class Surface(TypedDict):
+    """`predicted` and `uncertainty` have a row for each setting of `y`. The other parameters are as in `through`."""
+
+    x: SurfaceAxis
+    y: SurfaceAxis
+    through: Params
+    predicted: list[list[float]]
+    uncertainty: list[list[float]]
+
+
+class StudyModel(TypedDict):
+    results: Annotated[int, Field(description="How many results the study had when the model was fitted.")]
+    stale: Annotated[bool, Field(description="More have come since. Ask again later.")]
+    importances: NotRequired[list[Importance]]
+    surface: NotRequired[Surface]
+
+
+@router.get("/changes", response_model=Changes, openapi_extra=takes(query=watch.ChangesQuery))
+async def list_changes(name: StudyName, request: Request) -> Response:
+    """The study without `recommended`, and in brief each trial that is new or has changed since `cursor`."""
+    query = read_query(request, watch.ChangesQuery)
+    return json_reply(await runner(request)(watch.read_changes, study_name(name), query))
+
+
+@router.get("/trend", response_model=Trend)
+async def read_trend(name: StudyName, request: Request) -> Response:
+    """The trials that beat all before them: the first, the last and an even share between, 100 at most."""
+    read_query(request, Model)
+    return json_reply(await runner(request)(watch.read_trend, study_name(name)))
+
+
+@router.get("/model", response_model=StudyModel, openapi_extra=takes(query=model.ModelQuery))
+async def read_model(name: StudyName, request: Request) -> Response:
+    """Which parameters matter, and the predicted value over two of them. Both are absent with too few results."""
+    name, query = study_name(name), read_query(request, model.ModelQuery)
+    async with waiting_room(request).turn(name):
+        return json_reply(await runner(request)(model.read_model, name, query))

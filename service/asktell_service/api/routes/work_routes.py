@@ -1,0 +1,71 @@
+"""The routes of a worker: ask, tell, heartbeat and release."""
+
+import logging
+
+from fastapi import APIRouter, Request, Response
+
+from asktell_service.api.http import replies
+from asktell_service.api.http.exchange import (
+    StudyName,
+    TrialNumber,
+    author,
+    json_reply,
+    read_body,
+    runner,
+    study_name,
+    trial_number,
+)
+from asktell_service.api.http.openapi import takes
+from asktell_service.api.scheduling.waiting import waiting_room
+from asktell_service.errors import Refusal
+from asktell_service.studies.requests import Ask, Sender, Tell
+from asktell_service.studies.work import leases
+from asktell_service.studies.work.allotments import Asker
+from asktell_service.studies.work.idle import RETRY_SECONDS
+from asktell_service.studies.work.tell import Teller
+
+logger = logging.getLogger(__name__)
+router = APIRouter(prefix="/v1/studies/{name}", tags=["work"])
+
+
+@router.post("/ask", response_model=replies.AskReply, openapi_extra=takes(Ask))
+async def ask(name: StudyName, request: Request) -> Response:
+    """What to measure next. A named worker gets its own open trials back first."""
+    body = await read_body(request, Ask)
+    asker = Asker(body, body.receipt_key("ask"), author(request))
+    return json_reply(await waiting_room(request).ask(request, study_name(name), asker))
+
+
+@router.post("/tell", response_model=replies.TellReply, openapi_extra=takes(Tell))
+async def tell(name: StudyName, request: Request) -> Response:
+    """Store results. The reply comes once they are on disk."""
+    name, room = study_name(name), waiting_room(request)
+    (reply, asker, _), first_answer = await room.tell(name, Teller(await read_body(request, Tell), author(request)))
+    if asker:
+        # The value is stored, and the reply must say so whatever becomes of the ask.
+        try:
+            if isinstance(first_answer, Exception):
+                raise first_answer
+            reply["next"] = await room.ask(request, name, asker, first_answer)
+        except Exception as error:
+            if not isinstance(error, Refusal):
+                logger.exception("The ask after a tell failed")
+            reason = error.detail if isinstance(error, Refusal) else "The ask failed. Ask again."
+            reply["next"] = {"status": "wait", "trials": [], "retry_after": RETRY_SECONDS, "reason": reason}
+    return json_reply(reply)
+
+
+@router.post("/trials/{id}/heartbeat", response_model=replies.TrialReply, openapi_extra=takes(Sender))
+async def heartbeat(name: StudyName, id: TrialNumber, request: Request) -> Response:
+    """Renew the lease on an open trial."""
+    body = await read_body(request, Sender)
+    return json_reply(await runner(request)(leases.heartbeat, study_name(name), trial_number(id), body))
+
+
+@router.post("/trials/{id}/release", response_model=replies.TrialReply, openapi_extra=takes(Sender))
+async def release(name: StudyName, id: TrialNumber, request: Request) -> Response:
+    """Give a trial back unmeasured. The next ask gets it."""
+    name, body = study_name(name), await read_body(request, Sender)
+    reply = await runner(request)(leases.release, name, trial_number(id), body, author(request))
+    waiting_room(request).notify(name)
+    return json_reply(reply)

@@ -1,0 +1,1 @@
+"""Which thread does a request's work, and when."""

@@ -1,0 +1,157 @@
+"""Asks and tells take turns on each study, and asks wait for work without holding a thread or a connection."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+from fastapi import Request
+
+from asktell_service.api.scheduling.groups import Groups
+from asktell_service.api.scheduling.runner import Runner
+from asktell_service.errors import Unavailable
+from asktell_service.studies.queries.read import read_revisions
+from asktell_service.studies.views import Reply
+from asktell_service.studies.work.allotments import Asker
+from asktell_service.studies.work.ask import ask
+from asktell_service.studies.work.idle import RETRY_SECONDS
+from asktell_service.studies.work.tell import Teller, Told, tell
+from asktell_service.studies.work.tell_and_ask import tell_and_ask
+
+# How soon a waiting ask learns of a tell that another server process took.
+POLL_SECONDS = 0.2
+
+
+@dataclass
+class _Queue:
+    users: int = 0
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)  # so a slow study takes one thread, not all
+    front: asyncio.Lock = field(default_factory=asyncio.Lock)  # so a tell wakes one waiting ask, not all
+    changed: asyncio.Event = field(default_factory=asyncio.Event)
+    revision: int | None = -1
+
+
+class WaitingRoom:
+    def __init__(self, run: Runner) -> None:
+        self._run = run
+        self._queues: dict[str, _Queue] = {}
+        self._asks: Groups[Asker, Reply] = Groups(self._serve_asks)
+        self._tells: Groups[Teller, Told] = Groups(lambda name, tellers: run(tell, name, tellers))
+        self._watcher: asyncio.Task[None] | None = None
+        self._closed = False
+        self.waiting = 0
+
+    def notify(self, name: str) -> None:
+        if queue := self._queues.get(name):
+            queue.changed.set()
+
+    def close(self) -> None:
+        """Send the waiting asks home with the answer as it stands."""
+        self._closed = True
+        for name in self._queues:
+            self.notify(name)
+
+    @asynccontextmanager
+    async def turn(self, name: str) -> AsyncIterator[None]:
+        """Wait here, not in a thread, for work that needs the study's snapshot."""
+        with self._queue(name) as queue:
+            async with queue.turn:
+                yield
+
+    async def tell(self, name: str, teller: Teller) -> tuple[Told, Reply | Exception | None]:
+        """Also the first answer to the tell's ask, if that could be had at once."""
+        # On a quiet study nobody waits behind the ask, so it need not change threads again.
+        if teller.request.ask and not (name in self._queues or self._tells.is_busy(name)):
+            async with self.turn(name):
+                return await self._run(tell_and_ask, name, teller)
+        told = await self._tells.join(name, teller)
+        self.notify(name)
+        return told, None
+
+    async def ask(self, request: Request, name: str, asker: Asker, first_answer: Reply | None = None) -> Reply:
+        began = time.monotonic()
+        reply = first_answer or await self._asks.join(name, asker)
+        if not asker.request.wait or not self._is_worth_waiting(reply):
+            return reply
+        return await self._wait(request, name, asker, reply, asker.request.wait - (time.monotonic() - began))
+
+    async def _wait(self, request: Request, name: str, asker: Asker, reply: Reply, seconds: float) -> Reply:
+        loop = asyncio.get_running_loop()
+        deadline, attempt = loop.time() + seconds, partial(self._asks.join, name, asker)
+        with self._queue(name) as queue:
+            async with self._waiting(request) as hung_up:
+                try:
+                    async with asyncio.timeout_at(deadline):
+                        await queue.front.acquire()
+                except TimeoutError:
+                    return reply if hung_up.done() else await attempt()
+                try:
+                    # A trial given to a caller who has hung up would be stranded.
+                    while not hung_up.done() and not self._closed:
+                        queue.changed.clear()
+                        reply = await attempt()
+                        if not self._is_worth_waiting(reply) or loop.time() >= deadline:
+                            break
+                        with suppress(TimeoutError):
+                            async with asyncio.timeout_at(min(deadline, loop.time() + _patience(reply))):
+                                await queue.changed.wait()
+                finally:
+                    queue.front.release()
+            return reply
+
+    async def _serve_asks(self, name: str, askers: list[Asker]) -> list[Reply | None]:
+        with self._queue(name) as queue:
+            async with queue.turn:
+                return await self._run(ask, name, askers)
+
+    def _is_worth_waiting(self, reply: Reply) -> bool:
+        return reply["status"] in ("wait", "paused") and not self._closed
+
+    @contextmanager
+    def _queue(self, name: str) -> Iterator[_Queue]:
+        queue = self._queues.get(name) or self._queues.setdefault(name, _Queue())
+        queue.users += 1
+        try:
+            yield queue
+        finally:
+            queue.users -= 1
+            if not queue.users:
+                del self._queues[name]
+
+    @asynccontextmanager
+    async def _waiting(self, request: Request) -> AsyncIterator[asyncio.Future[object]]:
+        # The body has been read, so the next message can only be the disconnect.
+        hung_up: asyncio.Future[object] = asyncio.ensure_future(request.receive())
+        self.waiting += 1
+        if self._watcher is None or self._watcher.done():
+            self._watcher = asyncio.create_task(self._watch())
+        try:
+            yield hung_up
+        finally:
+            self.waiting -= 1
+            hung_up.cancel()
+
+    async def _watch(self) -> None:
+        """One query for all the studies that are waited on, to notice what other processes write."""
+        while self.waiting:
+            await asyncio.sleep(POLL_SECONDS)
+            watched = {name: queue for name, queue in self._queues.items() if queue.front.locked()}
+            with suppress(Unavailable):
+                revisions = await self._run(read_revisions, list(watched)) if watched else {}
+                for name, queue in watched.items():
+                    if revisions.get(name) != queue.revision:
+                        queue.revision = revisions.get(name)
+                        queue.changed.set()
+
+
+def _patience(reply: Reply) -> float:
+    """How long nothing can change without a write: only a lease's end needs no write."""
+    leased = any("expires_at" in trial for trial in reply.get("waiting_for", ()))
+    soon = reply.get("retry_after", RETRY_SECONDS)
+    return soon if leased or soon < RETRY_SECONDS else 30.0
+
+
+def waiting_room(request: Request) -> WaitingRoom:
+    return request.app.state.waiting_room

@@ -1,0 +1,1 @@
+"""Work on a whole database: migrate, back up and move."""

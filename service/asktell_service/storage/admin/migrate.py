@@ -1,0 +1,114 @@
+"""Brings a database to this release's schema, and refuses one that this release must not touch."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine, column, inspect, select, table, text
+
+from asktell_service.errors import CannotStart, Unavailable
+from asktell_service.storage.backends.backend import moved
+from asktell_service.storage.statements import Session, Statement
+
+# The newest migration. Knowing it spares most starts the import of Alembic.
+SCHEMA_VERSION = "1"
+SCRIPTS = "asktell_service.storage:migrations"
+# `asktell move` adds this to the version of the file that it leaves behind.
+MOVED_SUFFIX = "-moved"
+# Any number, as long as every release uses the same.
+ADVISORY_LOCK = 0x61736B74656C6C
+
+_VERSION = Statement(select(column("version_num")).select_from(table("alembic_version")))
+
+
+class UnusableDatabase(CannotStart):
+    pass
+
+
+def migrate(engine: Engine) -> None:
+    """Servers that start together queue on the lock, and the later ones find nothing to do."""
+    with engine.connect() as connection:
+        if engine.dialect.name == "sqlite":
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        else:
+            _require_unicode(connection)
+            connection.exec_driver_sql("BEGIN; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0")
+            connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": ADVISORY_LOCK})
+        version = _version(connection)
+        if version != SCHEMA_VERSION:
+            _refuse_foreign(version)
+            _upgrade(connection, version)
+        # A write, so that a read-only database is found out now and not at the first tell.
+        connection.execute(text("UPDATE alembic_version SET version_num = version_num"))
+        connection.exec_driver_sql("COMMIT")
+
+
+def require_current(engine: Engine, even_if_moved: bool) -> None:
+    with engine.connect() as connection:
+        version = _version(connection)
+    if version is None:
+        raise UnusableDatabase("no asktell server has used it. Name the server's with --database.")
+    if even_if_moved:
+        version = version.removesuffix(MOVED_SUFFIX)
+    if version != SCHEMA_VERSION:
+        _refuse_foreign(version)
+        raise UnusableDatabase(
+            f"it has an older format ({version}). Use the asktell that wrote it, or upgrade it with `asktell serve`."
+        )
+
+
+def check_still_ours(session: Session) -> None:
+    """For a running server: the database may since have been moved, or upgraded by a newer one."""
+    ((version,),) = session.all(_VERSION)
+    if version.endswith(MOVED_SUFFIX):
+        raise moved()
+    if version != SCHEMA_VERSION:
+        raise Unavailable(
+            "database_upgraded", "A newer asktell has upgraded the database. Upgrade this server, then send it again."
+        )
+
+
+def _require_unicode(connection: Connection) -> None:
+    encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+    if encoding not in ("UTF8", "SQL_ASCII"):
+        raise UnusableDatabase(f"its encoding, {encoding}, cannot hold every name. Create one with ENCODING 'UTF8'.")
+
+
+def _version(connection: Connection) -> str | None:
+    tables = inspect(connection).get_table_names()
+    if "alembic_version" in tables and "receipts" in tables:
+        return connection.execute(text("SELECT version_num FROM alembic_version")).scalar()
+    if {"alembic_version", "studies", "trials"} & set(tables):
+        raise UnusableDatabase("it holds the tables of another program. Name another database.")
+    return None
+
+
+def _refuse_foreign(version: str | None) -> None:
+    """Formats are numbered from 1."""
+    if version is None:
+        return
+    if version.endswith(MOVED_SUFFIX):
+        raise UnusableDatabase(
+            "its studies were moved to PostgreSQL. Name that database, or make a usable copy with `asktell backup`."
+        )
+    if not version.isdecimal() or int(version) > int(SCHEMA_VERSION):
+        raise UnusableDatabase(
+            f"it was written by a newer asktell (format {version}; this one knows {SCHEMA_VERSION}). Upgrade asktell."
+        )
+
+
+def _upgrade(connection: Connection, version: str | None) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    if version is not None and connection.dialect.name == "sqlite":
+        _copy_aside(Path(connection.engine.url.database or ""), version)
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", SCRIPTS)
+    command.upgrade(config, "head")
+
+
+def _copy_aside(path: Path, version: str) -> None:
+    copy = path.with_name(f"{path.name}.format-{version}.backup")
+    with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy)) as target:
+        source.backup(target)

@@ -1,0 +1,103 @@
+"""SQLite: one file, in WAL mode, synced at every commit."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL
+from sqlalchemy.dialects import sqlite
+
+from asktell_service.errors import Unavailable
+from asktell_service.storage.backends.backend import BUSY_SECONDS, Backend, away, disk_full, moved
+from asktell_service.storage.statements import CHUNK_ROWS, Row, Session, Statement, Values
+
+# What the triggers of a moved file raise.
+MOVED_MESSAGE = "asktell move has taken the studies to another database"
+# A quota gives a write error, and so does a full disk under the WAL's index.
+_NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
+
+
+class SqliteSession(Session):
+    dialect = sqlite.dialect(paramstyle="qmark")
+    connection: sqlite3.Connection
+
+    def begin(self) -> None:
+        self.connection.execute("BEGIN IMMEDIATE")
+
+    def commit(self) -> None:
+        self.connection.execute("COMMIT")
+
+    def run_many(self, statement: Statement, rows: Iterable[Values]) -> None:
+        compiled = statement.compiled(self.dialect)
+        self.connection.executemany(compiled.sql, map(compiled.arguments, rows))
+
+    def all(self, statement: Statement, **values: Any) -> list[Row]:
+        return self._query(statement, values).fetchall()
+
+    def chunks(self, statement: Statement, **values: Any) -> Iterator[list[Row]]:
+        with closing(self._query(statement, values)) as cursor:
+            while rows := cursor.fetchmany(CHUNK_ROWS):
+                yield rows
+
+    def _query(self, statement: Statement, values: Values) -> sqlite3.Cursor:
+        compiled = statement.compiled(self.dialect)
+        return self.connection.execute(compiled.sql, compiled.arguments(values))
+
+
+class Sqlite(Backend):
+    session = SqliteSession
+    quick_jobs = 1
+    remedy = "Name an asktell file, or a new one, in a folder that exists, is writable and has room."
+
+    def __init__(self, url: URL) -> None:
+        super().__init__(url)
+        self.path = Path(url.database or "")
+        self.label = str(self.path)
+        # SQLite makes a second writer sleep and poll; queueing on a lock wakes it at once.
+        self._writer = threading.Lock()
+        self._queues = [threading.Lock() for _ in range(256)]
+
+    def connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(self.path, BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        _switch_to_wal(connection)
+        connection.execute("PRAGMA synchronous = FULL")
+        # macOS's plain fsync stops at the drive's cache.
+        connection.execute("PRAGMA fullfsync = ON")
+        connection.execute("PRAGMA foreign_keys = ON")
+        return connection
+
+    @contextmanager
+    def turn_to_write(self, study: str | None) -> Iterator[None]:
+        """A study's writes queue among themselves first, so studies take turns however much one has to write."""
+        with self._queues[hash(study) % len(self._queues)], self._writer:
+            yield
+
+    def is_usable(self, connection: sqlite3.Connection, idle_seconds: float) -> bool:
+        return not connection.in_transaction
+
+    def refusal(self, error: Exception) -> Unavailable | None:
+        if str(error) == MOVED_MESSAGE:
+            return moved()
+        if getattr(error, "sqlite_errorname", "") in _NO_ROOM:
+            return disk_full()
+        return away() if isinstance(error, sqlite3.OperationalError) else None
+
+    def after_failure(self, connection: sqlite3.Connection, error: Exception) -> None:
+        """It stays open: on a full disk it can still read, where a new one might not open."""
+
+
+def _switch_to_wal(connection: sqlite3.Connection) -> None:
+    """SQLite does not wait for this lock, so servers that start together on a new file take turns."""
+    deadline = time.monotonic() + BUSY_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)

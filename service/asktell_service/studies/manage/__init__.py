@@ -1,0 +1,1 @@
+"""What a study's owner does: create, update, correct and share a cache."""

@@ -1,0 +1,82 @@
+"""Correct or exclude a trial. What it held before stays on record."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from asktell_service.errors import Conflict
+from asktell_service.storage.records import Trial
+from asktell_service.studies.change import Change
+from asktell_service.studies.measurements import read_result, read_settings
+from asktell_service.studies.requests import Correction
+from asktell_service.studies.service import Service
+from asktell_service.studies.views import Reply, best_view, present, trial_view
+
+CORRECTABLE = ("state", "value", "failure", "metrics", "gradient", "settings", "note")
+
+
+def correct(service: Service, name: str, number: int, request: Correction, author: str | None = None) -> Reply:
+    with service.changing(name, author or request.worker) as change:
+        trial = change.trial(number)
+        if not change.is_repeat(request.receipt_key("correct", number)):
+            corrected = _corrected(change, trial, request)
+            if replace_contents(change, trial, corrected, request.reason):
+                change.rewrite_history(f"trial {trial.id} was corrected")
+    definition = change.definition
+    return present({"trial": trial_view(definition, trial), "best": best_view(definition, change.study)})
+
+
+def replace_contents(change: Change, trial: Trial, corrected: Trial, reason: str | None) -> bool:
+    """Give a trial the contents of `corrected`. If that changes anything, call `change.rewrite_history`."""
+    old, new = _contents(trial), _contents(corrected)
+    if old == new:
+        return False
+    summary = _summary(trial, corrected)
+    change.log(
+        "excluded" if summary == "Excluded" else "corrected",
+        f"{summary}: {reason}" if reason else f"{summary}.",
+        trial.id,
+    )
+    with change.editing(trial):
+        if trial.source == "ask" and trial.asked is None and corrected.settings != trial.settings:
+            trial.asked = trial.settings
+        vars(trial).update(new)
+        record = {**old, "time": change.now, "author": change.author, "reason": reason}
+        trial.corrections = [*(trial.corrections or ()), record]
+    return True
+
+
+def _contents(trial: Trial) -> dict[str, Any]:
+    return {field: getattr(trial, field) for field in CORRECTABLE}
+
+
+def _corrected(change: Change, trial: Trial, request: Correction) -> Trial:
+    corrected = replace(trial, note=trial.note if request.note is None else request.note or None)
+    if trial.told_at is None:
+        if request.has_result or request.metrics or request.params or not request.exclude:
+            raise Conflict("not_told", f"Trial {trial.id} has no result to correct. Tell it, or exclude it.")
+        corrected.state = "excluded"
+        return corrected
+
+    if request.params is not None:
+        corrected.settings = read_settings(change.definition, request.params, trial.settings)
+    value, failed = math.nan if trial.value is None else trial.value, trial.failure or False
+    if request.has_result:
+        value, failed = request.value if "value" in request.model_fields_set else value, request.failed
+    metrics = {**(trial.metrics or {}), **(request.metrics or {})}
+    read_result(change.definition, value, failed, metrics, request.gradient or trial.gradient).write_to(corrected)
+    # A new value is meant to be used, so it brings an excluded trial back.
+    if request.exclude or (request.exclude is None and trial.state == "excluded" and not request.has_result):
+        corrected.state = "excluded"
+    return corrected
+
+
+def _summary(old: Trial, new: Trial) -> str:
+    def result(trial: Trial) -> str:
+        return "failed" if trial.failure else repr(trial.value)
+
+    if result(old) != result(new):
+        return f"Corrected from {result(old)} to {result(new)}"
+    if old.state != new.state:
+        return "Excluded" if new.state == "excluded" else "Included again"
+    return "Corrected"

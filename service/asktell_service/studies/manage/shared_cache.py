@@ -1,0 +1,66 @@
+"""Shared caches. Before an ask, a study copies what the others on its cache have measured since.
+
+Copies keep each study whole: its history, best and export need no other study, and outlive their deletion.
+"""
+
+from asktell_service.storage.queries import study_rows, trial_rows
+from asktell_service.storage.records import Study, Trial
+from asktell_service.studies.change import Change
+from asktell_service.studies.manage.correct import replace_contents
+from asktell_service.studies.service import Service
+
+
+def adopt(service: Service, study: Study) -> Study | None:
+    """The study as it then stands, if there was anything to copy."""
+    assert study.cache
+    with service.database.read() as session:
+        others = [
+            other
+            for other in study_rows.on_cache(session, study.cache)
+            if other.id != study.id
+            and other.revision > _copied(study, other)
+            and any(trial.told_at for trial in trial_rows.changed(session, other.id, _copied(study, other)))
+        ]
+    if not others:
+        return None
+    with service.changing(study.name) as change:
+        corrected = [_adopt_from(change, other) for other in others]
+        if any(corrected):
+            change.rewrite_history("a result in the shared cache was corrected")
+    return change.study
+
+
+def _copied(study: Study, other: Study) -> int:
+    return (study.adopted or {}).get(str(other.id), 0)
+
+
+def _adopt_from(change: Change, other: Study) -> bool:
+    """Whether a copy made earlier had to be corrected."""
+    session, study = change.session, change.study
+    corrected, newest = False, _copied(study, other)
+    for trial in trial_rows.changed(session, other.id, newest):
+        newest = trial.revision
+        is_copy = trial.source == "cache"
+        origin_study, origin_trial = (trial.origin_study, trial.origin_trial) if is_copy else (other.id, trial.id)
+        if trial.told_at is None or origin_study == study.id:
+            continue
+        assert origin_study is not None
+        assert origin_trial is not None
+        if copies := trial_rows.from_origin(session, study.id, origin_study, origin_trial):
+            if not is_copy and _is_usable(change, trial):
+                corrected |= replace_contents(change, copies[0], trial, "It was corrected where it was measured.")
+        elif trial.state != "excluded" and _is_usable(change, trial):
+            shared = ("value", "failure", "metrics", "gradient", "asked", "note", "told_at")
+            fields = {name: getattr(trial, name) for name in shared}
+            origin = {"origin_study": origin_study, "origin_trial": origin_trial}
+            change.add(trial.state, "cache", trial.settings, why="shared cache", **fields, **origin)
+    change.touch()
+    study.adopted = {**(study.adopted or {}), str(other.id): newest}
+    change.flush()
+    return corrected
+
+
+def _is_usable(change: Change, trial: Trial) -> bool:
+    """A value says too little without the metrics that this study constrains."""
+    metrics = trial.metrics or {}
+    return trial.state != "told" or all(constraint.metric in metrics for constraint in change.definition.constraints)

@@ -1,0 +1,63 @@
+"""Read studies, trials and events."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from asktell_service.storage.queries import log_rows, study_rows, trial_rows
+from asktell_service.studies.change import unknown_trial
+from asktell_service.studies.queries.recommend import recommended_view
+from asktell_service.studies.requests import Page, TrialPage
+from asktell_service.studies.service import Service
+from asktell_service.studies.views import Reply, event_view, present, study_view, trial_view
+
+
+def read_study(service: Service, name: str) -> Reply:
+    with service.remembering(name) as (study, snapshot):
+        recommended = recommended_view(service, study, snapshot)
+    return present({**study_view(snapshot.definition, study), "recommended": recommended})
+
+
+def list_studies(service: Service, page: Page, only: str | None = None) -> Reply:
+    """Without `recommended`, which may need a model of each."""
+    with service.database.read() as session:
+        if only is None:
+            studies = study_rows.page(session, page.after, page.limit + 1)
+        else:
+            studies = [study for study in [study_rows.find(session, only)] if study and study.id > page.after]
+        return _paged("studies", studies, page, lambda study: study_view(service.definition(session, study), study))
+
+
+def read_trial(service: Service, name: str, number: int) -> Reply:
+    with service.database.read() as session:
+        study = service.study(session, name)
+        found = trial_rows.find(session, study.id, [number])
+        if not found:
+            raise unknown_trial(study, number)
+        return trial_view(service.definition(session, study), found[number])
+
+
+def list_trials(service: Service, name: str, page: TrialPage) -> Reply:
+    with service.database.read() as session:
+        study = service.study(session, name)
+        definition = service.definition(session, study)
+        trials = trial_rows.page(session, study.id, page.after, page.limit + 1, page.state)
+    return _paged("trials", trials, page, lambda trial: trial_view(definition, trial))
+
+
+def list_events(service: Service, name: str, page: Page) -> Reply:
+    with service.database.read() as session:
+        events = log_rows.event_page(session, service.study(session, name).id, page.after, page.limit + 1)
+    return _paged("events", events, page, event_view)
+
+
+def read_revisions(service: Service, names: list[str]) -> dict[str, int]:
+    with service.database.read() as session:
+        return study_rows.revisions(session, names)
+
+
+def _paged(kind: str, records: Sequence[Any], page: Page, view: Callable[[Any], Reply]) -> Reply:
+    """`records` holds one more than the page's limit if more remain."""
+    reply: Reply = {kind: [view(record) for record in records[: page.limit]]}
+    if len(records) > page.limit:
+        reply["next_after"] = records[page.limit - 1].id
+    return reply

@@ -1,0 +1,93 @@
+"""Follow a study cheaply. Nothing here takes a lock, so watching never holds up a worker."""
+
+import math
+import re
+from typing import Annotated, Any
+
+import numpy as np
+import orjson
+from pydantic import BeforeValidator, Field
+
+from asktell_service import limits
+from asktell_service.errors import quoted
+from asktell_service.fields import Integer, Model, as_text, whole
+from asktell_service.search.definition import Definition
+from asktell_service.storage.queries import watch_rows
+from asktell_service.storage.queries.watch_rows import Glance
+from asktell_service.studies.service import Service
+from asktell_service.studies.views import Reply, present, study_view, timestamp
+
+START = "0-0"
+# A page of a study with many parameters holds fewer trials.
+SETTINGS_PER_PAGE = 500_000
+TREND_STEPS = 100
+
+
+def _as_cursor(value: Any) -> str:
+    text = as_text(value).strip() or START
+    if not re.fullmatch(r"\d{1,18}-\d{1,18}", text, re.ASCII):
+        raise ValueError(f"{quoted(value)} is not a cursor. Send the last reply's `cursor`, or leave it out.")
+    return text
+
+
+class ChangesQuery(Model):
+    cursor: Annotated[str, BeforeValidator(_as_cursor)] = Field(START, description="The last reply's `cursor`.")
+    limit: Annotated[Integer, whole(1, limits.PAGE)] = limits.PAGE
+
+
+def read_changes(service: Service, name: str, query: ChangesQuery) -> Reply:
+    revision, number = map(int, query.cursor.split("-"))
+    with service.database.read() as session:
+        study = service.study(session, name)
+        definition = service.definition(session, study)
+        limit = min(query.limit, SETTINGS_PER_PAGE // len(definition.parameters))
+        found = watch_rows.changes(session, study.id, revision, number, limit + 1)
+    page = found[:limit]
+    return {
+        "study": study_view(definition, study),
+        "trials": [_glance_view(definition, *pair) for pair in zip(page, _told_times(page), strict=True)],
+        "cursor": f"{page[-1].revision}-{page[-1].id}" if page else query.cursor,
+        "more": len(found) > limit,
+    }
+
+
+def read_trend(service: Service, name: str) -> Reply:
+    steps, best = [], math.inf
+    with service.database.read() as session:
+        study = service.study(session, name)
+        definition = service.definition(session, study)
+        sign = definition.sign
+        for number, value, metrics in watch_rows.values(session, study.id):
+            if sign * value < best and definition.is_feasible(orjson.loads(metrics or "{}")):
+                best = sign * value
+                steps.append((number, value))
+    kept = np.linspace(0, len(steps) - 1, min(len(steps), TREND_STEPS)).round().astype(int).tolist()
+    return {"improvements": [{"id": steps[index][0], "value": steps[index][1]} for index in kept]}
+
+
+def _told_times(page: list[Glance]) -> list[str]:
+    """As `timestamp` writes them, several times faster."""
+    microseconds = np.rint(np.array([trial.told_at or 0.0 for trial in page]) * 1e6).astype("datetime64[us]")
+    return np.datetime_as_string(microseconds, "ms", "UTC").tolist()
+
+
+def _glance_view(definition: Definition, trial: Glance, told_at: str) -> Reply:
+    # Stored JSON goes out unparsed, and absent fields are never added: a page opens with every trial of the study.
+    view: Reply = {"id": trial.id, "state": trial.state, "settings": orjson.Fragment(trial.settings)}
+    if trial.value is not None:
+        view["value"] = trial.value
+    if trial.metrics:
+        view["metrics"] = orjson.Fragment(trial.metrics)
+    if definition.constraints and trial.state == "told":
+        view["feasible"] = definition.is_feasible(orjson.loads(trial.metrics or "{}"))
+    for field, text in (("failed", trial.failure), ("worker", trial.worker), ("why", trial.why), ("note", trial.note)):
+        if text:
+            view[field] = text
+    if trial.told_at is not None:
+        view["told_at"] = told_at
+        if trial.asked_at is not None:
+            view["seconds"] = round(trial.told_at - trial.asked_at, 3)
+    elif trial.state == "open":
+        times = {"asked_at": timestamp(trial.asked_at), "expires_at": timestamp(trial.expires_at)}
+        view.update(present(times) if trial.held else {"released": True})
+    return view

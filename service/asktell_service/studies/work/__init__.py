@@ -1,0 +1,1 @@
+"""What a worker does: ask, tell and hold a lease."""

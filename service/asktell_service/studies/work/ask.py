@@ -1,0 +1,208 @@
+"""Hand out trials: the worker's own, then those that nobody holds, then new ones from the algorithm.
+
+The algorithm runs outside any transaction. Its points are committed only if no other ask, update or
+correction came between. Tells may come between, so a stream of them cannot starve an ask.
+"""
+
+import random
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from asktell_service.errors import Conflict, Unavailable
+from asktell_service.search.driver import BUDGET_SPENT, Advance, Checkpoint
+from asktell_service.search.state import UnreadableState
+from asktell_service.storage.queries import log_rows, study_rows
+from asktell_service.storage.records import Study, Trial, to_json
+from asktell_service.studies.change import Change
+from asktell_service.studies.manage import shared_cache
+from asktell_service.studies.service import Service
+from asktell_service.studies.snapshot import Snapshot
+from asktell_service.studies.views import Reply, offer_view, stop_of
+from asktell_service.studies.work.allotments import (
+    Allotment,
+    Asker,
+    claim_open_trials,
+    independent,
+    read_allotments,
+    repeat_answer,
+)
+from asktell_service.studies.work.idle import idle_reply
+from asktell_service.studies.work.leases import hand_over, offer, withdraw
+
+ATTEMPTS = 60
+
+
+class _Overtaken(Exception):
+    """The study changed between the plan and its commit."""
+
+
+@dataclass
+class _Plan:
+    study: Study  # as it was read
+    allotments: list[Allotment]
+    saved: Checkpoint = field(default_factory=Checkpoint)
+    advance: Advance | None = None
+
+
+def ask(service: Service, name: str, askers: list[Asker], new_at: Study | None = None) -> list[Reply | None]:
+    """A reply for each asker, or None for one that must ask again. It never waits: see `api.scheduling.waiting`.
+
+    `new_at` saves two queries: it is the study at a moment, just now, when none of the askers had been answered.
+    """
+    group = independent(askers)
+    for attempt in range(ATTEMPTS):
+        try:
+            return _attempt(service, name, group, None if attempt else new_at) + [None] * (len(askers) - len(group))
+        except _Overtaken:
+            time.sleep(random.uniform(0, 0.001 * attempt))
+        except UnreadableState as error:
+            raise _report_unreadable(service, name, error) from error
+    raise Unavailable("busy", "Other asks on this study kept coming first. Send the same request again.")
+
+
+def _attempt(service: Service, name: str, askers: list[Asker], new_at: Study | None) -> list[Reply | None]:
+    with service.database.read() as session:
+        study = new_at or service.study(session, name)
+        snapshot = service.snapshot(session, study)
+    if study.cache and (adopted := shared_cache.adopt(service, study)):
+        study = adopted
+        with service.database.read() as session:
+            snapshot = service.snapshot(session, study)
+    with snapshot.lock:
+        plan = _plan(service, study, snapshot, askers, may_repeat=study is not new_at)
+        if any(allotment.claims for allotment in plan.allotments) or _is_news(plan):
+            study = _commit(service, plan, snapshot)
+        if not any(allotment.trials for allotment in plan.allotments):
+            return [idle_reply(study, snapshot, service.clock())] * len(askers)
+    # An algorithm may give fewer points at once than it has, so an asker left over is not yet told to wait.
+    return [
+        {"status": "ready", "trials": [offer_view(snapshot.definition, trial) for trial in allotment.trials]}
+        if allotment.trials
+        else None
+        for allotment in plan.allotments
+    ]
+
+
+def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker], may_repeat: bool) -> _Plan:
+    with service.database.read() as session:
+        # The receipts come first, so that the snapshot knows every trial that they name.
+        plan = _Plan(study, read_allotments(session, study, askers) if may_repeat else list(map(Allotment, askers)))
+        repeats = [allotment for allotment in plan.allotments if allotment.receipt]
+        snapshot.catch_up(session, service.study(session, study.name) if repeats else study)
+        for allotment in repeats:
+            repeat_answer(session, study, snapshot, allotment)
+        if study.paused:
+            return plan
+        outdated = claim_open_trials(snapshot, plan.allotments, service.clock())
+        wanted = 0 if stop_of(study) else sum(allotment.wanted for allotment in plan.allotments)
+        if wanted:
+            plan.saved = snapshot.checkpoint(session, study)
+    if outdated:
+        withdraw(service, study.name, outdated)
+        raise _Overtaken
+    if wanted:
+        plan.advance = snapshot.driver.advance(plan.saved, snapshot.history, snapshot.pending, wanted, study.spent)
+    return plan
+
+
+def _is_news(plan: _Plan) -> bool:
+    """An ask that only finds it must wait writes nothing."""
+    if (advance := plan.advance) is None:
+        return False
+    proposal = advance.proposal
+    new_fault = bool(advance.faults) and advance.faults[-1] != plan.study.error
+    return bool(
+        proposal.candidates or proposal.stop or proposal.events or new_fault or advance.checkpoint != plan.saved
+    )
+
+
+def _commit(service: Service, plan: _Plan, snapshot: Snapshot) -> Study:
+    advance, settings, state_json = plan.advance, [], None
+    if advance:
+        if advance.proposal.candidates:
+            points = np.array([candidate.point for candidate in advance.proposal.candidates])
+            settings = snapshot.driver.problem.space.to_values(points)
+        if advance.checkpoint != plan.saved:
+            state_json = to_json(advance.checkpoint.state)
+
+    with service.changing(plan.study.name) as change:
+        study = change.study
+        new: Iterator[Trial] = iter(())
+        if (study.id, study.search_revision) != (plan.study.id, plan.study.search_revision):
+            raise _Overtaken
+        claims = [brief for allotment in plan.allotments for brief in allotment.claims]
+        change.prefetch([brief.id for brief in claims])
+        if any(change.trial(brief.id).revision != brief.revision for brief in claims):
+            raise _Overtaken
+        if advance:
+            # A measurement that nobody asked for may have used up the budget meanwhile.
+            if settings and study.budget is not None and study.spent + len(settings) > study.budget:
+                raise _Overtaken
+            _record_advance(change, advance, state_json)
+            whys = (candidate.why for candidate in advance.proposal.candidates)
+            new = (change.add("open", "ask", row, why=why) for row, why in zip(settings, whys, strict=True))
+        _hand_out(change, plan.allotments, new)
+        change.touch()
+        study.search_revision += 1
+    if advance:
+        snapshot.remember(study, advance.checkpoint, len(state_json) if state_json else None)
+    return study
+
+
+def _hand_out(change: Change, allotments: list[Allotment], new: Iterator[Trial]) -> None:
+    first_answers: dict[str, Any] = {}
+    for allotment in allotments:
+        request, key, change.author = allotment.asker
+        offered = [change.trial(brief.id) for brief in allotment.claims]
+        for trial in offered:
+            offer(change, trial, request, allotment.repeat)
+        for trial in islice(new, allotment.wanted):
+            hand_over(change, trial, request)
+            offered.append(trial)
+        allotment.trials = (
+            sorted(allotment.trials + offered, key=lambda trial: trial.id) if allotment.trials else offered
+        )
+        if key and offered:
+            answer = [[trial.id, trial.offers] for trial in allotment.trials]
+            if allotment.receipt:
+                log_rows.replace_receipt(change.session, change.study.id, key, answer)
+            else:
+                first_answers[key] = answer
+    log_rows.add_receipts(change.session, change.study.id, first_answers)
+
+
+def _record_advance(change: Change, advance: Advance, state_json: str | None) -> None:
+    study, proposal = change.study, advance.proposal
+    if state_json is not None:
+        study_rows.save_state(change.session, study, advance.checkpoint.version, state_json)
+    if advance.faults:
+        recovered = advance.checkpoint.restarts > study.restarts
+        study.error = advance.faults[-1]
+        change.log("error", study.error + (". It restarts from the history." if recovered else ""))
+    study.restarts = advance.checkpoint.restarts
+    study.cache_hits += proposal.cache_hits
+    study.activity = proposal.activity or study.activity
+    study.report = study.report if proposal.report is None else proposal.report
+    for message in proposal.events:
+        change.log("algorithm", message)
+    if proposal.stop:
+        if proposal.stop != BUDGET_SPENT:
+            study.stop, study.stop_reason = proposal.stop
+        change.log("stopped", proposal.stop.reason)
+
+
+def _report_unreadable(service: Service, name: str, error: UnreadableState) -> Conflict:
+    detail = (
+        f"The algorithm's saved state cannot be read: {error}. Every result is safe. If a newer asktell wrote it, "
+        'upgrade; otherwise update the study with {"restart": true}.'
+    )
+    with service.changing(name) as change:
+        if change.study.error != detail:
+            change.study.error = detail
+            change.log("error", detail)
+    return Conflict("unreadable_state", detail)

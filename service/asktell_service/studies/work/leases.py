@@ -1,0 +1,91 @@
+"""Who holds an open trial, and for how long."""
+
+from asktell_service.errors import Conflict
+from asktell_service.storage.queries.trial_rows import Brief
+from asktell_service.storage.records import Trial
+from asktell_service.studies.change import Change
+from asktell_service.studies.requests import Ask, Sender
+from asktell_service.studies.service import Service
+from asktell_service.studies.views import Reply, trial_view
+
+
+def is_free(trial: Trial | Brief, now: float) -> bool:
+    return not trial.held or (trial.expires_at is not None and trial.expires_at <= now)
+
+
+def offer(change: Change, trial: Trial, request: Ask, repeat: bool) -> None:
+    """Give an open trial to the worker that asks. If it holds the trial already, only the lease is renewed."""
+    same_holder = trial.held and (repeat or (request.worker is not None and trial.worker == request.worker))
+    with change.editing(trial):
+        if not same_holder:
+            if trial.held:
+                message = f"The lease of {_name(trial.worker)} ran out; the trial goes to {_name(request.worker)}."
+                change.log("expired", message, trial.id)
+            hand_over(change, trial, request)
+        else:
+            trial.lease_seconds = request.lease_seconds or trial.lease_seconds or change.definition.lease_seconds
+            _renew(trial, change.now)
+
+
+def hand_over(change: Change, trial: Trial, request: Ask) -> None:
+    """For the trial that was added last, or one that is being edited."""
+    trial.offers += 1
+    trial.held, trial.worker, trial.asked_at = 1, request.worker, change.now
+    trial.lease_seconds = request.lease_seconds or change.definition.lease_seconds
+    _renew(trial, change.now)
+
+
+def heartbeat(service: Service, name: str, number: int, request: Sender) -> Reply:
+    with service.changing(name) as change:
+        trial = change.trial(number)
+        _require_holder(trial, request.worker)
+        if not trial.held:
+            raise Conflict("released", f"Trial {number} was released. Ask again; a result for it is still kept.")
+        if trial.lease_seconds:
+            with change.editing(trial):
+                _renew(trial, change.now)
+    return {"trial": trial_view(change.definition, trial)}
+
+
+def release(service: Service, name: str, number: int, request: Sender, author: str | None = None) -> Reply:
+    """Give a trial back unmeasured. It stays open, and the next ask gets it."""
+    with service.changing(name, author or request.worker) as change:
+        trial = change.trial(number)
+        if not change.is_repeat(request.receipt_key("release", number)):
+            _require_holder(trial, request.worker)
+            if trial.held:
+                change.log("released", f"Released by or for {_name(trial.worker)}.", trial.id)
+                with change.editing(trial):
+                    trial.held, trial.worker, trial.expires_at = 0, None, None
+    return {"trial": trial_view(change.definition, trial)}
+
+
+def withdraw(service: Service, name: str, numbers: list[int]) -> None:
+    """Close free trials that an update has ruled out, so that nobody is sent to measure them."""
+    with service.changing(name) as change:
+        for trial in map(change.trial, numbers):
+            if trial.state == "open" and is_free(trial, change.now):
+                change.log("withdrawn", "Not offered again: it lies outside the parameters as they now are.", trial.id)
+                with change.editing(trial):
+                    trial.state = "excluded"
+
+
+def _renew(trial: Trial, now: float) -> None:
+    trial.expires_at = now + trial.lease_seconds if trial.lease_seconds else None
+
+
+def _name(worker: str | None) -> str:
+    return worker or "an unnamed worker"
+
+
+def _require_holder(trial: Trial, worker: str | None) -> None:
+    if trial.state != "open":
+        raise Conflict("not_open", f"Trial {trial.id} is {trial.state}, no longer open. Ask for the next one.")
+    # With one offer and no name on it, whoever knows the id is the holder.
+    known_holder = trial.worker is not None or trial.offers > 1
+    if worker is not None and trial.held and known_holder and trial.worker != worker:
+        raise Conflict(
+            "held_by_another",
+            f"Trial {trial.id} is now with {_name(trial.worker)}. A result for it is still kept. "
+            "To act on it anyway, leave `worker` out.",
+        )

@@ -1,0 +1,217 @@
+"""Store results. No algorithm runs here, so no numerical error can cost a measurement."""
+
+import hashlib
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from asktell_service.errors import Conflict, FieldError, Unavailable
+from asktell_service.search.definition import Value
+from asktell_service.storage.queries import log_rows, trial_rows
+from asktell_service.storage.records import Study, Trial
+from asktell_service.studies.change import Change
+from asktell_service.studies.measurements import Reading, read_result, read_settings
+from asktell_service.studies.requests import Ask, Report, Tell
+from asktell_service.studies.service import Service
+from asktell_service.studies.views import Reply, best_view, present, trial_view
+from asktell_service.studies.work.allotments import Asker
+
+# Larger tells gain nothing from sharing a commit, and would hold the study for longer.
+GROUP_RESULTS = 1_000
+
+
+class Told(NamedTuple):
+    reply: Reply
+    next_asker: Asker | None = None  # for `ask`
+    new_at: Study | None = None  # the study as the tell left it, if that ask cannot have been answered before
+
+
+class Teller(NamedTuple):
+    request: Tell
+    author: str | None = None
+
+    @property
+    def reports(self) -> Sequence[Report]:
+        return [self.request] if self.request.results is None else self.request.results
+
+
+def tell(service: Service, name: str, tellers: list[Teller]) -> list[Told | Exception | None]:
+    """One transaction for as many tellers as come before a refused one. None for each that must come again."""
+    sizes = accumulate(len(teller.reports) for teller in tellers)
+    group = tellers[: max(1, sum(size <= GROUP_RESULTS for size in sizes))]
+    stored: list[list[Trial]] = []
+    answers: list[Told | Exception | None]
+    try:
+        with service.changing(name) as change:
+            change.prefetch([report.trial for teller in group for report in teller.reports if report.trial is not None])
+            for teller in group:
+                stored.append(_record_all(change, teller))
+    except Unavailable:
+        raise
+    except Exception as error:
+        answers = tell(service, name, group[: len(stored)]) if 0 < len(stored) < len(group) else [error]
+    else:
+        answers = [_told(change, teller, trials) for teller, trials in zip(group, stored, strict=True)]
+    return answers + [None] * (len(tellers) - len(answers))
+
+
+def _told(change: Change, teller: Teller, trials: list[Trial]) -> Told:
+    request = teller.request
+    views = [trial_view(change.definition, trial) for trial in trials]
+    told = {"trial": views[0]} if request.results is None else {"trials": views}
+    reply = present({**told, "best": best_view(change.definition, change.study)})
+    if request.ask is None:
+        return Told(reply)
+    # The ask's key names the trials, so it is new if one of their results is.
+    is_new = request.ask.request_id is None and any(map(change.has_written, trials))
+    return Told(reply, _next_asker(teller, request.ask, trials), change.study if is_new else None)
+
+
+def _record_all(change: Change, teller: Teller) -> list[Trial]:
+    request = teller.request
+    change.author = teller.author or request.worker
+    return [
+        record(
+            change,
+            report,
+            report.worker or request.worker,
+            (report.receipt_key("tell") or request.receipt_key("tell", index)) if report.trial is None else None,
+            "" if request.results is None else f"results[{index}].",
+        )
+        for index, report in enumerate(teller.reports)
+    ]
+
+
+def record(change: Change, report: Report, worker: str | None, key: str | None = None, within: str = "") -> Trial:
+    """Store one result, or find that it is stored. `within` goes before a field's name in a refusal."""
+    definition = change.definition
+    trial = None if report.trial is None else change.trial(report.trial, f"{within}trial")
+    asked = None if trial is None else trial.asked or trial.settings
+    settings = None if report.params is None else read_settings(definition, report.params, asked, within)
+    reading = read_result(definition, report.value, report.failed, report.metrics, report.gradient, within)
+    if trial is None:
+        assert settings is not None
+        return _record_unasked(change, settings, reading, report.note, worker, key, within)
+
+    if trial.told_at is None:
+        late = trial.state != "open" or (trial.offers > 1 and worker is not None and worker != trial.worker)
+        with change.editing(trial):
+            reading.write_to(trial)
+            if settings is not None and settings != trial.settings:
+                trial.asked, trial.settings = trial.settings, settings
+            trial.told_at, trial.worker, trial.note = change.now, worker or trial.worker, report.note or trial.note
+        if trial.offers > 1:
+            _has_told(change, trial, worker)
+        if late:
+            change.log("late", "A result came from a worker that no longer held the trial. It is kept.", trial.id)
+        return trial
+    if _is_on_record(trial, reading, settings):
+        if report.note and not trial.note:
+            change.annotate(trial, report.note)
+        return trial
+    return _record_repeat(change, trial, settings, reading, report.note, worker, within)
+
+
+def _record_unasked(
+    change: Change,
+    settings: list[Value],
+    reading: Reading,
+    note: str | None,
+    worker: str | None,
+    key: str | None,
+    within: str,
+) -> Trial:
+    session, study = change.session, change.study
+    if key and (number := log_rows.receipts_of(session, study.id, [key]).get(key)):
+        trial = change.trial(number)
+        if not _is_on_record(trial, reading, settings):
+            detail = f"This request_id already told trial {number}, with another result. Give each its own request_id."
+            raise Conflict("request_id_reused", detail, [FieldError(f"{within}request_id", detail)])
+        return trial
+    trial = change.add(
+        reading.state,
+        "unasked",
+        settings,
+        why="not asked",
+        worker=worker,
+        note=note,
+        told_at=change.now,
+        **reading._asdict(),
+    )
+    if key:
+        log_rows.add_receipts(session, study.id, {key: trial.id})
+    return trial
+
+
+def _record_repeat(
+    change: Change,
+    trial: Trial,
+    settings: list[Value] | None,
+    reading: Reading,
+    note: str | None,
+    worker: str | None,
+    within: str,
+) -> Trial:
+    """Each offer of a trial may bring a result. The later ones become trials of their own, free of the budget."""
+    change.flush()
+    repeats = trial_rows.from_origin(change.session, trial.study_id, trial.study_id, trial.id)
+    for repeat in repeats:
+        if _is_on_record(repeat, reading, settings):
+            return repeat
+    if 1 + len(repeats) >= trial.offers or _has_told(change, trial, worker):
+        stored = "as failed" if trial.failure else f"with the value {trial.value!r}"
+        detail = (
+            f"Trial {trial.id} was already told {stored}, and this result differs. To replace it, "
+            f"POST /v1/studies/{change.study.name}/trials/{trial.id}/correct."
+        )
+        raise Conflict("already_told", detail, [FieldError(f"{within}value", detail)])
+    repeat = change.add(
+        reading.state,
+        "repeat",
+        settings or trial.asked or trial.settings,
+        why=f"second result of trial {trial.id}",
+        worker=worker,
+        note=note,
+        told_at=change.now,
+        origin_study=trial.study_id,
+        origin_trial=trial.id,
+        **reading._asdict(),
+    )
+    change.log("late", f"Two workers measured it. The later result is kept as trial {repeat.id}.", trial.id)
+    return repeat
+
+
+def _has_told(change: Change, trial: Trial, worker: str | None) -> bool:
+    """Notes that it now has. The trial's `worker` cannot say: after an unnamed tell it is only the last holder."""
+    return worker is not None and change.is_repeat(f"teller\n{trial.id}\n{worker}")
+
+
+def _is_on_record(trial: Trial, reading: Reading, settings: list[Value] | None) -> bool:
+    """Whether a tell says nothing new: it matches the trial as it is, or as it was before a correction."""
+
+    def matches(stored: dict[str, Any]) -> bool:
+        return (
+            stored["value"] == reading.value
+            and (stored["failure"] is None) == (reading.failure is None)
+            and (reading.metrics or {}).items() <= (stored["metrics"] or {}).items()
+            and settings in (None, stored["settings"])
+        )
+
+    return any(map(matches, [vars(trial), *(trial.corrections or ())]))
+
+
+def _next_asker(teller: Teller, ask: Ask, trials: list[Trial]) -> Asker:
+    """Its key is the same when the tell is repeated, which then finds the same trials."""
+    request = teller.request
+    worker = ask.worker or request.worker
+    if worker is None and all(trial.offers == 1 for trial in trials):
+        # The teller can only be the worker that asked, and it must get its trial back after a reboot.
+        holders = {trial.worker for trial in trials}
+        worker = holders.pop() if len(holders) == 1 else None
+    if worker != ask.worker:
+        ask = ask.model_copy(update={"worker": worker})
+    if ask.request_id is not None or not trials:
+        return Asker(ask, ask.receipt_key("ask") or request.receipt_key("next"), teller.author)
+    identity = repr((sorted(trial.id for trial in trials), worker, request.request_id))
+    key = "next\n" + hashlib.blake2b(identity.encode(), digest_size=12).hexdigest()
+    return Asker(ask, key, teller.author)
