@@ -15,6 +15,7 @@ import pytest
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.algorithms.registry import ALGORITHMS
 from asktell_service.errors import Invalid
+from asktell_service.search.algorithm import Demand
 from asktell_service.search.driver import Checkpoint
 from asktell_service.search.history import Result
 from tests.support.offline_runs import drive
@@ -271,7 +272,8 @@ def test_propose_is_pure(method):
     drive(study, bowl, most=8)
     saved = replace(study.checkpoint, state=copy.deepcopy(study.checkpoint.state))
     first, second = (
-        study.driver.advance(study.checkpoint, study.history, np.empty((0, study.space.n)), 2, 8) for _ in range(2)
+        study.driver.advance(study.checkpoint, study.history, Demand(2, np.empty((0, study.space.n))), 8)
+        for _ in range(2)
     )
     assert study.checkpoint == saved
     assert json.dumps(first.checkpoint.state, allow_nan=False) == json.dumps(second.checkpoint.state)

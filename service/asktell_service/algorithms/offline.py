@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell_service.algorithms.registry import driver_for
 from asktell_service.fields import parse
-from asktell_service.search.algorithm import Stop
+from asktell_service.search.algorithm import Demand, Stop
 from asktell_service.search.arrays import Vector
 from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import Checkpoint
@@ -50,7 +50,7 @@ class OfflineStudy:
             self.history = History(self.definition, self.space)
             self.history.extend(self.results)
         pending = np.array(list(self.pending.values())).reshape(len(self.pending), self.space.n)
-        advance = self.driver.advance(self.checkpoint, self.history, pending, count, self.spent)
+        advance = self.driver.advance(self.checkpoint, self.history, Demand(count, pending), self.spent)
         if advance.faults:
             raise RuntimeError(advance.faults[0])
         self.checkpoint, proposal = advance.checkpoint, advance.proposal

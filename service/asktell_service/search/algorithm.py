@@ -10,7 +10,7 @@ from pydantic import Field
 from asktell_service.fields import Model, Positive
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 # Plain JSON: no NaN, no infinity, no array. `search.state` converts dataclasses to it and back.
 State = dict[str, Any]
@@ -20,7 +20,7 @@ State = dict[str, Any]
 class Problem:
     """What an algorithm knows of its study, apart from the results."""
 
-    space: Space
+    space: Domain
     seed: int
     noise: bool | float | None = None  # None: unknown. A float is a standard deviation above 0
     constraint_count: int = 0
@@ -43,6 +43,14 @@ class Problem:
         if best is None or (self.space.start is not None and not self.restarts):
             return self.space.centre.copy()
         return self.space.project(best.point)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What one ask wants of the algorithm."""
+
+    count: int  # at most this many points
+    pending: Matrix  # the points that are being measured
 
 
 class Candidate(NamedTuple):
@@ -113,8 +121,8 @@ class Algorithm(ABC, Generic[OptionsT]):
         raise NotImplementedError
 
     @abstractmethod
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
-        """Up to `count` points that are not measured or pending, unless the problem is noisy.
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
+        """The demanded points, which are not measured or pending, unless the problem is noisy.
 
         Pure: it changes no argument, and the same arguments give the same proposal. The state is None
         at first and after a restart. Every candidate returned becomes a trial.

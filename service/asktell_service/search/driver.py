@@ -1,5 +1,6 @@
 """Runs any algorithm under the rules that hold for all: start first, exact budget, no wasted point."""
 
+import inspect
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ import numpy as np
 from asktell_service.search.algorithm import (
     Algorithm,
     Candidate,
+    Demand,
     Options,
     Problem,
     Proposal,
@@ -17,11 +19,10 @@ from asktell_service.search.algorithm import (
     State,
     Stop,
 )
-from asktell_service.search.arrays import Matrix
 from asktell_service.search.definition import Definition
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty
-from asktell_service.search.space import Space
+from asktell_service.search.space import Box
 from asktell_service.search.state import UnreadableState
 
 logger = logging.getLogger(__name__)
@@ -47,7 +48,7 @@ class Advance:
 
 def problem_of(definition: Definition) -> Problem:
     return Problem(
-        Space(definition.parameters),
+        Box(definition.parameters),
         definition.seed or 0,
         False if definition.noise == 0 else definition.noise,
         len(definition.excesses({})),
@@ -64,12 +65,12 @@ class Driver:
     # Under noise the best reading is partly luck, so a model speaks for an algorithm that has none.
     recommend_under_noise: Callable[[Problem, History], Recommendation | None]
 
-    def advance(self, saved: Checkpoint, history: History, pending: Matrix, count: int, spent: int) -> Advance:
+    def advance(self, saved: Checkpoint, history: History, demand: Demand, spent: int) -> Advance:
         """The next points. An algorithm that raises is restarted from the history, once."""
         faults: list[str] = []
         for checkpoint in (saved, Checkpoint(restarts=saved.restarts + 1)):
             try:
-                proposal = self._propose(checkpoint, history, pending, count, spent)
+                proposal = self._propose(checkpoint, history, demand, spent)
             except UnreadableState:
                 raise
             except Exception as error:
@@ -107,8 +108,9 @@ class Driver:
             raise UnreadableState(f"it has version {saved.version}, which this release does not know")
         return self.algorithm.upgrade(saved.state, saved.version)
 
-    def _propose(self, saved: Checkpoint, history: History, pending: Matrix, count: int, spent: int) -> Proposal:
+    def _propose(self, saved: Checkpoint, history: History, demand: Demand, spent: int) -> Proposal:
         space, budget, state = self.problem.space, self.problem.budget, self._state(saved)
+        count, pending = demand.count, demand.pending
         if budget is not None:
             count = min(count, budget - spent)
             if count <= 0:
@@ -127,14 +129,15 @@ class Driver:
 
         remaining = None if budget is None else budget - spent - len(first)
         algorithm = self.algorithm(replace(self.problem, remaining=remaining, restarts=saved.restarts), self.options)
+        demand = replace(demand, count=count - len(first), pending=pending)
         with np.errstate(all="ignore"):
-            proposal = algorithm.propose(state, history, pending, count - len(first))
-        self._check(proposal, history, pending, count - len(first))
+            proposal = _call_propose(algorithm, state, history, demand)
+        self._check(proposal, history, demand)
         return replace(proposal, candidates=first + proposal.candidates) if first else proposal
 
-    def _check(self, proposal: Proposal, history: History, pending: Matrix, count: int) -> None:
+    def _check(self, proposal: Proposal, history: History, demand: Demand) -> None:
         """A faulty algorithm must not cost an evaluation, or leave a study waiting for nothing."""
-        space = self.problem.space
+        space, count, pending = self.problem.space, demand.count, demand.pending
         if not proposal.candidates:
             if proposal.stop is None and not len(pending):
                 raise ValueError("it waits while no trial is open")
@@ -146,3 +149,10 @@ class Driver:
             raise ValueError("it proposed a point outside the bounds")
         if not self.problem.noisy and not all(Novelty(space, history, pending).admit_each(space.snap(points))):
             raise ValueError("it proposed a point twice")
+
+
+def _call_propose(algorithm: Any, state: State | None, history: History, demand: Demand) -> Proposal:
+    """A method written for the first release takes the pending points and the count apart."""
+    if len(inspect.signature(algorithm.propose).parameters) == 4:
+        return algorithm.propose(state, history, demand.pending, demand.count)
+    return algorithm.propose(state, history, demand)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from asktell_service import limits
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Definition, Value
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 from asktell_service.search.space.index import PointIndex
 
 
@@ -72,7 +72,7 @@ class History:
     A correction or a new definition builds a new history, and the algorithm restarts.
     """
 
-    def __init__(self, definition: Definition, space: Space) -> None:
+    def __init__(self, definition: Definition, space: Domain) -> None:
         self._definition, self._space = definition, space
         self.sign = definition.sign  # a value times this is in the user's sign
         self.constraint_count = len(definition.excesses({}))

@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix, Vector
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 # Exchanges improve a design of up to this many points. Beyond, a few hundred of them would change nothing.
 POLISH_UP_TO = 400
@@ -28,7 +28,7 @@ def hypercube(problem: Problem, size: int, number: int = 0, rows: slice = slice(
     return points
 
 
-def _to_unit(space: Space, point: Vector) -> Vector:
+def _to_unit(space: Domain, point: Vector) -> Vector:
     """The inverse of `from_unit`, which gives the end levels half a step more."""
     first = space.box_lower - space.resolution(space.box_lower) / 2
     last = space.box_upper + space.resolution(space.box_upper) / 2

@@ -7,7 +7,7 @@ import numpy as np
 from asktell_service.search.algorithm import Stop
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 from asktell_service.search.space.index import PointIndex
 
 EXHAUSTED = Stop("exhausted", "Every point that the method can reach has been measured.")
@@ -18,7 +18,7 @@ PATIENCE = 200
 class Novelty:
     """Admits each point that is not measured, not pending and not admitted before."""
 
-    def __init__(self, space: Space, history: History, pending: Matrix) -> None:
+    def __init__(self, space: Domain, history: History, pending: Matrix) -> None:
         self._space, self._history = space, history
         self._taken: list[Vector] = list(pending)
         self._index: PointIndex | None = None
@@ -60,12 +60,12 @@ class Novelty:
         return self._index
 
 
-def fresh_points(space: Space, novelty: Novelty, rng: np.random.Generator, count: int) -> list[Vector]:
+def fresh_points(space: Domain, novelty: Novelty, rng: np.random.Generator, count: int) -> list[Vector]:
     """Uniform points that `novelty` admits. Fewer than `count` only when the space has no more."""
     points: list[Vector] = []
     misses = 0
     while len(points) < count and misses < PATIENCE:
-        draws = space.from_unit(rng.random((count - len(points), space.n)))
+        draws = space.draw(rng, count - len(points))
         for point, new in zip(draws, novelty.admit_each(draws), strict=True):
             if new:
                 points.append(point)
@@ -83,10 +83,10 @@ def fresh_points(space: Space, novelty: Novelty, rng: np.random.Generator, count
     return points
 
 
-def _sweep(space: Space, rng: np.random.Generator) -> Iterator[Vector]:
+def _sweep(space: Domain, rng: np.random.Generator) -> Iterator[Vector]:
     """The whole of a grid; where steps go on without bound, ever wider boxes."""
     if space.size < np.inf:
         yield from space.grid()
     elif not space.bounded:
         for widening in range(1, 40):
-            yield from space.project(space.from_unit(rng.random((PATIENCE, space.n))) * 2.0**widening)
+            yield from space.project(space.draw(rng, PATIENCE) * 2.0**widening)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from asktell_service.algorithms.offline import OfflineStudy
+from asktell_service.search.algorithm import Demand
 from tests.support.offline_runs import box, drive, minimize, rosenbrock
 
 PLANE = box((-2, 3), (-2, 3))
@@ -74,7 +75,7 @@ def test_choices_are_compared_by_kriging_and_then_refined():
 def test_without_a_budget_it_says_what_it_does_and_ends_and_a_budget_reopens_it():
     study = OfflineStudy(parameters=PLANE, noise=False)
     drive(study, bowl, most=60)
-    advance = study.driver.advance(study.checkpoint, study.history, np.empty((0, 2)), 1, study.spent)
+    advance = study.driver.advance(study.checkpoint, study.history, Demand(1, np.empty((0, 2))), study.spent)
     assert advance.proposal.activity.startswith("An optimum has been found. Looking for a better one")
     drive(study, bowl, most=300)
     assert study.stop.code == "converged"

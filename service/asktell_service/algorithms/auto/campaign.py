@@ -14,7 +14,7 @@ from asktell_service.algorithms.cma.evolution import Evolution, Lineage, default
 from asktell_service.algorithms.kriging.method import Kriging
 from asktell_service.algorithms.quadratic.descent import Descent, Run, start_run
 from asktell_service.algorithms.shared.turn import Turn
-from asktell_service.search.algorithm import Options, State
+from asktell_service.search.algorithm import Demand, Options, State
 from asktell_service.search.arrays import Vector
 
 # Lengths are in first steps; numbers of evaluations are per parameter, plus one.
@@ -142,7 +142,7 @@ class Director:
             )
         elif self._evolution_is_due():
             # Between the best point and the middle, since that point may be an outlier of the trend.
-            origin = (turn.best_point() + (space.lower + space.upper) / 2) / 2 if space.bounded else turn.best_point()
+            origin = (turn.best_point() + space.middle) / 2 if space.bounded else turn.best_point()
             population = int(default_population(space.n) * 1.5 ** min(campaign.lineages, 8))
             campaign.kind, campaign.lineage = "evolution", start_lineage(turn, origin, EVOLUTION_STEP, population)
             campaign.lineages += 1
@@ -252,6 +252,6 @@ def krige(turn: Turn, state: State | None, options: Options) -> tuple[State | No
     """Let kriging fill the turn. Returns its state, and what it is doing."""
     remaining = turn.problem.remaining
     problem = replace(turn.problem, remaining=None if remaining is None else remaining - len(turn.candidates))
-    proposal = Kriging(problem, options).propose(state, turn.history, turn.pending, turn.missing)
+    proposal = Kriging(problem, options).propose(state, turn.history, Demand(turn.missing, turn.pending))
     turn.adopt(proposal.candidates)
     return proposal.state or None, proposal.activity

@@ -10,8 +10,7 @@ from asktell_service.algorithms.auto.campaign import Campaign, Director, krige
 from asktell_service.algorithms.kriging.method import Kriging
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.algorithms.shared.turn import Turn
-from asktell_service.search.algorithm import Algorithm, Options, Proposal, Recommendation, State, Stop
-from asktell_service.search.arrays import Matrix
+from asktell_service.search.algorithm import Algorithm, Demand, Options, Proposal, Recommendation, State, Stop
 from asktell_service.search.history import History
 from asktell_service.search.state import dump, load
 
@@ -40,8 +39,8 @@ class Auto(Algorithm[Options]):
     suits = "Any study. It finds out whether the response is noisy, smooth or rugged, and searches accordingly."
     poor_for = "Following one published method step by step, or using gradients that you can supply."
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
-        memory, turn = load(Memory, state or {}), Turn(self.problem, history, pending, count)
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
+        memory, turn = load(Memory, state or {}), Turn(self.problem, history, demand)
         events = [] if memory.settled or self._is_coarse() else self._test_noise(turn, memory)
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
         if turn.missing and self._needs_kriging(memory):

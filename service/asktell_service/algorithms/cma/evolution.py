@@ -79,9 +79,10 @@ class Evolution:
         """The generation as drawn (ordered axes only), and as it may be asked. Every ask draws the same one."""
         space, lineage, gaussian = self.space, self.lineage, self.lineage.gaussian
         rng = self.turn.problem.rng(lineage.began, lineage.generation, count)
-        drawn = gaussian.draw(rng, count).clip(space.lower[self._ordered], space.upper[self._ordered])
-        points = np.empty((count, space.n))
-        points[:, self._ordered] = drawn
+        points = np.zeros((count, space.n))
+        points[:, self._ordered] = gaussian.draw(rng, count)
+        points = space.confine(points)
+        drawn = points[:, self._ordered].copy()
         if space.discrete.any():
             least = LEAST_STEP_SHARE * space.resolution(self.centre)[self._ordered]
             lacking = np.sqrt(np.maximum(least**2 - gaussian.deviations**2, 0))

@@ -14,8 +14,7 @@ from asktell_service.algorithms.cma.evolution import Evolution, Lineage, default
 from asktell_service.algorithms.shared.opening import SurrogateOptions, origin_after_design
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.fields import Integer, whole
-from asktell_service.search.algorithm import Algorithm, Proposal, State, Stop
-from asktell_service.search.arrays import Matrix
+from asktell_service.search.algorithm import Algorithm, Demand, Proposal, State, Stop
 from asktell_service.search.history import History
 from asktell_service.search.state import dump, load
 
@@ -47,8 +46,8 @@ class CmaEs(Algorithm[CmaOptions]):
     poor_for = "Small budgets, and smooth functions, where a quadratic model is several times faster."
     options_type = CmaOptions
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
-        memory, turn = load(Memory, state or {}), Turn(self.problem, history, pending, count)
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
+        memory, turn = load(Memory, state or {}), Turn(self.problem, history, demand)
         step = STEP_IN_BOX if self.space.bounded and not self.space.scale_given.any() else 1.0
         population = self.options.population or default_population(self.space.n)
         if memory.lineage is None:

@@ -75,7 +75,7 @@ class MeshSearch:
             trust = replace(trust, hessian=hessian if np.abs(hessian).max() < 1e200 else None)
             # An axis whose step is beyond the radius stays where it is.
             movable = space.resolution(centre) <= 2 * unit
-            below, above = (np.where(movable, (bound - centre) / unit, 0.0) for bound in (space.lower, space.upper))
+            below, above = np.where(movable, space.room(centre) / unit, 0.0)
             target = self._on_mesh(centre + unit * models.lowest(below, above))
             if space.is_among(target, np.array([centre, *(sample.point for sample in self.seen)])):
                 break

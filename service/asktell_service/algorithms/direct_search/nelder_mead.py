@@ -72,10 +72,7 @@ class NelderMead(SimplexMethod[NelderMeadOptions]):
     def _move(self, simplex: Simplex) -> Steps[Simplex]:
         n = max(self.space.n, 2) if self.options.adaptive else 2
         expansion, contraction, shrinkage = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
-        lower, upper = self.space.lower, self.space.upper
-        following = yield from replace_worst(
-            simplex, self.space, lambda line: np.minimum(np.maximum(line, lower), upper), expansion, contraction
-        )
+        following = yield from replace_worst(simplex, self.space, self.space.confine, expansion, contraction)
         if following is not None:
             return following
         vertices = simplex.point + shrinkage * (simplex.vertices - simplex.point)

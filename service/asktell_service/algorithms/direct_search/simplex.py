@@ -12,7 +12,7 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.sequential import CONVERGED
 from asktell_service.search.sequential.local_method import LocalMethod, LocalOptionsT
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps, values_of
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 LEVEL = Stop("converged", "The values at the corners of the simplex no longer differ.")
 # The step of the last look around, in units of the tolerance.
@@ -54,7 +54,7 @@ def ordered(vertices: Matrix, values: Vector, shrinks: int = 0) -> Simplex:
 
 def replace_worst(
     simplex: Simplex,
-    space: Space,
+    space: Domain,
     allowed: Callable[[Matrix], Matrix],
     expansion: float = 2.0,
     contraction: float = 0.5,

@@ -7,8 +7,7 @@ from pydantic import Field
 
 from asktell_service.errors import invalid
 from asktell_service.fields import Integer, whole
-from asktell_service.search.algorithm import Algorithm, Candidate, Proposal, State, Stop
-from asktell_service.search.arrays import Matrix
+from asktell_service.search.algorithm import Algorithm, Candidate, Demand, Proposal, State, Stop
 from asktell_service.search.history import History
 from asktell_service.search.hypercube import hypercube
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
@@ -45,20 +44,20 @@ class LatinHypercube(Algorithm[LatinHypercubeOptions]):
         if self.options.samples and self.options.samples > self._largest():
             raise invalid("options.samples", f"With {self.space.n} parameters, use at most {self._largest()} samples.")
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         # The driver has asked for the start, which is the first row.
         first_row = int(self.space.start is not None)
         cursor = load(Cursor, state) if state else Cursor(self._size(first_row), len(history), row=first_row)
-        novelty = Novelty(self.space, history, pending)
+        novelty = Novelty(self.space, history, demand.pending)
         candidates: list[Candidate] = []
         hits, stop = 0, None
-        while len(candidates) < count and stop is None:
+        while len(candidates) < demand.count and stop is None:
             if cursor.row >= cursor.size:
                 if self.options.samples:
                     stop = COMPLETE
                     break
                 cursor = Cursor(self._size(-len(candidates)), 0, cursor.design + 1)
-            rows = slice(cursor.row, cursor.row + count - len(candidates))
+            rows = slice(cursor.row, cursor.row + demand.count - len(candidates))
             for point in hypercube(self.problem, cursor.size, cursor.design, rows):
                 cursor.row += 1
                 if novelty.admit(point):

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from asktell_service.search.algorithm import Algorithm, Candidate, Proposal, State
-from asktell_service.search.arrays import Matrix
+from asktell_service.search.algorithm import Algorithm, Candidate, Demand, Proposal, State
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 from asktell_service.search.sequential.merit import BarrierOptions
@@ -21,10 +20,10 @@ class RandomSearch(Algorithm[BarrierOptions]):
     poor_for = "Finding an optimum: it learns nothing from the results."
     options_type = BarrierOptions
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         draws = load(Draws, state or {})
-        novelty = Novelty(self.space, history, pending)
-        points = fresh_points(self.space, novelty, self.problem.rng(draws.count), count)
+        novelty = Novelty(self.space, history, demand.pending)
+        points = fresh_points(self.space, novelty, self.problem.rng(draws.count), demand.count)
         return Proposal(
             dump(Draws(draws.count + len(points))),
             [Candidate(point, "random") for point in points],

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from asktell_service.fields import Positive
-from asktell_service.search.algorithm import Algorithm, Candidate, Problem, Proposal, State, Stop
+from asktell_service.search.algorithm import Algorithm, Candidate, Demand, Problem, Proposal, State, Stop
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty
@@ -89,7 +89,7 @@ class Shubert(Algorithm[ShubertOptions]):
             return "needs exactly one free parameter, with `low` and `high`"
         return needs_order(problem)
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         rows = np.flatnonzero(history.inside)
         rows = rows[np.lexsort((history.values[rows], history.violations[rows], history.points[rows, 0]))]
         rows = rows[
@@ -108,8 +108,8 @@ class Shubert(Algorithm[ShubertOptions]):
         lipschitz = given if given is not None and trusted else SAFETY * steepest or 1.0
 
         saw = Saw.through(places, values, violations, lipschitz, trusted)
-        candidates = self._lowest_teeth(saw, Novelty(self.space, history, pending), pending, count)
-        stop = None if candidates or len(pending) else EXHAUSTED if len(rows) >= self.space.size else CLOSED
+        candidates = self._lowest_teeth(saw, Novelty(self.space, history, demand.pending), demand.pending, demand.count)
+        stop = None if candidates or len(demand.pending) else EXHAUSTED if len(rows) >= self.space.size else CLOSED
 
         report: dict[str, float | str | bool] = {"proven": trusted and not self.problem.noisy}
         if history.best is not None and history.best.feasible:

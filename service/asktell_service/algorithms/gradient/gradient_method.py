@@ -12,7 +12,7 @@ from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.sequential import CONVERGED, Context
 from asktell_service.search.sequential.local_method import LocalMethod, LocalOptionsT
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 # Forward differences at about the root of the rounding error. When they mislead, central ones at ever wider
 # spacings follow: an instrument that reports six digits shows no slope at the first.
@@ -34,10 +34,10 @@ class Iterate:
     decrease: float = 0.0  # of the last step
 
 
-def free_axes(space: Space, point: Vector, gradient: Vector) -> Mask:
+def free_axes(space: Domain, point: Vector, gradient: Vector) -> Mask:
     """The axes along which the way down is not blocked by a bound."""
-    margin = space.tolerance(point)
-    return ~np.where(gradient > 0, point - margin <= space.lower, point + margin >= space.upper)
+    below, above = space.room(point)
+    return np.where(gradient > 0, -below, above) > space.tolerance(point)
 
 
 class GradientMethod(LocalMethod[LocalOptionsT, Iterate]):

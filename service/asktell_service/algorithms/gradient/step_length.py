@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell_service.search.arrays import Vector
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 SUFFICIENT_DECREASE = 1e-4
 # Once a point is good enough, this many more may go to finding a better one.
@@ -21,7 +21,7 @@ class Trial(NamedTuple):
 
 
 def search_line(
-    space: Space,
+    space: Domain,
     point: Vector,
     value: float,
     gradient: Vector,
@@ -46,7 +46,7 @@ def search_line(
         if not np.abs(target - reached).max() >= shortest or space.is_among(target, reached[None]):
             break
         (sample,) = yield Evaluate([target], "line search")
-        moving = (target > space.lower) & (target < space.upper)
+        moving = np.abs(space.room(target)).min(axis=0) > 0
         slope = None if sample.gradient is None else float(sample.gradient[moving] @ direction[moving])
         trial = Trial(length, sample.value - value, slope)
         if trial.rise < low.rise and trial.rise <= SUFFICIENT_DECREASE * (gradient @ (target - point)):

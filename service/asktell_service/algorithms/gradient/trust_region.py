@@ -57,7 +57,7 @@ class TrustRegion(GradientMethod[TrustRegionOptions]):
     def descend(self, state: Iterate, free: Mask) -> Steps[Iterate | None]:
         space, gradient, radius = self.space, state.slope.gradient, state.step
         hessian = np.zeros((space.n, space.n)) if state.hessian is None else state.hessian
-        below, above = np.where(free, space.lower - state.point, 0.0), np.where(free, space.upper - state.point, 0.0)
+        below, above = np.where(free, space.room(state.point), 0.0)
         solve = subproblem.within_box(SOLVERS[self.options.subproblem], below, above)
         planned = solve(gradient, hessian, radius)
         target = space.project(state.point + planned)

@@ -19,7 +19,7 @@ from asktell_service.algorithms.kriging.regression import (
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.history import History
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 from asktell_service.search.space.axes import REACH
 
 Rows = NDArray[np.intp]
@@ -47,7 +47,7 @@ class Frame:
     is a further feature, 0 at its present value.
     """
 
-    def __init__(self, space: Space, history: History) -> None:
+    def __init__(self, space: Domain, history: History) -> None:
         self.space = space
         best = space.centre if history.best_row is None else history.points[history.best_row]
         reach = np.maximum(REACH / 2, np.abs(best))

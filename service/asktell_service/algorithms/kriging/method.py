@@ -17,7 +17,16 @@ from asktell_service.algorithms.kriging.priors import FEW_LEVELS
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
 from asktell_service.algorithms.kriging.surrogate import recommend
 from asktell_service.algorithms.shared.noise import judge_noise
-from asktell_service.search.algorithm import Algorithm, Candidate, Options, Proposal, Recommendation, State, Stop
+from asktell_service.search.algorithm import (
+    Algorithm,
+    Candidate,
+    Demand,
+    Options,
+    Proposal,
+    Recommendation,
+    State,
+    Stop,
+)
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
@@ -93,10 +102,10 @@ class Kriging(Algorithm[Options]):
     suits = "Expensive, noisy experiments; choices; batches and many workers. It recommends from its model."
     poor_for = "Many digits on a smooth simulation, more than about 20 parameters, or thousands of cheap evaluations."
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         memory = load(Memory, state or {})
-        batch = Batch(Novelty(self.space, history, pending), count)
-        position = len(history) + len(pending)
+        batch = Batch(Novelty(self.space, history, demand.pending), demand.count)
+        position = len(history) + len(demand.pending)
         rng = self.problem.rng(position)
 
         landscape = None
@@ -106,13 +115,13 @@ class Kriging(Algorithm[Options]):
             if landscape is not None:
                 memory.tunings, memory.tuned_at = landscape.tunings, len(history) if due else memory.tuned_at
         if landscape is None:
-            self._design(batch, history, pending, rng)
+            self._design(batch, history, demand.pending, rng)
         else:
-            if self.problem.noise is not False and (doubted := landscape.sensation(pending)) is not None:
+            if self.problem.noise is not False and (doubted := landscape.sensation(demand.pending)) is not None:
                 beside = self.space.project(doubted + 1e-5 * rng.standard_normal((8, self.space.n)))
                 batch.take_first(np.vstack([doubted, beside]), "replicate", repeat=self.problem.noisy)
-            landscape = landscape.resigned().believing(pending[-MOST_BELIEVED:])
-            if self._search(batch, landscape, position, rng) and not len(pending):
+            landscape = landscape.resigned().believing(demand.pending[-MOST_BELIEVED:])
+            if self._search(batch, landscape, position, rng) and not len(demand.pending):
                 return Proposal(dump(memory), stop=CONVERGED)
 
         for point in fresh_points(self.space, batch.novelty, rng, batch.missing):

@@ -10,7 +10,7 @@ from asktell_service.algorithms.quadratic.local_plan import Plan, plan_step
 from asktell_service.algorithms.quadratic.probes import adjacent_settings, points_along, spare_points
 from asktell_service.algorithms.quadratic.region import Region
 from asktell_service.algorithms.shared.turn import Turn
-from asktell_service.search.arrays import Vector
+from asktell_service.search.arrays import Vector, both_ways
 
 # A step is fair or good when it achieves this share of the predicted fall. The radius then becomes a multiple of
 # the step's length, but keeps a share of its size.
@@ -167,7 +167,7 @@ class Descent:
             axis, length = axes[run.opened], run.region.extents[run.opened]
             run.opened += 1
             point = (run.origin if run.centre is None else self.history.points[run.centre]).copy()
-            above, below = space.upper[axis] - point[axis], point[axis] - space.lower[axis]
+            above, below = space.reach(point, both_ways(np.eye(1, space.n, axis)))
             point[axis] += length if above >= min(length, below) else -length
             if turn.offer(point, "first step"):
                 return True

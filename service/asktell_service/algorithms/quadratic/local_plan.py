@@ -35,7 +35,7 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
     # A warp would bend the trade between the objective and the constraints.
     objective = fit.objective(warp=not len(penalties))
     wall = _failure_wall(near)
-    low, high = (space.lower - near.point)[axes], (space.upper - near.point)[axes]
+    low, high = (side[axes] for side in space.room(near.point))
     columns = _critical_constraints(near)
     constraints = [fit.constraint(column) for column in columns]
     units = np.array([model.unit for model in constraints]) / objective.unit
@@ -70,9 +70,8 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
         point = near.place(solve(np.where(stepped, rounded, low), np.where(stepped, rounded, high))[0])
         point[axes] = np.where(stepped, near.point[axes] + rounded, point[axes])
     # Rounding error must not leave a point a hair's breadth from its bound.
-    hair = 1e-12 * np.abs(point - near.point)
-    point = np.where(point - space.lower < hair, space.lower, np.where(space.upper - point < hair, space.upper, point))
-    point = space.project(point)
+    hair, (below, above) = 1e-12 * np.abs(point - near.point), space.room(point)
+    point = space.project(np.where(-below < hair, point - 2 * hair, np.where(above < hair, point + 2 * hair, point)))
     z = near.locate(point)
 
     fall, hessian = objective.constant - float(objective.at(z)), objective.hessian

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from asktell_service.algorithms.quadratic.descent import Descent, Run, start_run
 from asktell_service.algorithms.shared.opening import SurrogateOptions, origin_after_design
 from asktell_service.algorithms.shared.turn import Turn
-from asktell_service.search.algorithm import Algorithm, Proposal, State, Stop
-from asktell_service.search.arrays import Matrix
+from asktell_service.search.algorithm import Algorithm, Demand, Proposal, State, Stop
 from asktell_service.search.history import History
 from asktell_service.search.state import dump, load
 
@@ -33,8 +32,8 @@ class QuadraticModel(Algorithm[SurrogateOptions]):
     poor_for = "Rugged or noisy responses, and finding the best of several optima."
     options_type = SurrogateOptions
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
-        memory, turn = load(Memory, state or {}), Turn(self.problem, history, pending, count)
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
+        memory, turn = load(Memory, state or {}), Turn(self.problem, history, demand)
         if memory.run is None:
             memory.sampled, origin = origin_after_design(turn, self.options.initial_samples, memory.sampled)
             if origin is None:

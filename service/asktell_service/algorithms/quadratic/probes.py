@@ -9,7 +9,7 @@ from asktell_service.algorithms.quadratic.local_model import REACH, Neighbours
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import Candidate
 from asktell_service.search.arrays import Matrix, Vector
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 GEOMETRY_LENGTH = 0.95
 MOST_CHOICES_POLLED = 8
@@ -17,7 +17,7 @@ MOST_CHOICES_POLLED = 8
 MOST_PLACED, MOST_DIMENSIONS_PLACED = 16, 100
 
 
-def points_along(space: Space, near: Neighbours, direction: Vector) -> Matrix:
+def points_along(space: Domain, near: Neighbours, direction: Vector) -> Matrix:
     """Points within the bounds that reach far in a direction of z or against it, the most useful first."""
     nearest = slice(2 * len(direction))
     uphill = near.rises[nearest].clip(-1e150, 1e150) @ (near.z[nearest] @ direction)
@@ -47,7 +47,7 @@ def spare_points(turn: Turn, near: Neighbours, step: Vector | None) -> Iterator[
         yield Candidate(near.place(target + widening * spread * direction), "improve the model")
 
 
-def adjacent_settings(space: Space, centre: Vector) -> list[Vector]:
+def adjacent_settings(space: Domain, centre: Vector) -> list[Vector]:
     """The points one step or one choice away."""
     points, steps = [], space.resolution(centre)
     for axis in np.flatnonzero(space.discrete).tolist():

@@ -5,7 +5,7 @@ import numpy as np
 from asktell_service.algorithms.quadratic.local_model import FULLY_FITTED, Fit, Neighbours, Quadratic
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.arrays import Vector
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 # Results per parameter, plus one, before the region's longest axis is taken for a valley.
 EARLIEST = 10
@@ -26,7 +26,7 @@ def likelier_fit(turn: Turn, near: Neighbours) -> Fit:
     return bent if bent.likelihood() + ALLOWANCE > plain.likelihood() else plain
 
 
-def follow_valley(space: Space, fit: Fit, model: Quadratic, straight: Vector) -> tuple[Vector, float]:
+def follow_valley(space: Domain, fit: Fit, model: Quadratic, straight: Vector) -> tuple[Vector, float]:
     """The better of the straight step and the lowest allowed point of the valley's floor, and its predicted fall.
 
     At a given distance along the valley the model is a quadratic across it, whose minimum is the floor.

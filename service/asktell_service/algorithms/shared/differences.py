@@ -6,7 +6,7 @@ import numpy as np
 
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps, values_of
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ def simplex_gradient(offsets: Matrix, differences: Vector) -> Vector:
     return np.asarray(np.linalg.lstsq(offsets[usable], differences[usable])[0], float)
 
 
-def spacings(space: Space, point: Vector, spacing: float) -> Vector:
+def spacings(space: Domain, point: Vector, spacing: float) -> Vector:
     """(n,): never finer than the steps, nor than the numbers can tell apart."""
     floor = np.maximum(space.resolution(point), 100 * space.tolerance(point))
     return np.maximum(
@@ -31,7 +31,7 @@ def spacings(space: Space, point: Vector, spacing: float) -> Vector:
 
 
 def difference_slope(
-    space: Space, point: Vector, value: float, spacing: float, central: bool
+    space: Domain, point: Vector, value: float, spacing: float, central: bool
 ) -> Steps[tuple[Slope, Sample | None]]:
     """One batch of differences, and its best point. One-sided at a bound, and beside a point that fails."""
     moves = np.diag(spacings(space, point, spacing))
@@ -64,10 +64,13 @@ def difference_slope(
     return slope, min(samples, key=lambda sample: sample.value, default=None)
 
 
-def difference_hessian(space: Space, point: Vector, value: float, told: Vector | None, spacing: float) -> Steps[Matrix]:
+def difference_hessian(
+    space: Domain, point: Vector, value: float, told: Vector | None, spacing: float
+) -> Steps[Matrix]:
     """From n told gradients if `told` is the one at the point, else from n(n + 3)/2 values. Unknown entries are 0."""
     sizes = spacings(space, point, spacing)
-    sizes = np.where(space.upper - point >= np.minimum(2 * sizes, point - space.lower), sizes, -sizes)
+    below, above = space.room(point)
+    sizes = np.where(above >= np.minimum(2 * sizes, -below), sizes, -sizes)
     firsts = space.project(point + np.diag(sizes))
     sizes = np.diag(firsts) - point
     if told is not None:

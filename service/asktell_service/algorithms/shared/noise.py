@@ -12,7 +12,7 @@ from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import Novelty
-from asktell_service.search.space import Space
+from asktell_service.search.space import Domain
 
 TWIN_STEP = 1e-8
 # Points this close on every axis, in first steps, are twins. Coarser steps leave no room for one.
@@ -56,7 +56,7 @@ def judge_noise(problem: Problem, history: History, pending: Matrix) -> NoiseVer
     return NoiseVerdict(so_far, settled=False, probe=_probe(problem.space, history, pending))
 
 
-def twin_step(space: Space, point: Vector) -> Vector:
+def twin_step(space: Domain, point: Vector) -> Vector:
     """The least move along each axis that makes another point; 0 where the steps are too coarse for a twin."""
     step = np.maximum(space.resolution(point), np.maximum(TWIN_STEP, 100 * space.tolerance(point)))
     return np.where(step < TWIN_REACH, step, 0.0)
@@ -84,14 +84,14 @@ def _compare(points: Matrix, values: Vector, first: int, second: int) -> NoiseVe
     return NoiseVerdict(noisy, settled=len(changes) == YARDSTICKS, deviation=gap)
 
 
-def _probe(space: Space, history: History, pending: Matrix) -> Vector | None:
+def _probe(space: Domain, history: History, pending: Matrix) -> Vector | None:
     """A twin for the best point, since noise matters most there; before any result, for a pending one."""
     best = history.best
     if best is None and not len(pending):
         return None
     anchor = space.project(pending[0] if best is None else best.point)
     step = twin_step(space, anchor)
-    inward = np.where(anchor + TRIES * step > space.upper, -step, step)
+    inward = np.where(TRIES * step > space.room(anchor)[1], -step, step)
     novelty = Novelty(space, history, pending)
     twins = (space.project(anchor + multiple * inward) for multiple in range(1, TRIES + 1))
     return next((twin for twin in twins if novelty.admit(twin)), None)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell_service.search.algorithm import Candidate, Problem, Proposal, State, Stop
+from asktell_service.search.algorithm import Candidate, Demand, Problem, Proposal, State, Stop
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
@@ -17,14 +17,14 @@ NEAREST, LATEST = 1_500, 500
 
 
 class Turn:
-    """Collects up to `count` points that may be asked. Those already collected count as pending."""
+    """Collects the demanded points that may be asked. Those already collected count as pending."""
 
-    def __init__(self, problem: Problem, history: History, pending: Matrix, count: int) -> None:
+    def __init__(self, problem: Problem, history: History, demand: Demand) -> None:
         self.problem, self.space, self.history = problem, problem.space, history
         self.candidates: list[Candidate] = []
-        self._count, self._earlier = count, len(pending)
-        self._points = np.vstack([pending, np.empty((count, self.space.n))])
-        self._novelty = Novelty(self.space, history, pending)
+        self._count, self._earlier = demand.count, len(demand.pending)
+        self._points = np.vstack([demand.pending, np.empty((demand.count, self.space.n))])
+        self._novelty = Novelty(self.space, history, demand.pending)
 
     @property
     def missing(self) -> int:

@@ -12,8 +12,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from asktell_service.search.algorithm import Algorithm, Candidate, OptionsT, Problem, Proposal, State, Stop
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.algorithm import Algorithm, Candidate, Demand, OptionsT, Problem, Proposal, State, Stop
+from asktell_service.search.arrays import Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 from asktell_service.search.sequential.merit import Merit
@@ -89,7 +89,7 @@ class Sequential(Algorithm[OptionsT], Generic[OptionsT, StateT]):
     def describe(self, run: Run) -> str:
         return self.activity
 
-    def propose(self, state: State | None, history: History, pending: Matrix, count: int) -> Proposal:
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         saved = self._restore(state, history)
         run, journal = saved.run, saved.journal
         result: Run | Stop | Blocked = EXHAUSTED
@@ -108,12 +108,12 @@ class Sequential(Algorithm[OptionsT], Generic[OptionsT, StateT]):
             journal = Journal(journal.iteration + 1, len(history), self.problem.remaining, 0, replay.advanced)
 
         candidates: list[Candidate] = []
-        novelty = Novelty(self.space, history, pending)
+        novelty = Novelty(self.space, history, demand.pending)
         if isinstance(result, Blocked):
-            candidates, journal = self._choose(result, novelty, count, journal)
+            candidates, journal = self._choose(result, novelty, demand.count, journal)
         elif result is EXHAUSTED and self.sweeps:
             run = run if run.stage == "sweep" else Run(run.origin, stage="sweep")
-            points = fresh_points(self.space, novelty, self.problem.rng(journal.iteration), count)
+            points = fresh_points(self.space, novelty, self.problem.rng(journal.iteration), demand.count)
             candidates = [Candidate(point, "sweep") for point in points]
             journal = replace(journal, iteration=journal.iteration + 1)
 

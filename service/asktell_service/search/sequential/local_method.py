@@ -90,7 +90,7 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
     def corner(self, point: Vector, step: float, signs: Vector | float = 1.0) -> Matrix:
         """(n + 1, n): the point and one neighbour along each axis, on the other side where a bound is near."""
         move = signs * self.reach(point, step)
-        ahead, behind = (np.clip(x, self.space.lower, self.space.upper) - point for x in (point + move, point - move))
+        ahead, behind = (self.space.confine(x) - point for x in (point + move, point - move))
         cramped = np.abs(ahead) < np.abs(behind) * (1 - 1e-9)
         return np.vstack([point, point + np.diag(np.where(cramped, behind, ahead))])
 
@@ -162,7 +162,7 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
         if batches >= RESCUE_BATCHES and self.problem.budget is None:
             return ALL_FAILED
         if batches:
-            points = self.space.from_unit(context.rng.random((self.space.n + 1, self.space.n)))
+            points = self.space.draw(context.rng, self.space.n + 1)
         else:
             points = self.space.project(self.stencil(run.origin, 1.0))
         best = min((yield Evaluate(points, "leave failure")), key=lambda sample: sample.outcome.rank)

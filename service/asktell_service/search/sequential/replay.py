@@ -11,7 +11,7 @@ import numpy as np
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History, Outcome
 from asktell_service.search.sequential.merit import Merit
-from asktell_service.search.space.coordinates import Space
+from asktell_service.search.space import Domain
 
 
 class Evaluate(NamedTuple):
@@ -60,7 +60,7 @@ def fingerprint(point: Vector) -> int:
 
 
 class Replay:
-    def __init__(self, space: Space, history: History, merit: Merit, journal: Journal) -> None:
+    def __init__(self, space: Domain, history: History, merit: Merit, journal: Journal) -> None:
         self._space, self._history, self._merit, self._journal = space, history, merit, journal
         self.hits = 0
         self.rows_used: set[int] = set()

@@ -1,5 +1,7 @@
 """Coordinates, and which of their points may be asked."""
 
+from asktell_service.search.space.box import Box
 from asktell_service.search.space.coordinates import Space
+from asktell_service.search.space.domain import Domain
 
-__all__ = ["Space"]
+__all__ = ["Box", "Domain", "Space"]

@@ -1,15 +1,12 @@
-"""The search space. It alone knows of units, logs, steps and choices; algorithms see scaled coordinates."""
+"""Scaled coordinates, which are all that algorithms see. Units, logs, steps and choices end here."""
 
-import itertools
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from asktell_service import limits
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Parameter, Value
-from asktell_service.search.space.axes import LOG_REACH, REACH, RangeAxis, axis_for
+from asktell_service.search.space.axes import RangeAxis, axis_for
 
 # Points closer than this are one point. The relative part covers a spreadsheet's 15 digits.
 SAME_ABSOLUTE = 5e-14
@@ -32,14 +29,7 @@ class Space:
 
         self.n = len(axes)
         self.held_count = len(self._held)
-        self.lower: Vector = np.array([axis.lower for axis in axes], float)
-        self.upper: Vector = np.array([axis.upper for axis in axes], float)
-        self.bounded = bool(np.isfinite(self.upper - self.lower).all())
-        # A finite box to sample in: the bounds, or some first steps around the start.
-        self.box_lower: Vector = np.where(np.isfinite(self.lower), self.lower, -REACH)
-        self.box_upper: Vector = np.where(np.isfinite(self.upper), self.upper, REACH)
         self.levels: Vector = np.array([axis.levels for axis in axes], float)
-        self.size: float = math.prod(self.levels.tolist())
         self.discrete: Mask = np.array([axis.discrete for axis in axes], bool)
         self.unordered: Mask = np.array([parameter.unordered for parameter in free], bool)
         # The first step in the user's units (or their logarithm), and whether the user chose it.
@@ -49,7 +39,8 @@ class Space:
         self.least_tolerance: Vector = SAME_ABSOLUTE + SAME_RELATIVE * np.abs(self.offset)
         # When every parameter is a plain range, one expression converts a point, several times faster.
         plain = [axis for axis in axes if isinstance(axis, RangeAxis) and not axis.log and not axis.step]
-        self._plain = np.array([(a.origin, a.low, a.high) for a in plain]).T if len(plain) == len(parameters) else None
+        ends = [(axis.origin, axis.low, axis.high, axis.lower, axis.upper) for axis in plain]
+        self._plain = np.array(ends).T if len(plain) == len(parameters) else None
 
         # Each parameter's start where it has one, else its centre.
         self.centre: Vector = np.array(
@@ -62,13 +53,6 @@ class Space:
         self.start: Vector | None = self.centre if all(p.start is not None for p in free) else None
 
         self._discrete_axes = [(index, axis) for index, axis in enumerate(axes) if axis.discrete]
-        # Even without bounds, a point must stay a number that can be sent and stored.
-        reach = [LOG_REACH if isinstance(axis, RangeAxis) and axis.log else 4 * limits.MAGNITUDE for axis in axes]
-        far = (np.array(reach) / self.scale).clip(2 * REACH, limits.MAGNITUDE)
-        self._lowest = np.where(np.isfinite(self.lower), self.lower, -far / 2)
-        self._highest = np.where(np.isfinite(self.upper), self.upper, far / 2)
-        self._floor = np.where(np.isfinite(self.lower), self.lower - self.tolerance(self.box_lower), -far)
-        self._ceiling = np.where(np.isfinite(self.upper), self.upper + self.tolerance(self.box_upper), far)
 
     def snap(self, points: Matrix) -> Matrix:
         """Round to the steps and choices. A point out of bounds by half a step or more stays out."""
@@ -78,13 +62,6 @@ class Space:
             for index, axis in self._discrete_axes:
                 rows[:, index] = axis.snap(rows[:, index])
         return snapped
-
-    def project(self, points: Matrix) -> Matrix:
-        """The nearest points that may be asked."""
-        return self.snap(np.minimum(np.maximum(points, self._lowest), self._highest))
-
-    def contains(self, points: Matrix) -> Mask:
-        return np.logical_and.reduce((points >= self._floor) & (points <= self._ceiling), axis=-1)
 
     def resolution(self, point: Vector) -> Vector:
         """The distance to the next allowed value along each axis; 0 where it is continuous."""
@@ -97,33 +74,12 @@ class Space:
     def is_among(self, point: Vector, others: Matrix) -> bool:
         return bool(len(others) and (np.abs(others - point) <= self.tolerance(point)).all(axis=1).any())
 
-    def from_unit(self, unit: Matrix) -> Matrix:
-        """Map the unit cube onto allowed points of the sampling box, giving each level an equal share."""
-        points = self.box_lower + unit * (self.box_upper - self.box_lower)
-        for index, axis in self._discrete_axes:
-            points.reshape(-1, self.n)[:, index] = axis.from_unit(unit.reshape(-1, self.n)[:, index])
-        return points
-
-    def to_unit(self, points: Matrix) -> Matrix:
-        """Linear coordinates in which the sampling box is the unit cube."""
-        return (points - self.box_lower) / (self.box_upper - self.box_lower)
-
-    def grid(self) -> Iterator[Vector]:
-        """Every point of a finite space."""
-        columns = []
-        for axis in self.axes:
-            ranks = np.arange(int(axis.levels), dtype=float)
-            if isinstance(axis, RangeAxis) and axis.step:
-                ranks = axis.to_scaled((axis.low + ranks * axis.step).tolist())
-            columns.append(ranks.tolist())
-        return (np.array(point) for point in itertools.product(*columns))
-
     def to_values(self, points: Matrix) -> list[list[Value]]:
         """Rows of the user's values for all parameters, the held ones included."""
         if self._plain is not None:
-            origin, low, high = self._plain
+            origin, low, high, lower, upper = self._plain
             numbers = np.minimum(np.maximum(origin + points * self.scale, low), high)
-            return (np.where(points <= self.lower, low, np.where(points >= self.upper, high, numbers)) + 0.0).tolist()
+            return (np.where(points <= lower, low, np.where(points >= upper, high, numbers)) + 0.0).tolist()
         free = dict(zip(self._free, points.T, strict=True))
         columns = [
             axis.to_values(free[index] if index in free else np.zeros(len(points)))

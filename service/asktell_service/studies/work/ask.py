@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from asktell_service.errors import Conflict, Unavailable
+from asktell_service.search.algorithm import Demand
 from asktell_service.search.driver import BUDGET_SPENT, Advance, Checkpoint
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.queries import log_rows, study_rows
@@ -106,7 +107,9 @@ def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker
         withdraw(service, study.name, outdated)
         raise _Overtaken
     if wanted:
-        plan.advance = snapshot.driver.advance(plan.saved, snapshot.history, snapshot.pending, wanted, study.spent)
+        plan.advance = snapshot.driver.advance(
+            plan.saved, snapshot.history, Demand(wanted, snapshot.pending), study.spent
+        )
     return plan
 
 
