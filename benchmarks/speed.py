@@ -26,7 +26,7 @@ import optuna
 import psutil
 
 import asktell
-from asktell._worker import RACING_TRIALS
+from asktell._worker import PREFETCH_AFTER_TRIALS
 from tests.support.postgres import Postgres
 from tests.support.server import Server
 
@@ -62,7 +62,7 @@ def joined(study: asktell.Study) -> Step:
         trial = next(trials)
         trial.tell(rosenbrock(trial.x))
 
-    for _ in range(RACING_TRIALS):
+    for _ in range(PREFETCH_AFTER_TRIALS):
         step()
     return step
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ssl
 from typing import Any
-from urllib.request import getproxies
 
 import httpx
 
@@ -12,6 +11,8 @@ from asktell._errors import AskTellError
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
+# Shorter than servers and routers keep an idle connection, since a router drops one without notice.
+IDLE_SECONDS = 4.0
 
 
 def parse_address(text: str) -> httpx.URL:
@@ -25,16 +26,12 @@ def parse_address(text: str) -> httpx.URL:
     raise AskTellError("invalid", f"{text!r} is not a server's address. Give one such as {DEFAULT_URL}.")
 
 
-def is_plain(address: httpx.URL) -> bool:
-    return address.scheme == "http" and not address.userinfo and (address.host in LOOPBACK or not getproxies())
-
-
 def http_settings(address: httpx.URL) -> dict[str, Any]:
     settings: dict[str, Any] = {
         # A proxy named in the environment cannot reach this machine's loopback, but https needs its SSL_CERT_FILE.
         "trust_env": address.scheme == "https" or address.host not in LOOPBACK,
         # Each waiting worker holds a connection, and must not keep another's tell from getting one.
-        "limits": httpx.Limits(max_connections=None, max_keepalive_connections=64),
+        "limits": httpx.Limits(max_connections=None, max_keepalive_connections=64, keepalive_expiry=IDLE_SECONDS),
     }
     if address.scheme == "http":
         # Loading the root certificates is slow, and plain HTTP has no use for them. This context trusts nobody.

@@ -1,8 +1,10 @@
-"""Python's values as request bodies. Judging them is left to the server, which does it for every client."""
+"""Python's values as request bodies. Validation is left to the server, which does it for every client."""
 
 from __future__ import annotations
 
+import contextlib
 import math
+import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Union
@@ -16,6 +18,14 @@ RESULT_FIELDS = frozenset({"value", "failed", "metrics", "params", "gradient", "
 TEXT_LENGTH = 4000
 
 
+class Unconverted(str):
+    """The text of an object that JSON has no form for."""
+
+
+class NoValue(ValueError):
+    """An objective returned no value."""
+
+
 def plain(item: Any) -> Any:
     """Strict JSON from numpy's and other libraries' numbers and arrays."""
     if item is None or isinstance(item, (str, int)):
@@ -26,14 +36,29 @@ def plain(item: Any) -> Any:
         return item.decode(errors="replace")
     if isinstance(item, Mapping):
         return {str(key): plain(entry) for key, entry in item.items()}
-    if hasattr(item, "tolist"):
-        return plain(item.tolist())
-    if isinstance(item, Iterable):
+    if isinstance(item, (list, tuple)):
         return [plain(entry) for entry in item]
+    return plain(_builtin(item))
+
+
+def _builtin(item: Any) -> Any:
+    """The number or list that an object of another type stands for, or else its text."""
+    if isinstance(item, numbers.Complex) and not isinstance(item, numbers.Real):
+        return Unconverted(item) if item.imag else item.real
+    # Each library refuses a conversion with an exception of its own choice.
+    with contextlib.suppress(Exception):
+        # numpy's longdouble, and quantities with a unit, return their own type.
+        if type(converted := item.tolist()) is not type(item):
+            return converted
+    with contextlib.suppress(Exception):
+        if isinstance(item, Iterable):
+            return list(item)
     try:
-        return plain(float(item))
-    except (TypeError, ValueError):
-        return str(item)
+        return int(item) if isinstance(item, numbers.Integral) else float(item)
+    except OverflowError:
+        return math.inf if item > 0 else -math.inf
+    except Exception:
+        return Unconverted(item)
 
 
 def given(**fields: Any) -> Json:
@@ -72,13 +97,13 @@ def _parameter(name: str, shape: Any) -> Mapping[str, Any]:
 
 def result_from(returned: Any) -> Json:
     """The fields of a tell, from what an objective returned: a value, or a mapping with one."""
-    if isinstance(returned, float) or not isinstance(returned, Mapping):
+    if not isinstance(returned, Mapping):
         if returned is None:
-            raise ValueError("The objective returned None. Return the value, or NaN for a failed measurement.")
+            raise NoValue("The objective returned None. Return the value, or NaN for a failed measurement.")
         return {"value": plain(returned)}
     fields = plain(returned)
     if "value" not in fields and not fields.get("failed"):
-        raise ValueError(f'The result has no "value": {shorten(str(fields))}')
+        raise NoValue(f'The result has no "value": {shorten(str(fields))}')
     result = {key: item for key, item in fields.items() if key in RESULT_FIELDS}
     for key, item in fields.items():
         if key in RESULT_FIELDS:

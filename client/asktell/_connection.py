@@ -9,14 +9,13 @@ import math
 import os
 import random
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import IO, Any, NamedTuple
 from urllib.parse import quote, urlencode
 
 import httpx
 
-from asktell._address import DEFAULT_URL, http_settings, is_plain, parse_address
-from asktell._direct import DirectTransport, Success
+from asktell._address import DEFAULT_URL, http_settings, parse_address
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._steps import Effect, Steps, sleep
 
@@ -27,12 +26,10 @@ RETRY_SECONDS = 600.0
 FIRST_CONTACT_SECONDS = 30.0
 CONNECT_SECONDS = 5.0
 LONGEST_PAUSE = 5.0
-DIRECT_BYTES = 2**16
-TRY_AGAIN = frozenset({408, 429, 502, 503, 504, 507})
+RETRYABLE_STATUSES = frozenset({408, 429, 502, 503, 504, 507})
 
 log = logging.getLogger("asktell")
 Json = dict[str, Any]
-_to_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class _Request(NamedTuple):
@@ -68,37 +65,36 @@ class Connection:
         given = url or (str(http.base_url) if http else "") or os.environ.get("ASKTELL_URL") or DEFAULT_URL
         address = parse_address(given)
         self.url = str(address.copy_with(username=None, password=None)).rstrip("/")
-        self.retry_seconds = retry_seconds
+        self.retry_seconds = None if retry_seconds is None else float(retry_seconds)
+        self._address = address
+        self._http_class = http_class
+        self._given_http = http
+        # By process id, since a forked child must not read replies from its parent's sockets.
+        self._own_http: dict[int, Any] = {}
         self.owns_http = http is None
-        self._http: Any = http
-        self._open_http: Callable[[], Any] = lambda: http_class(**http_settings(address))
-        self._timeout = min(timeout, LONGEST_TIMEOUT)
-        self._connect_seconds = min(CONNECT_SECONDS, timeout)
+        self._timeout = min(float(timeout), LONGEST_TIMEOUT)
         self._has_answered = False
         self.is_away = False
-        self._parsed = functools.lru_cache(64)(lambda path: httpx.URL(str(address).rstrip("/") + path))
+        self._url_of = functools.lru_cache(64)(lambda target: httpx.URL(str(address).rstrip("/") + target))
         self._headers = httpx.Headers(http.headers if http else {"Accept-Encoding": "gzip"})
-        self._headers["Content-Type"] = "application/json"
         token = (token or os.environ.get("ASKTELL_TOKEN") or "").strip()
         if not (token.isascii() and token.isprintable()):
             raise AskTellError("invalid", "The token holds a character that no token has. Copy it again.")
         if token:
             self._headers["Authorization"] = f"Bearer {token}"
-        is_direct = http is None and http_class is httpx.Client and is_plain(address)
-        self._direct = DirectTransport(address, self._headers, self._connect_seconds) if is_direct else None
 
-    def get(self, path: str, *, patience: float | None = None, **query: Any) -> Steps[Json]:
-        return self._read((yield from self._send(_Request("GET", _target(path, query)), patience)))
+    def get(self, path: str, *, retry_seconds: float | None = None, **query: Any) -> Steps[Json]:
+        return self._read((yield from self._send(_Request("GET", _target(path, query)), retry_seconds)))
 
     def post(
-        self, path: str, body: Mapping[str, Any], *, patience: float | None = None, remark: Callable[[], str] = str
+        self, path: str, body: Mapping[str, Any], *, retry_seconds: float | None = None, remark: str = ""
     ) -> Steps[Json]:
-        """Post a body that is safe to repeat. `patience` overrides the time for retries; `remark` joins their log."""
+        """Post a body that is safe to repeat. `remark` is added to the warning that is logged about retries."""
         # An ask's `wait` adds to the time allowed for the reply. The server refuses one that is out of range.
         wait = body.get("wait")
         held_seconds = min(wait, LONGEST_TIMEOUT) if type(wait) is float else 0
-        request = _Request("POST", path, _to_json(body).encode(), held_seconds)
-        return self._read((yield from self._send(request, patience, remark)))
+        request = _Request("POST", path, json.dumps(body, separators=(",", ":")).encode(), held_seconds)
+        return self._read((yield from self._send(request, retry_seconds, remark)))
 
     def upload(self, path: str, content: bytes, **query: Any) -> Steps[Json]:
         return self._read((yield from self._send(_Request("POST", _target(path, query), content, is_file=True))))
@@ -132,39 +128,45 @@ class Connection:
             query["after"] = page["next_after"]
 
     def close(self) -> Steps[None]:
-        if self._direct:
-            self._direct.close()
-        if self._http and self.owns_http:
-            yield Effect(lambda: self._http.close(), lambda: self._http.aclose())
+        http: Any = self._given_http or self._own_http.pop(os.getpid(), None)
+        if http and self.owns_http:
+            yield Effect(lambda: http.close(), lambda: http.aclose())
 
-    def _sender(self, request: _Request) -> Callable[[], Any]:
-        method, target, content = request.method, request.target, request.content
-        seconds = self._timeout + request.held_seconds
-        # A server may refuse a large body before reading it, which httpx is ready for.
-        if self._direct and not request.is_file and len(content) < DIRECT_BYTES:
-            return functools.partial(self._direct.send, method, target, content, seconds)
-        # Built by hand: httpx's own merging of URLs, headers and cookies costs as much as the exchange itself.
-        timeout = {"connect": self._connect_seconds, "read": seconds, "write": self._timeout, "pool": None}
-        built = httpx.Request(
-            method, self._parsed(target), headers=self._headers, content=content, extensions={"timeout": timeout}
+    def _http(self) -> Any:
+        if not (self._given_http or os.getpid() in self._own_http):
+            self._own_http.setdefault(os.getpid(), self._http_class(**http_settings(self._address)))
+        return self._given_http or self._own_http[os.getpid()]
+
+    def _build(self, request: _Request) -> httpx.Request:
+        """Not by `build_request`, whose merging of URLs, headers and cookies adds a fifth to the client's time."""
+        timeout = httpx.Timeout(
+            self._timeout,
+            connect=min(CONNECT_SECONDS, self._timeout),
+            read=self._timeout + request.held_seconds,
+            pool=None,
         )
-        if request.is_file:
-            built.headers["Content-Type"] = "application/octet-stream"
-        self._http = self._http or self._open_http()
-        return functools.partial(self._http.send, built, stream=request.is_download)
+        built = httpx.Request(
+            request.method,
+            self._url_of(request.target),
+            headers=self._headers,
+            content=request.content,
+            extensions={"timeout": timeout.as_dict()},
+        )
+        built.headers["Content-Type"] = "application/octet-stream" if request.is_file else "application/json"
+        return built
 
-    def _send(self, request: _Request, patience: float | None = None, remark: Callable[[], str] = str) -> Steps[Any]:
-        """The outcome is an `httpx.Response`, or a `Success` from the direct transport."""
-        send = self._sender(request)
+    def _send(self, request: _Request, retry_seconds: float | None = None, remark: str = "") -> Steps[httpx.Response]:
+        """Send until the request succeeds, is refused, or the time for retries is over."""
+        send = functools.partial(self._http().send, self._build(request), stream=request.is_download)
         started = time.monotonic()
-        pauses = _pauses()
+        pauses = _backoff()
         has_warned = False
         while True:
             least_pause = 0.0
             try:
                 response = yield Effect(send, send)
                 self._has_answered, self.is_away = True, False
-                if 200 <= response.status_code < 300:
+                if response.is_success:
                     return response
                 if request.is_download:
                     yield Effect(response.read, response.aread)
@@ -176,21 +178,21 @@ class Connection:
                     raise AskTellError("untrusted", f"{self.url} is not trusted ({error}). {remedy}") from error
             else:
                 failure = self._refusal(response)
-                if response.status_code not in TRY_AGAIN:
+                if response.status_code not in RETRYABLE_STATUSES:
                     raise failure
                 failure = Unreachable(failure.code, failure.detail, failure.status)
                 least_pause = _retry_after(response)
             waited = time.monotonic() - started
-            allowed = self._patience() if patience is None else patience
+            allowed = self._default_retry_seconds() if retry_seconds is None else retry_seconds
             if waited >= allowed:
                 raise failure
             if waited > 1 and not has_warned:
                 has_warned = True
                 limit = "until it answers" if math.isinf(allowed) else f"for up to {allowed:g} s"
-                log.warning("%s Trying again %s.%s", failure.detail, limit, remark())
+                log.warning("%s Trying again %s.%s", failure.detail, limit, remark)
             yield sleep(min(max(next(pauses), least_pause), allowed - waited))
 
-    def _patience(self) -> float:
+    def _default_retry_seconds(self) -> float:
         if self.retry_seconds is not None:
             return self.retry_seconds
         return RETRY_SECONDS if self._has_answered else FIRST_CONTACT_SECONDS
@@ -207,18 +209,18 @@ class Connection:
             problem = response.json()
             return Refused(problem["code"], problem["detail"], response.status_code, problem.get("errors", ()))
         except (ValueError, KeyError, TypeError):
-            return self._foreign(response)
+            return self._unexpected_reply(response)
 
-    def _read(self, response: httpx.Response | Success) -> Json:
+    def _read(self, response: httpx.Response) -> Json:
         try:
             reply = json.loads(response.content)
         except ValueError:
             reply = None
         if not isinstance(reply, dict):
-            raise self._foreign(response)
+            raise self._unexpected_reply(response)
         return reply
 
-    def _foreign(self, response: httpx.Response | Success) -> AskTellError:
+    def _unexpected_reply(self, response: httpx.Response) -> AskTellError:
         moved = f", pointing to {response.headers['location']}" if "location" in response.headers else ""
         return AskTellError(
             "unexpected_reply",
@@ -233,13 +235,13 @@ def _target(path: str, query: Mapping[str, Any]) -> str:
     return f"{path}?{urlencode(given, errors='replace')}" if given else path
 
 
-def _pauses() -> Iterator[float]:
-    """Growing pauses, scattered so that many workers do not return at once."""
+def _backoff() -> Iterator[float]:
+    """Exponential backoff with jitter, so that many workers do not return at once."""
     # A generator of its own leaves the caller's seeded `random` undisturbed.
-    scatter = random.SystemRandom()
+    jitter = random.SystemRandom()
     pause = 0.05
     while True:
-        yield pause * scatter.uniform(0.5, 1.0)
+        yield pause * jitter.uniform(0.5, 1.0)
         pause = min(1.5 * pause, LONGEST_PAUSE)
 
 

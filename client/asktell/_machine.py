@@ -24,7 +24,7 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
-class Seat:
+class WorkerName:
     """A worker's name, such as `bench-3fa9c1-2`, that one live worker on this computer holds at a time.
 
     It is held by a file lock, which the system frees when the process dies. So a script that is run again
@@ -32,11 +32,11 @@ class Seat:
     """
 
     def __init__(self, name: str, lock: IO[bytes] | None = None) -> None:
-        self.name = name
+        self.text = name
         self._lock = lock
 
     @classmethod
-    def first_free(cls, study: str) -> Seat:
+    def first_free(cls, study: str) -> WorkerName:
         try:
             machine = _machine_name()
             return next(filter(None, (cls._take(study, f"{machine}-{number}") for number in itertools.count(1))))
@@ -44,15 +44,15 @@ class Seat:
             return cls(f"{_host()}-{os.urandom(6).hex()}")
 
     @classmethod
-    def if_abandoned(cls, study: str, name: str) -> Seat | None:
-        """The seat of that name, if it belongs to this computer and nobody is in it."""
+    def if_abandoned(cls, study: str, name: str) -> WorkerName | None:
+        """Lock that name, if it belongs to this computer and no live worker holds it."""
         try:
             return cls._take(study, name) if re.fullmatch(re.escape(_machine_name()) + r"-\d+", name) else None
         except OSError:
             return None
 
     @classmethod
-    def _take(cls, study: str, name: str) -> Seat | None:
+    def _take(cls, study: str, name: str) -> WorkerName | None:
         file = (state_directory() / "workers" / digest(f"{study}/{name}")).open("ab")
         try:
             _lock(file)
@@ -63,7 +63,7 @@ class Seat:
             raise
         return cls(name, file)
 
-    def leave(self) -> None:
+    def unlock(self) -> None:
         if self._lock:
             self._lock.close()
 

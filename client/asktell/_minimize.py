@@ -81,7 +81,7 @@ def minimize(
         info = study.info()
 
     evaluations = info["counts"]["told"] + info["counts"]["failed"]
-    status, message = _verdict(info, was_stopped)
+    status, message = _scipy_status(info, was_stopped)
     best = info.get("best", {"x": start, "value": math.nan})
     if disp:
         print(f"{message}\n         Current function value: {best['value']:g}")
@@ -160,7 +160,9 @@ def _measure(x: Any, fun: Callable[..., Any], args: tuple[Any, ...], jac: Any, l
     readings = [reading for limit in limits for reading in np.ravel(limit.function(x.copy()))]
     return given(
         value=float(np.ravel(value)[0]),
-        gradient=np.ravel(gradient) if gradient is not None and np.isfinite(gradient).all() else None,
+        gradient=np.ravel(gradient)
+        if gradient is not None and np.isfinite(np.asarray(gradient, float)).all()
+        else None,
         metrics={f"c{index}": reading for index, reading in enumerate(readings)} or None,
     )
 
@@ -228,7 +230,7 @@ def _finite(**numbers: float) -> dict[str, float]:
     return {name: number for name, number in numbers.items() if not math.isinf(number)}
 
 
-def _verdict(info: Json, was_stopped: bool) -> tuple[int, str]:
+def _scipy_status(info: Json, was_stopped: bool) -> tuple[int, str]:
     if was_stopped:
         return STOPPED_BY_CALLBACK, "`callback` raised `StopIteration`."
     if "best" not in info:

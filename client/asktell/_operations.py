@@ -30,13 +30,13 @@ NO_VALUE: Any = ...
 
 
 class Holder(Protocol):
-    """A loop that holds trials, as its study and its client see it."""
+    """What a study and a client need of a `Worker`, which imports this module."""
 
     def tell(self, result: Json) -> Steps[Json | None]: ...
 
     def forget(self, trial_id: int) -> None: ...
 
-    def give_back_unstarted(self) -> Steps[None]: ...
+    def release_prefetched(self) -> Steps[None]: ...
 
     def leave(self) -> Steps[None]: ...
 
@@ -174,7 +174,7 @@ class StudyOperations(Generic[AnyTrial]):
         reply = (yield from self._outbox.send({"results": told})) if told else None
         stored = {data["id"]: data for data in reply["trials"]} if reply else {}
         for (trial, _), result in zip(pairs, told):
-            self._let_go(result["trial"])
+            self._forget(result["trial"])
             if isinstance(trial, TrialRecord):
                 trial.data = stored.get(result["trial"], trial.data)
 
@@ -198,7 +198,7 @@ class StudyOperations(Generic[AnyTrial]):
     def _release(self, trial: TrialRecord | int) -> Steps[None]:
         """Give a trial back unmeasured, for another worker to take."""
         yield from self._change_trial(trial, "release", given(worker=_worker(trial), request_id=new_request_id()))
-        self._let_go(_id(trial))
+        self._forget(_id(trial))
 
     def _correct(
         self,
@@ -216,7 +216,7 @@ class StudyOperations(Generic[AnyTrial]):
     def _update(self, *, parameters: Parameters | None = None, **changes: Any) -> Steps[Json]:
         """Change `budget`, `paused`, `parameters`, `algorithm` or `options`, keeping all data. Returns `info()`."""
         for worker in set(self._holders.values()):
-            yield from worker.give_back_unstarted()
+            yield from worker.release_prefetched()
         listed = None if parameters is None else parameter_list(parameters)
         body = {**given(parameters=listed, request_id=new_request_id()), **plain(changes)}
         return (yield from self._connection.post(self._path + "/update", body))
@@ -279,7 +279,7 @@ class StudyOperations(Generic[AnyTrial]):
             addressed["worker"] = worker
         return addressed
 
-    def _let_go(self, trial_id: int) -> None:
+    def _forget(self, trial_id: int) -> None:
         if holder := self._holders.get(trial_id):
             holder.forget(trial_id)
 

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic
 
-from asktell._bodies import result_from, shorten
+from asktell._bodies import NoValue, Unconverted, result_from, shorten
 from asktell._connection import Json
 from asktell._errors import AskTellError, Refused
 from asktell._operations import AnyTrial, StudyOperations
@@ -59,10 +59,10 @@ class Optimization(Generic[AnyTrial]):
         self._error: BaseException | None = None
         self._bar = _progress_bar(info, count) if progress else None
         names = [f"{worker}-{number + 1}" if worker and workers > 1 else worker for number in range(workers)]
-        self.workers = [Worker(study, name, knows_its_end=True) for name in names]
+        self.workers = [Worker(study, name, always_prefetch=True) for name in names]
         self.measuring: set[Worker[AnyTrial]] = set()
         for member in self.workers:
-            # Waiting for one another is no news.
+            # Waiting for another worker of the same run needs no warning.
             member.is_quiet = lambda: bool(self.measuring)
 
     def work(self, worker: Worker[AnyTrial]) -> Steps[None]:
@@ -70,16 +70,7 @@ class Optimization(Generic[AnyTrial]):
         try:
             has_claim = self._claim()
             while has_claim and (trial := (yield from worker.next_trial())):
-                self.measuring.add(worker)
-                failure = None
-                try:
-                    result = result_from((yield self._measure(trial)))
-                except Abandon:
-                    raise
-                except Exception as error:
-                    failure, result = error, {"failed": _reason(error)}
-                finally:
-                    self.measuring.discard(worker)
+                result, failure = yield from self._evaluate(worker, trial)
                 has_claim = self._claim()
                 worker.wants_more &= has_claim
                 yield from self._tell(trial, result, failure)
@@ -109,13 +100,31 @@ class Optimization(Generic[AnyTrial]):
             self._unclaimed -= 1
             return self._unclaimed >= 0
 
+    def _evaluate(self, worker: Worker[AnyTrial], trial: AnyTrial) -> Steps[tuple[Json, Exception | None]]:
+        """The fields to tell, and the exception if the measurement failed. An error of our own is no such failure."""
+        self.measuring.add(worker)
+        try:
+            returned = yield self._measure(trial)
+        except Abandon:
+            raise
+        except Exception as error:
+            return {"failed": _reason(error)}, error
+        finally:
+            self.measuring.discard(worker)
+        try:
+            return result_from(returned), None
+        except NoValue as error:
+            return {"failed": str(error)}, error
+
     def _tell(self, trial: AnyTrial, result: Json, failure: Exception | None) -> Steps[None]:
         if failure:
             self._count(failure)
         try:
             reply = yield from self._study._tell_result(trial, result)
         except Refused as refusal:
-            if failure or [error["field"] for error in refusal.errors] != ["value"]:
+            is_about_value = [error["field"] for error in refusal.errors] == ["value"]
+            # An object that could not be sent, such as a quantity with a unit, may well be a good measurement.
+            if failure or not is_about_value or isinstance(result["value"], Unconverted):
                 raise
             unreadable = TrialFailed(refusal.errors[0]["message"])
             return (yield from self._tell(trial, {"failed": _reason(unreadable)}, unreadable))

@@ -14,7 +14,7 @@ from asktell._errors import AskTellError, Unreachable, describe_result
 from asktell._machine import digest
 from asktell._steps import Steps
 
-# The server has judged the result itself, so sending it again cannot help.
+# With these statuses the server has refused the result itself, so sending it again cannot help.
 REJECTED = frozenset({400, 404, 409, 413, 422})
 
 
@@ -41,8 +41,8 @@ class Outbox:
             reply = yield from self._connection.post(
                 self._path,
                 result if ask is None else {**result, "ask": ask},
-                patience=0 if file else None,
-                remark=lambda: f" Waiting to be told: {describe_result(result)}",
+                retry_seconds=0 if file else None,
+                remark=f" Waiting to be told: {describe_result(result)}",
             )
         except AskTellError as error:
             if file and error.status not in REJECTED:
@@ -64,15 +64,15 @@ class Outbox:
             file.unlink(missing_ok=True)
         return reply
 
-    def deliver(self, *, look_again: bool = False, patience: float | None = None) -> Steps[None]:
-        """Send what waits in the spool. `look_again` also finds what another process has left since."""
-        if self._spool is None or not (self._has_backlog or look_again):
+    def deliver(self, *, rescan: bool = False, retry_seconds: float | None = None) -> Steps[None]:
+        """Send what waits in the spool. `rescan` also finds what another process has left since."""
+        if self._spool is None or not (self._has_backlog or rescan):
             return
         waiting = self._waiting(self._spool)
         for file in waiting:
             try:
                 result = json.loads(file.read_bytes())["result"]
-                yield from self._connection.post(self._path, result, patience=patience)
+                yield from self._connection.post(self._path, result, retry_seconds=retry_seconds)
             except FileNotFoundError:
                 continue
             except (AskTellError, ValueError, KeyError, TypeError) as error:
@@ -82,7 +82,7 @@ class Outbox:
                     kept = file.replace(file.with_suffix(".refused"))
                     log.warning("A waiting result could not be told, and is kept in %s: %s", kept, error)
             file.unlink(missing_ok=True)
-        # Cleared before the last look, so that a result which another thread leaves meanwhile is not missed.
+        # Cleared before the last scan, so that a result which another thread leaves meanwhile is not missed.
         self._has_backlog = False
         if self._waiting(self._spool):
             self._has_backlog = True
@@ -92,7 +92,7 @@ class Outbox:
 
     def _send_despite_interruption(self, result: Json) -> Steps[None]:
         try:
-            yield from self._connection.post(self._path, result, patience=0)
+            yield from self._connection.post(self._path, result, retry_seconds=0)
         except BaseException as error:
             log.warning("Interrupted before %r had this result: %s", self._name, describe_result(result))
             if not isinstance(error, AskTellError):

@@ -1,4 +1,4 @@
-"""The clock of one wait for work."""
+"""The time limit of one wait for a trial, and the warning if it is long."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 from asktell._connection import log
 
-# A wait this long may be one that nobody will end, so its reason is logged.
+# After this long the study may be stuck, so the reason for the wait is logged.
 LONG_WAIT_SECONDS = 10.0
 
 
 class Waiting:
     def __init__(self, study: str, limit: float = math.inf, is_quiet: Callable[[], bool] = bool) -> None:
         self._study = study
-        self._limit = limit
+        self._limit = float(limit)
         self._started = time.monotonic()
         self._is_quiet = is_quiet
         self._is_explained = False

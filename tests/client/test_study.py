@@ -3,6 +3,7 @@
 import math
 import pickle
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -89,6 +90,69 @@ def test_values_of_every_numeric_type(sdk, name):
     assert [trial.value for trial in trials] == [0.5, 2, 3, 4, 5.5, 6, 7, 0, None, None, None]
     assert len(study.trials(state="failed")) == 3
     assert pickle.loads(pickle.dumps(trials))[0].metrics == {"m": 1}
+
+
+class Scalar:
+    """As xarray's and pint's scalars: it has the methods of an array, and only `float` works."""
+
+    def __init__(self, text):
+        self.text = text
+
+    def __float__(self):
+        return float(self.text)
+
+    def __iter__(self):
+        raise TypeError("iteration over a 0-d array")
+
+    def tolist(self):
+        return Scalar(self.text)
+
+    def __str__(self):
+        return self.text
+
+
+REAL_NUMBERS = {
+    "longdouble": np.longdouble,
+    "float16": np.float16,
+    "Decimal": Decimal,
+    "Fraction": Fraction,
+    "0-d array": lambda text: np.array(text, dtype=np.longdouble),
+    "0-d array of objects": lambda text: np.array(Fraction(text)),
+    "any with __float__": Scalar,
+}
+
+
+@pytest.mark.parametrize("real", REAL_NUMBERS.values(), ids=REAL_NUMBERS)
+def test_every_kind_of_real_number_is_sent_wherever_a_number_is(url, name, real):
+    with asktell.Client(url, timeout=real("60"), retry_seconds=real("1")) as client:
+        study = client.study(name, {"x": (real("0.5"), real("2"))}, algorithm="random", budget=real("4"))
+        trial = study.ask(wait=real("1"), lease_seconds=real("60"))
+        trial.tell(real("1.5"), metrics={"m": real("2.5")}, params={"x": real("0.75")}, gradient=[real("1")])
+        assert (trial.value, trial.metrics, trial.params) == (1.5, {"m": 2.5}, {"x": 0.75})
+        assert study.correct(trial, real("3.5")).value == 3.5
+        assert study.add({"x": real("1")}, real("4.5")).value == 4.5
+        study.tell_many([(study.ask(), real("5.5"))])
+        best = study.optimize(lambda x: {"value": real("0.25"), "m": real("0.5")}, progress=False)
+        assert (best.value, best.metrics) == (0.25, {"m": 0.5})
+        assert [trial.value for trial in study.trials()] == [3.5, 4.5, 5.5, 0.25]
+
+
+def test_numbers_at_the_edge_of_the_reals(sdk, name):
+    study = sdk.study(name, LINE, algorithm="random")
+    for value in [np.clongdouble(1.5), Fraction(10**400), Decimal("sNaN"), np.longdouble("nan"), np.ma.masked]:
+        study.ask().tell(value)
+    assert [trial.value for trial in study.trials()] == [1.5, None, None, None, None]
+    assert len(study.trials(state="failed")) == 4
+
+
+@pytest.mark.parametrize("value", [Scalar("1.5 volt"), np.clongdouble(1.5 + 2j)], ids=str)
+def test_a_value_that_cannot_be_sent_ends_the_run_and_fails_no_trial(sdk, name, value):
+    study = sdk.study(name, LINE, algorithm="random", budget=5)
+    with pytest.raises(asktell.Refused, match="not a number") as caught:
+        study.optimize(lambda x: value, progress=False)
+    assert caught.value.value == str(value)
+    assert [trial.state for trial in study.trials()] == ["open"]
+    assert study.ask(wait=0).id == 1
 
 
 def test_a_refusal_carries_the_servers_code_and_the_value(sdk, name):

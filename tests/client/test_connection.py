@@ -1,22 +1,18 @@
-"""The short way for plain HTTP copes with what servers and proxies do to a connection."""
+"""The client copes with what servers and proxies do to a connection."""
 
 import contextlib
 import gzip
-import os
 import socket
+import subprocess
+import sys
 import threading
 
 import pytest
 
 import asktell
-from asktell import _direct
 
 BODY = b'{"algorithms": [{"name": "one"}]}'
 OK = b"HTTP/1.1 200 OK\r\n"
-
-
-def usual(body):
-    return OK + b"date: today\r\ncontent-length: %d\r\ncontent-type: application/json\r\n\r\n%b" % (len(body), body)
 
 
 def sized(body, headers=b""):
@@ -49,8 +45,7 @@ def scripted():
 
 def test_each_framing_is_read_and_a_closed_connection_is_not_reused(scripted):
     replies = [
-        usual(BODY),
-        usual(BODY + b" " * 3_000_000),
+        sized(BODY + b" " * 3_000_000),
         sized(BODY),
         sized(gzip.compress(BODY), b"Content-Encoding: gzip\r\nServer: caf\xe9\r\n"),
         OK + b"Transfer-Encoding: chunked\r\n\r\n%x\r\n%b\r\n0\r\n\r\n" % (len(BODY), BODY),
@@ -64,21 +59,10 @@ def test_each_framing_is_read_and_a_closed_connection_is_not_reused(scripted):
 
 
 def test_silence_and_broken_replies_are_retried(scripted):
-    broken = [b"", sized(BODY)[:-5], usual(BODY)[:-5], OK + b"Content-Le", b"nonsense\r\n"]
+    broken = [b"", sized(BODY)[:-5], OK + b"Content-Le", b"nonsense\r\n"]
     address, _ = scripted(None, *broken, *[sized(BODY)] * 9)
     with asktell.Client(address, timeout=0.5) as client:
         assert client.algorithms() == [{"name": "one"}]
-
-
-def test_the_servers_own_replies_come_whole_and_take_the_short_way(sdk, name, monkeypatch):
-    study = sdk.study(name, {"température": (0, 1)}, algorithm="random")
-    monkeypatch.delattr(_direct, "_read_any")
-    for _ in range(20):
-        study.ask().tell(1)
-    with socket.create_connection(("127.0.0.1", int(sdk.url.rpartition(":")[2]))) as connection:
-        for _ in range(20):
-            connection.sendall(b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n")
-            assert connection.recv(65536).endswith(b"}")
 
 
 def test_a_path_in_the_address_comes_before_the_route():
@@ -93,10 +77,22 @@ def test_a_path_in_the_address_comes_before_the_route():
     assert {f"Host: {host}", "Authorization: Bearer secret"} <= set(headers)
 
 
-def test_a_forked_child_has_its_own_connection(sdk):
-    sdk.algorithms()
-    ((parents, _, _),) = sdk._connection._direct._idle
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(os, "getpid", lambda: -1)
-        sdk.algorithms()
-    assert parents.fileno() == -1
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork")
+def test_a_forked_child_never_reads_its_parents_replies(url, name):
+    program = f"""
+import asktell, os
+client = asktell.Client({url!r}, retry_seconds=0, timeout=20)
+studies = [client.study({name!r} + suffix, dict(x=(0, 1))) for suffix in "ab"]
+child = os.fork()
+study = studies[child == 0]
+assert all(study.info()["name"] == study.name for _ in range(50))
+assert child == 0 or os.wait()[1] == 0
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_closed_client_connects_again(url, name):
+    with asktell.Client(url) as client:
+        study = client.study(name, {"x": (0, 1)})
+    with client:
+        assert study.best is None
