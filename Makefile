@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo serve test lint
+.PHONY: demo serve test test-all lint
 
 demo: .venv/.installed
 	$(BIN)/python examples/demo.py
@@ -10,8 +11,14 @@ serve: .venv/.installed
 	$(BIN)/asktell serve
 
 test: .venv/.installed-test
+	$(BIN)/python -m tests.support.system_packages
 	$(BIN)/python -m tests.support.browser
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/.installed-test
+	$(BIN)/python -m tests.support.system_packages --slow
+	$(BIN)/python -m tests.support.browser
+	$(PYTEST)
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .

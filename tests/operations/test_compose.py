@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import ssl
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from tests.support.client import wait_until
 from tests.support.operations import PUBLIC, bearer, scrape, stored_values, working
 from tests.support.postgres import free_port
 from tests.support.server import Server, started_together
+from tests.support.system_packages import program
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -26,13 +26,9 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 SERVERS = [name for name, service in SERVICES.items() if "build" in service]
 
 
-def program(name):
-    return shutil.which(name, path=Path(sys.executable).parent)
-
-
 def test_the_compose_file_follows_its_schema():
-    check = [program("check-jsonschema"), "--builtin-schema", "vendor.compose-spec", ROOT / "docker-compose.yml"]
-    done = subprocess.run(check, capture_output=True, text=True)
+    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    done = subprocess.run([*check, ROOT / "docker-compose.yml"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -55,7 +55,6 @@ def install_package():
 
 
 def main():
-    system_packages.provide()
     with sync_playwright() as playwright:
         for source, install in (("Playwright's download", download), ("apt-get", install_package)):
             if find(playwright):
