@@ -8,8 +8,8 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from asktell_service.algorithms.kriging import surrogate
-from asktell_service.algorithms.kriging.acquisition import log_improvement
-from asktell_service.algorithms.kriging.gaussian_process import Process, Sample
+from asktell_service.algorithms.kriging.acquisition import log_expected_improvement
+from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess, TrainingSet
 from asktell_service.algorithms.kriging.regression import KNEES, Warp
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.search.history import Result
@@ -35,15 +35,17 @@ def model_of(study):
 def process():
     rng = np.random.default_rng(0)
     features = np.column_stack([rng.random((15, 2)), rng.integers(3, size=15)])
-    sample = Sample(
+    sample = TrainingSet(
         features, np.array([False, False, True]), np.array([np.inf, np.inf, 3]), rng.normal(size=15), 1 + rng.random(15)
     )
-    return Process(sample, np.array([-1.0, -0.5, 0.3, 0.2, -2.0, -0.4]))
+    return GaussianProcess(sample, np.array([-1.0, -0.5, 0.3, 0.2, -2.0, -0.4]))
 
 
 def test_gradients_match_differences(process):
-    differences = approx_fprime(process.hyperparameters, lambda h: Process(process.sample, h).surprise(), 1e-6)
-    assert process.surprise_gradient() == pytest.approx(differences, rel=1e-3)
+    differences = approx_fprime(
+        process.hyperparameters, lambda h: GaussianProcess(process.sample, h).negative_log_likelihood(), 1e-6
+    )
+    assert process.negative_log_likelihood_gradient() == pytest.approx(differences, rel=1e-3)
     point = np.array([0.3, 0.6, 1.0])
     differences = approx_fprime(point[:2], lambda x: process.mean(np.append(x, 1.0)[None])[0], 1e-6)
     assert process.mean_and_slope(point)[1] == pytest.approx([*differences, 0], rel=1e-3)
@@ -53,7 +55,7 @@ def test_believing_a_point_keeps_the_mean_and_lowers_the_doubt(process):
     points = np.array([[0.3, 0.6, 1.0], [0.9, 0.1, 2.0]])
     (mean, deviation), (new_mean, new_deviation) = (
         process.predict(points),
-        process.believing(points[:1]).predict(points),
+        process.fantasize(points[:1]).predict(points),
     )
     assert new_mean == pytest.approx(mean)
     assert new_deviation[0] ** -2 == pytest.approx(deviation[0] ** -2 + 1 / process.noise)
@@ -61,10 +63,12 @@ def test_believing_a_point_keeps_the_mean_and_lowers_the_doubt(process):
 
 def test_log_improvement_is_exact_and_goes_on_where_the_plain_formula_underflows():
     z = np.linspace(-6, 6, 49)
-    assert np.exp(log_improvement(2 * z, np.array(2.0))) == pytest.approx(
+    assert np.exp(log_expected_improvement(2 * z, np.array(2.0))) == pytest.approx(
         2 * (z * norm.cdf(z) + norm.pdf(z)), rel=1e-9, abs=0
     )
-    assert log_improvement(np.array([-100.0]), np.array(1.0)) == pytest.approx(norm.logpdf(100) - np.log(1e4), abs=1e-3)
+    assert log_expected_improvement(np.array([-100.0]), np.array(1.0)) == pytest.approx(
+        norm.logpdf(100) - np.log(1e4), abs=1e-3
+    )
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)

@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 
 from asktell_service.search.arrays import Mask, Matrix, Vector
 
+# Limits of the logarithms, wide enough for the prior to decide and narrow enough to keep the covariance finite.
 LENGTH_RANGE = (math.log(0.005), math.log(100))
 SIGNAL_RANGE = (math.log(1e-3), math.log(1e4))
 NOISE_RANGE = (math.log(1e-10), math.log(1e6))
@@ -28,19 +29,19 @@ OTHERS = 3
 
 
 @dataclass(frozen=True)
-class Sample:
+class TrainingSet:
     features: Matrix  # (N, d)
     unordered: Mask  # (d,): two values of such a feature are 0 or 1 apart
     levels: Vector  # (d,): how many values each feature can take
     targets: Vector  # (N,)
     noise_shares: Vector  # (N,): each target's noise variance, over that of one reading
 
-    def thinned(self, most: int) -> "Sample":
+    def thinned(self, most: int) -> "TrainingSet":
         if len(self.targets) <= most:
             return self
         return self.subset(np.linspace(0, len(self.targets) - 1, most).astype(int))
 
-    def subset(self, rows: NDArray[np.intp]) -> "Sample":
+    def subset(self, rows: NDArray[np.intp]) -> "TrainingSet":
         return replace(
             self, features=self.features[rows], targets=self.targets[rows], noise_shares=self.noise_shares[rows]
         )
@@ -60,16 +61,16 @@ class Prior:
     apart: Vector  # standard deviations
     together: Vector
 
-    def pull(self, hyperparameters: Vector) -> Vector:
+    def gradient(self, hyperparameters: Vector) -> Vector:
         """The gradient of minus the log density, by the Sherman-Morrison formula."""
         alone, shared = (hyperparameters - self.centre) / self.apart**2, self.together / self.apart**2
         return alone - shared * (self.together @ alone) / (1 + self.together @ shared)
 
 
-class Process:
+class GaussianProcess:
     """The posterior, for given hyperparameters."""
 
-    def __init__(self, sample: Sample, hyperparameters: Vector) -> None:
+    def __init__(self, sample: TrainingSet, hyperparameters: Vector) -> None:
         self.sample, self.hyperparameters = sample, hyperparameters
         self.lengths: Vector = np.exp(hyperparameters[:-OTHERS])
         self.signal, self.noise, odds = map(math.exp, hyperparameters[-OTHERS:])
@@ -145,22 +146,22 @@ class Process:
         explained = self._prior(first, self.sample.features) @ self._whitener.T @ self._whitener
         return self._prior(first, second) - explained @ self._prior(self.sample.features, second)
 
-    def believing(self, features: Matrix) -> "Process":
-        """As if these points had been measured at the mean: the same mean, less doubt (Ginsbourger et al. 2010)."""
+    def fantasize(self, features: Matrix) -> "GaussianProcess":
+        """As if these points had been measured at the mean: the kriging believer (Ginsbourger et al. 2010)."""
         sample = replace(
             self.sample,
             features=np.vstack([self.sample.features, features]),
             targets=np.concatenate([self.sample.targets, self.mean(features)]),
             noise_shares=np.concatenate([self.sample.noise_shares, np.ones(len(features))]),
         )
-        return Process(sample, self.hyperparameters)
+        return GaussianProcess(sample, self.hyperparameters)
 
-    def wary(self, longest: Vector, roughness: float) -> "Process":
+    def conservative(self, longest: Vector, roughness: float) -> "GaussianProcess":
         """The same data under lengths no longer, and log odds of roughness no lower, than these."""
         hyperparameters = self.hyperparameters.copy()
         hyperparameters[:-OTHERS] = np.minimum(hyperparameters[:-OTHERS], np.log(longest))
         hyperparameters[-1] = max(hyperparameters[-1], roughness)
-        return Process(self.sample, hyperparameters)
+        return GaussianProcess(self.sample, hyperparameters)
 
     def precision(self) -> tuple[Matrix, Vector]:
         """The inverse of the targets' covariance, and its product with their residuals."""
@@ -186,11 +187,11 @@ class Process:
             )
         return effects
 
-    def surprise(self) -> float:
+    def negative_log_likelihood(self) -> float:
         """Minus the log marginal likelihood, but for a constant."""
         return 0.5 * float(self._residuals @ self._residuals) + self._half_log_determinant
 
-    def surprise_gradient(self) -> Vector:
+    def negative_log_likelihood_gradient(self) -> Vector:
         sample = self.sample
         pull = self.precision()[0] - np.outer(self._weights, self._weights)
         along = pull * self._decay(self._squares) * self.signal
@@ -214,16 +215,16 @@ def _cholesky(covariance: Matrix, diagonal: Vector) -> Matrix:
     raise np.linalg.LinAlgError("The covariance is not positive definite.")
 
 
-def fit_process(sample: Sample, prior: Prior, start: Vector, evaluations: int) -> Process:
+def fit_process(sample: TrainingSet, prior: Prior, start: Vector, evaluations: int) -> GaussianProcess:
     """The process with the most probable hyperparameters that about so many evaluations of the likelihood find."""
-    best: list[tuple[float, Process]] = []
+    best: list[tuple[float, GaussianProcess]] = []
 
     def cost(hyperparameters: Vector) -> tuple[float, Vector]:
-        process, pull = Process(sample, hyperparameters.copy()), prior.pull(hyperparameters)
-        value = process.surprise() + 0.5 * float((hyperparameters - prior.centre) @ pull)
+        process, pull = GaussianProcess(sample, hyperparameters.copy()), prior.gradient(hyperparameters)
+        value = process.negative_log_likelihood() + 0.5 * float((hyperparameters - prior.centre) @ pull)
         if not best or value < best[0][0]:
             best[:] = [(value, process)]
-        return value, process.surprise_gradient() + pull
+        return value, process.negative_log_likelihood_gradient() + pull
 
     bounds = [LENGTH_RANGE] * len(sample.unordered) + [SIGNAL_RANGE, NOISE_RANGE, ROUGHNESS_RANGE]
     options = {"maxfun": evaluations, "maxls": 6, "gtol": 0.1, "ftol": 1e-4}

@@ -2,19 +2,19 @@
 
 It suits expensive experiments with up to some hundred results. On a smooth, repeatable function a quadratic model
 reaches many digits sooner. Plain expected improvement stays on the first peak it finds, so after a small design most
-of the budget looks for a better peak, and its end locates the top of the best. Pending points are believed at the
-model's mean, so nobody waits.
+of the budget looks for a better peak, and its end locates the top of the best. Pending points are fantasized at the
+posterior mean, so nobody waits. The constants were tuned on the lab, edge and chemistry suites.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.acquisition import Prospector, scatter
+from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer, scatter
 from asktell_service.algorithms.kriging.growing_design import next_in_design
-from asktell_service.algorithms.kriging.landscape import Frame, Landscape, fit_landscape
 from asktell_service.algorithms.kriging.priors import FEW_LEVELS
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.kriging.study_model import FeatureMap, StudyModel, fit_study_model
 from asktell_service.algorithms.kriging.surrogate import recommend
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.search.algorithm import (
@@ -37,8 +37,8 @@ SMALLEST_DESIGN, LARGEST_DESIGN = 5, 30
 # It narrows with the spacing of the points.
 MARGIN, SCOUTING_MARGIN, SHARE_OF_SPACING = 0.1, 0.15, 0.25
 # The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder.
-BOLDNESS, TABLE_BOLDNESS = 1.7, 2.4
-# Scouting is given up where the best prospect falls short by this many standard deviations.
+INFLATION, TABLE_INFLATION = 1.7, 2.4
+# Scouting is given up where its best point falls short by this many standard deviations.
 HOPELESS = 6.0
 
 # The steps take turns. A noisy study opens by scouting and closes on the best peak. Where the end is far or unknown,
@@ -58,7 +58,7 @@ TUNING, NO_TUNING = Effort(evaluations=12, rows=80), Effort(evaluations=0, rows=
 MOST_SOUGHT = 64
 # Fewer when the model is large: their number times the arithmetic for one candidate stays below this.
 BATCH_WORK = 3e6
-MOST_BELIEVED = 100
+MOST_FANTASIES = 100
 
 CONVERGED = Stop("converged", "The model expects the most from a step below the tolerance.")
 ACTIVITIES = {
@@ -72,7 +72,7 @@ ACTIVITIES = {
 
 
 @dataclass
-class Memory:
+class KrigingState:
     tuned_at: int = 0  # rows in the history
     tunings: dict[str, Tuning] = field(default_factory=dict)
 
@@ -103,38 +103,40 @@ class Kriging(Algorithm[Options]):
     poor_for = "Many digits on a smooth simulation, more than about 20 parameters, or thousands of cheap evaluations."
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
-        memory = load(Memory, state or {})
+        saved = load(KrigingState, state or {})
         batch = Batch(Novelty(self.space, history, demand.pending), demand.count)
         position = len(history) + len(demand.pending)
         rng = self.problem.rng(position)
 
-        landscape = None
+        model = None
         if position >= self._design_size() and _varied(history):
-            due = len(history) >= min(RETUNE_GROWTH * memory.tuned_at, memory.tuned_at + RETUNE_ROWS)
-            landscape = fit_landscape(self.problem, history, memory.tunings, TUNING if due else NO_TUNING)
-            if landscape is not None:
-                memory.tunings, memory.tuned_at = landscape.tunings, len(history) if due else memory.tuned_at
-        if landscape is None:
+            due = len(history) >= min(RETUNE_GROWTH * saved.tuned_at, saved.tuned_at + RETUNE_ROWS)
+            model = fit_study_model(self.problem, history, saved.tunings, TUNING if due else NO_TUNING)
+            if model is not None:
+                saved.tunings, saved.tuned_at = model.tunings, len(history) if due else saved.tuned_at
+        if model is None:
             self._design(batch, history, demand.pending, rng)
         else:
-            if self.problem.noise is not False and (doubted := landscape.sensation(demand.pending)) is not None:
-                beside = self.space.project(doubted + 1e-5 * rng.standard_normal((8, self.space.n)))
-                batch.take_first(np.vstack([doubted, beside]), "replicate", repeat=self.problem.noisy)
-            landscape = landscape.resigned().believing(demand.pending[-MOST_BELIEVED:])
-            if self._search(batch, landscape, position, rng) and not len(demand.pending):
-                return Proposal(dump(memory), stop=CONVERGED)
+            if self.problem.noise is not False and (suspect := model.suspect_outlier(demand.pending)) is not None:
+                beside = self.space.project(suspect + 1e-5 * rng.standard_normal((8, self.space.n)))
+                batch.take_first(np.vstack([suspect, beside]), "replicate", repeat=self.problem.noisy)
+            model = model.fantasize_failures().fantasize(demand.pending[-MOST_FANTASIES:])
+            if self._search(batch, model, position, rng) and not len(demand.pending):
+                return Proposal(dump(saved), stop=CONVERGED)
 
         for point in fresh_points(self.space, batch.novelty, rng, batch.missing):
             batch.candidates.append(Candidate(point, "design"))
         if self.problem.noisy and batch.missing:
-            batch.candidates += [Candidate(p, "replicate") for p in Frame(self.space, history).draw(rng, batch.missing)]
+            batch.candidates += [
+                Candidate(p, "replicate") for p in FeatureMap(self.space, history).draw(rng, batch.missing)
+            ]
         if not batch.candidates:
             return Proposal(state or {}, stop=EXHAUSTED)
-        return Proposal(dump(memory), batch.candidates, activity=ACTIVITIES[batch.candidates[0].why])
+        return Proposal(dump(saved), batch.candidates, activity=ACTIVITIES[batch.candidates[0].why])
 
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
         noisy = judge_noise(self.problem, history, history.points[:0]).noisy
-        tunings = load(Memory, state or {}).tunings
+        tunings = load(KrigingState, state or {}).tunings
         quiet = "objective" in tunings and tunings["objective"].noise < QUIET
         if noisy is False or (noisy is None and quiet):
             return None
@@ -151,8 +153,8 @@ class Kriging(Algorithm[Options]):
 
     def _design(self, batch: Batch, history: History, pending: Matrix, rng: np.random.Generator) -> None:
         """The centre, once more if that shows how large the noise is, then points spread over the space."""
-        space, frame = self.space, Frame(self.space, history)
-        known = np.vstack([history.points[-MOST_BELIEVED:], pending[-MOST_BELIEVED:]])
+        space, feature_map = self.space, FeatureMap(self.space, history)
+        known = np.vstack([history.points[-MOST_FANTASIES:], pending[-MOST_FANTASIES:]])
         size = max(self._design_size(), batch.count)
         for _ in range(min(batch.count, MOST_SOUGHT)):
             if not len(known) and not space.unordered.any():
@@ -160,71 +162,73 @@ class Kriging(Algorithm[Options]):
             elif len(known) == 1 and self.problem.noise is True and not space.discrete.any():
                 point = batch.take_first(space.project(known), "design", repeat=True)
             else:
-                point = batch.take_first(next_in_design(frame, known, size, MARGIN, rng), "design")
+                point = batch.take_first(next_in_design(feature_map, known, size, MARGIN, rng), "design")
             if point is None:
                 return
             known = np.vstack([known, point])
 
-    def _search(self, batch: Batch, landscape: Landscape, position: int, rng: np.random.Generator) -> bool:
+    def _search(self, batch: Batch, model: StudyModel, position: int, rng: np.random.Generator) -> bool:
         """Fills the batch from the model. True if it takes nothing, because the search has converged."""
-        size = len(landscape.measured) + min(batch.count, MOST_SOUGHT)
-        work = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(landscape.limits))
+        size = len(model.measured) + min(batch.count, MOST_SOUGHT)
+        work = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(model.limits))
         for index in range(min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
-            prospector = Prospector(landscape, rng)
-            step, ranked = self._rank(prospector, self._turn(prospector, position + index, index))
+            optimizer = AcquisitionOptimizer(model, rng)
+            step, ranked = self._rank(optimizer, self._turn(optimizer, position + index, index))
             point = batch.take_first(ranked, step, repeat=self.problem.noisy)
             if point is None:
                 return False
-            short = np.abs(point - prospector.leaders[0]).max() < self.options.tolerance
+            short = np.abs(point - optimizer.leaders[0]).max() < self.options.tolerance
             if short and step == "improve" and not index and self.problem.noise is False:
                 return True
             if batch.missing:
-                landscape = landscape.believing(point[None])
+                model = model.fantasize(point[None])
         if batch.missing:
-            self._fill(batch, Prospector(landscape, rng), rng)
+            self._fill(batch, AcquisitionOptimizer(model, rng), rng)
         return False
 
-    def _turn(self, prospector: Prospector, position: int, index: int) -> str:
+    def _turn(self, optimizer: AcquisitionOptimizer, position: int, index: int) -> str:
         budget, remaining = self.problem.budget, self.problem.remaining
-        if not prospector.any_proven:
+        if not optimizer.any_feasible:
             return "improve"
         if self._is_table:
             return "explore"
         if budget is not None and remaining is not None and remaining - index <= CLOSING_SHARE * budget:
             # Where a constraint binds, the top is on its edge and not between two flanks.
-            return "improve" if prospector.landscape.limits and position % 2 else "pinpoint"
+            return "improve" if optimizer.model.limits and position % 2 else "pinpoint"
         opening = (
             position <= LONGEST_OPENING
             and (budget or 0) >= OPENING_PER_AXIS * self.space.n
-            and not (self._is_quiet(prospector) or self.space.unordered.any())
+            and not (self._is_quiet(optimizer) or self.space.unordered.any())
         )
         turns = OPENING if opening else STEADY
         return turns[position % len(turns)]
 
-    def _is_quiet(self, prospector: Prospector) -> bool:
-        return self.problem.noise is False or prospector.process.noise < QUIET
+    def _is_quiet(self, optimizer: AcquisitionOptimizer) -> bool:
+        return self.problem.noise is False or optimizer.process.noise < QUIET
 
-    def _rank(self, prospector: Prospector, step: str) -> tuple[str, Matrix]:
+    def _rank(self, optimizer: AcquisitionOptimizer, step: str) -> tuple[str, Matrix]:
         """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
-        room = SHARE_OF_SPACING * len(prospector.landscape.measured) ** (-1 / self.space.n)
+        room = SHARE_OF_SPACING * len(optimizer.model.measured) ** (-1 / self.space.n)
         if step == "explore":
-            boldness = TABLE_BOLDNESS if self._is_table else BOLDNESS
-            return step, prospector.seek(prospector.improvement(boldness), margin=min(MARGIN, room))
+            inflation = TABLE_INFLATION if self._is_table else INFLATION
+            return step, optimizer.maximize(optimizer.expected_improvement(inflation), margin=min(MARGIN, room))
         if step == "scout":
-            ranked = prospector.seek(
-                prospector.improvement(BOLDNESS, elsewhere=True), margin=min(SCOUTING_MARGIN, room)
+            ranked = optimizer.maximize(
+                optimizer.expected_improvement(INFLATION, elsewhere=True), margin=min(SCOUTING_MARGIN, room)
             )
-            if prospector.shortfall(ranked[0]) < HOPELESS:
+            if optimizer.shortfall(ranked[0]) < HOPELESS:
                 return step, ranked
-        if step == "improve" or self._is_quiet(prospector):
-            return "improve", prospector.seek(prospector.improvement(), rounds=4)
-        return "pinpoint", prospector.seek(prospector.clarity(prospector.summit()))
+        if step == "improve" or self._is_quiet(optimizer):
+            return "improve", optimizer.maximize(optimizer.expected_improvement(), rounds=4)
+        return "pinpoint", optimizer.maximize(optimizer.information_gain(optimizer.optimum()))
 
-    def _fill(self, batch: Batch, prospector: Prospector, rng: np.random.Generator) -> None:
+    def _fill(self, batch: Batch, optimizer: AcquisitionOptimizer, rng: np.random.Generator) -> None:
         """The rest of a large batch: the more promising part of a wide draw."""
-        frame, count = prospector.frame, batch.missing
-        points = np.vstack([frame.draw(rng, count), scatter(frame, prospector.leaders, (0.05, 0.5), rng, count)])
-        for point in points[np.argsort(-prospector.improvement(BOLDNESS)(points))]:
+        feature_map, count = optimizer.feature_map, batch.missing
+        points = np.vstack(
+            [feature_map.draw(rng, count), scatter(feature_map, optimizer.leaders, (0.05, 0.5), rng, count)]
+        )
+        for point in points[np.argsort(-optimizer.expected_improvement(INFLATION)(points))]:
             if batch.missing:
                 batch.take_first(point[None], "explore")
 

@@ -1,10 +1,13 @@
-"""What a Gaussian process expects of a response before any data. With some dozen results, this decides much."""
+"""Priors of the hyperparameters, which with some dozen results decide much.
+
+Those of ordered features were tuned on the lab and edge suites, those of choices on the arylation table.
+"""
 
 import math
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.gaussian_process import NOISE_RANGE, Prior, Sample
+from asktell_service.algorithms.kriging.gaussian_process import NOISE_RANGE, Prior, TrainingSet
 
 # In shares of the range, for two features. Distances grow with the root of the dimension, and so do the lengths.
 ORDERED_LENGTH = 0.3
@@ -31,7 +34,7 @@ QUIRKY = (0.25, 1.0)
 DECLARED_SPREAD = 0.3
 
 
-def prior_for(sample: Sample, noise: bool | float | None) -> Prior:
+def prior_for(sample: TrainingSet, noise: bool | float | None) -> Prior:
     """`noise` is as declared, with a standard deviation in standardized units."""
     unordered, levels = sample.unordered, sample.levels
     lengths = np.full(len(levels), ORDERED_LENGTH * math.sqrt(len(levels) / 2))

@@ -1,4 +1,7 @@
-"""Fits a Gaussian process to raw readings, which may span magnitudes or hold wild values."""
+"""Fits a Gaussian process to raw readings, which may span magnitudes or hold outliers.
+
+The thresholds were tuned on the noisy suites.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.gaussian_process import OTHERS, Prior, Process, Sample, fit_process
+from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess, Prior, TrainingSet, fit_process
 from asktell_service.algorithms.kriging.priors import prior_for
 from asktell_service.search.arrays import Matrix, Vector
 
@@ -15,14 +18,14 @@ KNEES = (math.inf, 10.0, 1.0, 0.1, 0.01)
 # The log likelihood that a warp must gain, since it also distorts the noise.
 WARP_PRICE = 4.0
 
-# A reading is wild if its neighbours pin it down to this share of the values' variance, yet miss it by so many
-# standard deviations. A lone surprise is left alone: it may be a new peak.
+# A reading is an outlier if its neighbours pin it down to this share of the values' variance, yet miss it by so many
+# standard deviations. An isolated extreme is kept: it may be a new peak.
 PINNED_SHARE = 0.1
-WILD = 5.0
+OUTLIER_DEVIATIONS = 5.0
 FEWEST_TO_JUDGE = 12
-COLLAPSED = 0.02
+COLLAPSED = 0.02  # a length scale, in shares of the range
 SAME_PLACE = 0.03  # in lengths
-MEDIAN_OF_NORMAL_SIZE = 0.6745
+MEDIAN_OF_NORMAL_SIZE = 0.6745  # the median of |z|
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,15 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
-    process: Process
+    process: GaussianProcess
     warp: Warp
 
     @property
     def tuning(self) -> Tuning:
         return Tuning(self.process.hyperparameters, self.warp.knee)
 
-    def believing(self, features: Matrix) -> "Regression":
-        return Regression(self.process.believing(features), self.warp)
+    def fantasize(self, features: Matrix) -> "Regression":
+        return Regression(self.process.fantasize(features), self.warp)
 
     def predict(self, features: Matrix) -> tuple[Vector, Vector]:
         """In the values' units. Under a warp they are the median, and half the width of the central 68 %."""
@@ -103,7 +106,7 @@ class Regression:
 
 
 def regress(
-    readings: Sample, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
+    readings: TrainingSet, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
 ) -> Regression:
     """`readings` holds raw values. Unless `robust`, they are taken as they are."""
     values, evaluations = readings.targets, effort.evaluations
@@ -111,13 +114,13 @@ def regress(
         last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
-    process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+    process = GaussianProcess(replace(readings, targets=warp.forward(values)), last.hyperparameters)
     if robust and noise is not False and len(values) >= FEWEST_TO_JUDGE:
-        tamed = _tame(process)
-        if tamed is not None:
-            values = np.where(tamed.targets == process.sample.targets, values, warp.backward(tamed.targets))
-            readings, warp = replace(tamed, targets=values), Warp.of(values, last.knee)
-            process = Process(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+        cleaned = _replace_outliers(process)
+        if cleaned is not None:
+            values = np.where(cleaned.targets == process.sample.targets, values, warp.backward(cleaned.targets))
+            readings, warp = replace(cleaned, targets=values), Warp.of(values, last.knee)
+            process = GaussianProcess(replace(readings, targets=warp.forward(values)), last.hyperparameters)
     if not evaluations:
         return Regression(process, warp)
 
@@ -130,25 +133,27 @@ def regress(
     best = tuned(Warp.of(values))
     if robust and (warp := _likeliest_warp(process, values)).knee < math.inf:
         # A warp may only have made up for hyperparameters that were off, so it must also win after tuning.
-        best = min(best, tuned(warp), key=lambda fit: fit.process.surprise() + fit.warp.cost(few.targets))
+        best = min(
+            best, tuned(warp), key=lambda fit: fit.process.negative_log_likelihood() + fit.warp.cost(few.targets)
+        )
     if few is readings:
         return best
     sample = replace(readings, targets=best.warp.forward(values))
-    return Regression(Process(sample, best.process.hyperparameters), best.warp)
+    return Regression(GaussianProcess(sample, best.process.hyperparameters), best.warp)
 
 
-def _is_usable(tuning: Tuning, readings: Sample, noise: bool | float | None) -> bool:
-    """Lengths that have all collapsed explain one wild reading and nothing else, and would never recover."""
+def _is_usable(tuning: Tuning, readings: TrainingSet, noise: bool | float | None) -> bool:
+    """Lengths that have all collapsed explain one outlier and nothing else, and would never recover."""
     lengths = np.exp(tuning.hyperparameters[:-OTHERS])
     return len(lengths) == len(readings.unordered) and (noise is False or bool(lengths.max() > COLLAPSED))
 
 
-def _prior(sample: Sample, noise: bool | float | None, warp: Warp) -> Prior:
+def _prior(sample: TrainingSet, noise: bool | float | None, warp: Warp) -> Prior:
     declared = noise is not None and not isinstance(noise, bool)
     return prior_for(sample, noise / warp.unit / warp.spread if noise and declared else noise)
 
 
-def _likeliest_warp(process: Process, values: Vector) -> Warp:
+def _likeliest_warp(process: GaussianProcess, values: Vector) -> Warp:
     """Compares warps by the likelihood of the raw values, each with its best signal variance (Snelson et al. 2004)."""
     warps = [Warp.of(values, knee) for knee in KNEES]
     misfits = process.misfits(np.array([warp.forward(values) for warp in warps]))
@@ -156,34 +161,36 @@ def _likeliest_warp(process: Process, values: Vector) -> Warp:
     return warps[int(costs.argmin())]
 
 
-def _tame(process: Process) -> Sample | None:
-    """The sample with each wild reading replaced by what the others say; None if there is none.
+def _replace_outliers(process: GaussianProcess) -> TrainingSet | None:
+    """The sample with each outlier replaced by what the others say; None if there is none.
 
     The errors of leaving one out come from the precision matrix (Rasmussen and Williams 2006, equation 5.12).
-    A wild reading makes its neighbours look wild too, so they are judged again without it.
+    An outlier makes its neighbours look like outliers too, so they are judged again without it.
     """
     sample = process.sample
     precision, weights = process.precision()
     usual_distance = np.median(np.abs(sample.targets - np.median(sample.targets)))
-    # Wild readings inflate the fitted noise until nothing seems pinned down, but two more at the same place do it.
+    # Outliers inflate the fitted noise until nothing seems pinned down, but two more at the same place do it.
     repeated = (process.squares(sample.features, sample.features) < SAME_PLACE**2).sum(axis=1) > 2
     trusted = np.ones(len(weights), bool)
     for _ in range(len(weights) // 8):
         variances = 1 / np.where(trusted, precision.diagonal(), np.inf)
         scores = np.abs(weights) * np.sqrt(variances)
-        wild = (
+        outlying = (
             (repeated | (variances - process.noise * sample.noise_shares < PINNED_SHARE * min(process.signal, 1)))
-            & (scores > WILD * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE)
+            & (scores > OUTLIER_DEVIATIONS * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE)
             & (np.abs(weights) * variances > usual_distance)
         )
-        if not wild.any():
+        if not outlying.any():
             break
-        row = int((wild * scores).argmax())
+        row = int((outlying * scores).argmax())
         trusted[row], influence = False, precision[row] * variances[row]
         precision, weights = precision - np.outer(influence, precision[row]), weights - influence * weights[row]
     if trusted.all():
         return None
-    others = Process(sample.subset(np.flatnonzero(trusted)), process.hyperparameters)
+    others = GaussianProcess(sample.subset(np.flatnonzero(trusted)), process.hyperparameters)
     targets = sample.targets.copy()
     targets[~trusted] = others.mean(sample.features[~trusted])
-    return replace(sample, targets=targets, noise_shares=np.where(trusted, 1, WILD**2) * sample.noise_shares)
+    return replace(
+        sample, targets=targets, noise_shares=np.where(trusted, 1, OUTLIER_DEVIATIONS**2) * sample.noise_shares
+    )

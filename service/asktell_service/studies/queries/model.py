@@ -94,7 +94,7 @@ def _current_fit(snapshot: Snapshot) -> tuple[int, _Fit | None]:
 def _fit(snapshot: Snapshot, last: _Fit | None) -> _Fit | None:
     started, history, problem = time.thread_time(), snapshot.history, snapshot.driver.problem
     try:
-        model = surrogate.fit(problem, history, last.model.landscape.tunings if last else None)
+        model = surrogate.fit(problem, history, last.model.fitted.tunings if last else None)
         if model is None:
             return None
         with np.errstate(all="ignore"):
@@ -136,7 +136,7 @@ def _surface(snapshot: Snapshot, fit: _Fit, across: int, up: int) -> Reply | Non
 
 def _line(fit: _Fit, axis: int) -> Matrix:
     """Allowed points from one wall of the box to the other, the remaining coordinates at the best point's."""
-    space, (lower, upper) = fit.model.landscape.frame.space, fit.box
+    space, (lower, upper) = fit.model.fitted.feature_map.space, fit.box
     count = int(min(space.levels[axis], MOST_CHOICES)) if space.unordered[axis] else GRID
     points = np.tile(fit.through, (count, 1))
     points[:, axis] = np.linspace(lower[axis], upper[axis], count)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from asktell_service.algorithms.kriging.gaussian_process import Process, Sample
+from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess, TrainingSet
 from asktell_service.algorithms.kriging.regression import (
     FEWEST_TO_JUDGE,
     SAME_PLACE,
@@ -25,14 +25,15 @@ from asktell_service.search.space.axes import REACH
 Rows = NDArray[np.intp]
 
 FEWEST_ROWS = 3
+# The sizes keep an ask within some tens of milliseconds; the factors were tuned on the noisy suites.
 MOST_ROWS = 180
 # Unordered features cost a matrix each: this many entries in all.
 MOST_MISMATCHES = 1e6
 # Beyond this many constraints, the least often broken share one model.
 MOST_LIMITS = 6
-# A reading this many times the range of the others beyond them is checked.
-SENSATIONAL = 10.0
-# A failure teaches less than a broken constraint does, so it is more worth avoiding.
+# A reading this many times the range of the others beyond them is a suspect outlier.
+SUSPECT_GAP = 10.0
+# A failure teaches less than a broken constraint does, so it is avoided more strongly.
 FAILURE_CAUTION = 3.0
 # A row this many box widths away says nothing more for being farther.
 FAR = 20.0
@@ -40,7 +41,7 @@ FAR = 20.0
 HELD_RANGE = 0.1
 
 
-class Frame:
+class FeatureMap:
     """Maps points to a model's features, in which the box being searched is the unit cube.
 
     Where a bound is missing, the box follows the best point. A held parameter that some rows set otherwise
@@ -91,34 +92,34 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Limit:
+class ConstraintModel:
     """A modelled quantity that must stay at or below a threshold."""
 
-    process: Process
+    process: GaussianProcess
     threshold: float
     caution: float  # the chance is raised to this power
 
-    def log_chance(self, features: Matrix) -> Vector:
+    def log_feasibility(self, features: Matrix) -> Vector:
         mean, deviation = self.process.predict(features)
         return self.caution * log_ndtr((self.threshold - mean) / deviation)
 
 
 @dataclass(frozen=True)
-class Landscape:
-    frame: Frame
+class StudyModel:
+    feature_map: FeatureMap
     objective: Regression
-    limits: list[Limit]
+    limits: list[ConstraintModel]
     measured: Matrix  # the fitted points that gave a value, moved to the nearest that may be asked
-    proven: Mask  # which of them were inside and feasible
+    feasible: Mask  # which of them were inside and feasible
     failures: Matrix  # the features of the fitted points that gave none
     tunings: dict[str, Tuning]
 
-    def log_chance(self, features: Matrix) -> Vector:
+    def log_feasibility(self, features: Matrix) -> Vector:
         """Of a measurement that succeeds and meets every constraint."""
-        return sum((limit.log_chance(features) for limit in self.limits), np.zeros(len(features)))
+        return sum((limit.log_feasibility(features) for limit in self.limits), np.zeros(len(features)))
 
-    def sensation(self, pending: Matrix) -> Vector | None:
-        """A setting whose reading dwarfs nearly all others, until two more there show whether it was a slip."""
+    def suspect_outlier(self, pending: Matrix) -> Vector | None:
+        """A setting whose reading is far better than nearly all others, until two more there confirm or refute it."""
         process = self.objective.process
         features, targets = process.sample.features, process.sample.targets
         order = np.argsort(targets)
@@ -126,72 +127,77 @@ class Landscape:
             return None
         third = targets[order[2]]
         for row in order[:2]:
-            if self.proven[row] and third - targets[row] > SENSATIONAL * (targets.max() - third) > 0:
-                others = np.vstack([features, self.frame.features(pending)])
+            if self.feasible[row] and third - targets[row] > SUSPECT_GAP * (targets.max() - third) > 0:
+                others = np.vstack([features, self.feature_map.features(pending)])
                 if (process.squares(features[row, None], others) < SAME_PLACE**2).sum() < 3:
                     return self.measured[row]
         return None
 
-    def resigned(self) -> "Landscape":
-        """Without doubt of the response where measuring failed, which would draw a search there again and again."""
+    def fantasize_failures(self) -> "StudyModel":
+        """With fantasies where measuring failed, since the variance there would attract the search for ever."""
         if not len(self.failures):
             return self
-        return replace(self, objective=self.objective.believing(self.failures))
+        return replace(self, objective=self.objective.fantasize(self.failures))
 
-    def believing(self, points: Matrix) -> "Landscape":
+    def fantasize(self, points: Matrix) -> "StudyModel":
         if not len(points):
             return self
-        features = self.frame.features(points)
+        features = self.feature_map.features(points)
         return replace(
             self,
-            objective=self.objective.believing(features),
-            limits=[replace(limit, process=limit.process.believing(features)) for limit in self.limits],
+            objective=self.objective.fantasize(features),
+            limits=[replace(limit, process=limit.process.fantasize(features)) for limit in self.limits],
             measured=np.vstack([self.measured, points]),
-            proven=np.concatenate([self.proven, self.log_chance(features) > math.log(0.5)]),
+            feasible=np.concatenate([self.feasible, self.log_feasibility(features) > math.log(0.5)]),
         )
 
 
-def fit_landscape(problem: Problem, history: History, tunings: dict[str, Tuning], effort: Effort) -> Landscape | None:
+def fit_study_model(
+    problem: Problem, history: History, tunings: dict[str, Tuning], effort: Effort
+) -> StudyModel | None:
     """None with too little data. Tuning starts from the `tunings` of an earlier fit."""
     succeeded = np.isfinite(history.values)
     if not problem.space.n or succeeded.sum() < FEWEST_ROWS:
         return None
-    frame = Frame(problem.space, history)
+    feature_map = FeatureMap(problem.space, history)
     models = 1 + min(history.constraint_count, MOST_LIMITS) + (not succeeded.all())
-    most = int(min(MOST_ROWS, math.sqrt(MOST_MISMATCHES / max(frame.unordered.sum(), 1))) / models**0.35)
+    most = int(min(MOST_ROWS, math.sqrt(MOST_MISMATCHES / max(feature_map.unordered.sum(), 1))) / models**0.35)
     rows, values, counts, scatter = _pool_replicates(history, np.flatnonzero(succeeded), most)
     # Under noise the best readings are the lucky ones, and keeping many would bias the model.
-    kept = _thin(frame, history, rows, most, most // 10 if problem.noise is False else 1)
+    kept = _thin(feature_map, history, rows, most, most // 10 if problem.noise is False else 1)
     rows = rows[kept]
-    features = frame.features(history.points[rows], history.held[rows])
-    readings = Sample(features, frame.unordered, frame.levels, values[kept], 1 / counts[kept])
+    features = feature_map.features(history.points[rows], history.held[rows])
+    readings = TrainingSet(features, feature_map.unordered, feature_map.levels, values[kept], 1 / counts[kept])
     noise = scatter if scatter and not isinstance(problem.noise, float) else problem.noise
     fitted = {"objective": regress(readings, noise, tunings.get("objective"), effort)}
 
     samples = {
         name: (
-            Sample(features, frame.unordered, frame.levels, excesses, np.ones(len(rows))),
+            TrainingSet(features, feature_map.unordered, feature_map.levels, excesses, np.ones(len(rows))),
             False if noise is False else None,
         )
         for name, excesses in _limiting(history.constraints[rows]).items()
     }
     failed = np.flatnonzero(~succeeded)
-    failed = failed[_thin(frame, history, failed, most // 2, 0)]
-    failures = frame.features(history.points[failed], history.held[failed])
+    failed = failed[_thin(feature_map, history, failed, most // 2, 0)]
+    failures = feature_map.features(history.points[failed], history.held[failed])
     if len(failed):
         both = np.vstack([features, failures])
         labels = np.repeat([-1.0, 1.0], [len(rows), len(failed)])
-        samples["failure"] = Sample(both, frame.unordered, frame.levels, labels, np.ones(len(both))), None
+        samples["failure"] = (
+            TrainingSet(both, feature_map.unordered, feature_map.levels, labels, np.ones(len(both))),
+            None,
+        )
     limits = []
     for name, (sample, limit_noise) in samples.items():
-        fitted[name] = model = regress(sample, limit_noise, tunings.get(name), effort, robust=False)
-        threshold = float(model.warp.forward(np.zeros(1))[0])
-        limits.append(Limit(model.process, threshold, FAILURE_CAUTION if name == "failure" else 1.0))
+        fitted[name] = regression = regress(sample, limit_noise, tunings.get(name), effort, robust=False)
+        threshold = float(regression.warp.forward(np.zeros(1))[0])
+        limits.append(ConstraintModel(regression.process, threshold, FAILURE_CAUTION if name == "failure" else 1.0))
 
-    proven = history.inside[rows] & (history.violations[rows] == 0)
+    feasible = history.inside[rows] & (history.violations[rows] == 0)
     measured = problem.space.project(history.points[rows])
     tunings = {name: model.tuning for name, model in fitted.items()}
-    return Landscape(frame, fitted["objective"], limits, measured, proven, failures, tunings)
+    return StudyModel(feature_map, fitted["objective"], limits, measured, feasible, failures, tunings)
 
 
 def _pool_replicates(history: History, rows: Rows, most: int) -> tuple[Rows, Vector, Vector, float]:
@@ -211,16 +217,16 @@ def _pool_replicates(history: History, rows: Rows, most: int) -> tuple[Rows, Vec
     return rows[first[order]], means[order], counts[order].astype(float), scatter
 
 
-def _thin(frame: Frame, history: History, rows: Rows, most: int, best: int) -> Rows:
+def _thin(feature_map: FeatureMap, history: History, rows: Rows, most: int, best: int) -> Rows:
     """Positions of at most so many rows: some of the best, the best one's neighbours, the latest, and a sample."""
     if len(rows) <= most:
         return np.arange(len(rows))
     ranked = np.lexsort((history.values[rows], history.violations[rows], ~history.inside[rows]))
     centre = history.points[rows[ranked[0]] if history.best_row is None else history.best_row]
     distances = np.zeros(len(history))
-    for column, unordered in enumerate(frame.space.unordered):
+    for column, unordered in enumerate(feature_map.space.unordered):
         offsets = history.points[:, column] - centre[column]
-        distances += offsets != 0 if unordered else np.abs(offsets) / frame.width[column]
+        distances += offsets != 0 if unordered else np.abs(offsets) / feature_map.width[column]
     nearest = np.argsort((distances + history.held.any(axis=1))[rows])
     # Neighbours at every distance, ever more sparsely: the nearest alone would show noise and no shape.
     ranks = np.unique(np.geomspace(1, len(rows), most // 2).astype(int)) - 1
