@@ -3,6 +3,7 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY service service
 COPY client client
+COPY migrations migrations
 RUN python -m venv /opt/asktell && /opt/asktell/bin/pip install --no-cache-dir .
 
 FROM python:3.11-slim

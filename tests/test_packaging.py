@@ -81,6 +81,8 @@ def test_the_wheel(installation, tmp_path):
         base = folder if folder.name == "service" else folder.parent
         files = [file for file in folder.rglob("*") if file.is_file() and "__pycache__" not in file.parts]
         assert {file.relative_to(base).as_posix() for file in files} <= shipped
+    scripts = [file.relative_to(ROOT).as_posix() for file in (ROOT / "migrations").rglob("*.py")]
+    assert {f"asktell_service/{script}" for script in scripts} <= shipped
     installation.install(wheel)
     installation.serve_a_study()
 

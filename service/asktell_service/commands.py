@@ -90,8 +90,12 @@ def _command(commands: Any, name: str, summary: str, run: Run | None = None) -> 
     return parser
 
 
+def default_database() -> str:
+    return os.environ.get("ASKTELL_DATABASE") or "asktell.db"
+
+
 def _handle(run: Run, arguments: argparse.Namespace) -> int:
-    vars(arguments).setdefault("database", os.environ.get("ASKTELL_DATABASE") or "asktell.db")
+    vars(arguments).setdefault("database", default_database())
     vars(arguments).setdefault("json", False)
     try:
         run(arguments)

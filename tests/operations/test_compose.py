@@ -43,7 +43,7 @@ def test_nothing_has_a_default_password_and_only_the_proxy_is_published():
 
 def test_the_image_gets_what_the_package_needs_and_does_not_run_as_root():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["only-include"]
     copied = {source for line in re.findall(r"^COPY (?!--)(.*) \S+$", DOCKERFILE, re.M) for source in line.split()}
     assert copied >= {"pyproject.toml", project["project"]["readme"], *(package.split("/")[0] for package in packages)}
     assert copied == set(re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.M))

@@ -1,1 +1,1 @@
-"""The database: schema, migrations and queries."""
+"""The database: its schema, connections and queries."""

@@ -2,17 +2,19 @@
 
 import shutil
 import sqlite3
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+from alembic import config
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from asktell_service.storage import migrations
 from asktell_service.storage.admin import migrate
 from asktell_service.storage.database import Database
 from asktell_service.storage.schema import metadata
@@ -20,7 +22,8 @@ from tests.support.api import Api, checked
 from tests.support.client import wait_until
 from tests.support.server import Server
 
-SCRIPTS = Path(migrations.__file__).parent
+ROOT = Path(__file__).parents[3]
+SCRIPTS = ROOT / "migrations"
 NEXT_VERSION = str(int(migrate.SCHEMA_VERSION) + 1)
 
 
@@ -51,6 +54,37 @@ def test_the_migrations_build_the_schema_that_the_code_uses(database):
     assert ScriptDirectory(SCRIPTS).get_heads() == [migrate.SCHEMA_VERSION]
     with Database(database).engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection, opts={"compare_type": True}), metadata) == []
+
+
+def test_the_alembic_command_makes_a_database_that_a_server_takes(database, monkeypatch, capfd):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("ASKTELL_DATABASE", database)
+    for arguments in (["current"], ["upgrade", "head"], ["check"]):
+        config.main(arguments)
+    with pytest.raises(SystemExit):
+        config.main(["downgrade", "base"])
+    assert "no format before the first" in capfd.readouterr().out
+    assert run_sql(database, "SELECT version_num FROM alembic_version") == [(migrate.SCHEMA_VERSION,)]
+    Database(database).close()
+
+    run_sql(database, f"UPDATE alembic_version SET version_num = '{NEXT_VERSION}'")
+    with pytest.raises(SystemExit, match="newer asktell"):
+        config.main(["upgrade", "head"])
+
+
+def test_the_alembic_command_drafts_a_migration_and_prints_sql(tmp_path):
+    def alembic(*arguments):
+        command = [sys.executable, "-m", "alembic", "-x", "database=lab.db", *arguments]
+        return subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+
+    shutil.copytree(SCRIPTS, tmp_path / "migrations")
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    assert "CREATE TABLE trials" in alembic("upgrade", "head", "--sql")
+    Database(str(tmp_path / "lab.db")).close()
+    run_sql(str(tmp_path / "lab.db"), "DROP TABLE tokens")
+    alembic("revision", "--autogenerate", "--rev-id", NEXT_VERSION, "-m", "Tokens")
+    draft = (tmp_path / "migrations" / "versions" / f"v{NEXT_VERSION}_tokens.py").read_text()
+    assert "op.create_table('tokens'" in draft
 
 
 def test_servers_that_start_together_migrate_once(database):

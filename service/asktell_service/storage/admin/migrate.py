@@ -1,7 +1,8 @@
 """Brings a database to this release's schema, and refuses one that this release must not touch."""
 
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, column, inspect, select, table, text
@@ -12,7 +13,9 @@ from asktell_service.storage.statements import Session, Statement
 
 # The newest migration. Knowing it spares most starts the import of Alembic.
 SCHEMA_VERSION = "1"
-SCRIPTS = "asktell_service.storage:migrations"
+# The wheel has them inside the package, and a checkout at its top.
+_PACKAGE = Path(__file__).parents[2]
+SCRIPTS = (_PACKAGE if (_PACKAGE / "migrations" / "env.py").exists() else _PACKAGE.parents[1]) / "migrations"
 # `asktell move` adds this to the version of the file that it leaves behind.
 MOVED_SUFFIX = "-moved"
 # Any number, as long as every release uses the same.
@@ -26,7 +29,16 @@ class UnusableDatabase(CannotStart):
 
 
 def migrate(engine: Engine) -> None:
-    """Servers that start together queue on the lock, and the later ones find nothing to do."""
+    with migration_lock(engine) as (connection, version):
+        if version != SCHEMA_VERSION:
+            _upgrade(connection, version)
+        # A write, so that a read-only database is found out now and not at the first tell.
+        connection.execute(text("UPDATE alembic_version SET version_num = version_num"))
+
+
+@contextmanager
+def migration_lock(engine: Engine) -> Iterator[tuple[Connection, str | None]]:
+    """One transaction, and the database's format. Servers that start together take turns at it."""
     with engine.connect() as connection:
         if engine.dialect.name == "sqlite":
             connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -35,11 +47,8 @@ def migrate(engine: Engine) -> None:
             connection.exec_driver_sql("BEGIN; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0")
             connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": ADVISORY_LOCK})
         version = _version(connection)
-        if version != SCHEMA_VERSION:
-            _refuse_foreign(version)
-            _upgrade(connection, version)
-        # A write, so that a read-only database is found out now and not at the first tell.
-        connection.execute(text("UPDATE alembic_version SET version_num = version_num"))
+        _refuse_foreign(version)
+        yield connection, version
         connection.exec_driver_sql("COMMIT")
 
 
@@ -78,7 +87,9 @@ def _version(connection: Connection) -> str | None:
     tables = inspect(connection).get_table_names()
     if "alembic_version" in tables and "receipts" in tables:
         return connection.execute(text("SELECT version_num FROM alembic_version")).scalar()
-    if {"alembic_version", "studies", "trials"} & set(tables):
+    # `alembic current` and the like leave an empty version table in a new database.
+    is_stamped = "alembic_version" in tables and connection.execute(text("SELECT 1 FROM alembic_version")).all()
+    if is_stamped or {"studies", "trials"} & set(tables):
         raise UnusableDatabase("it holds the tables of another program. Name another database.")
     return None
 
@@ -101,14 +112,17 @@ def _upgrade(connection: Connection, version: str | None) -> None:
     from alembic import command
     from alembic.config import Config
 
-    if version is not None and connection.dialect.name == "sqlite":
-        _copy_aside(Path(connection.engine.url.database or ""), version)
+    if version is not None:
+        copy_aside(connection, version)
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", SCRIPTS)
+    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
     command.upgrade(config, "head")
 
 
-def _copy_aside(path: Path, version: str) -> None:
-    copy = path.with_name(f"{path.name}.format-{version}.backup")
-    with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy)) as target:
-        source.backup(target)
+def copy_aside(connection: Connection, version: str) -> None:
+    """Keep a SQLite file as it was before an upgrade."""
+    if connection.dialect.name == "sqlite":
+        path = str(connection.engine.url.database)
+        copy = f"{path}.format-{version}.backup"
+        with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy)) as target:
+            source.backup(target)

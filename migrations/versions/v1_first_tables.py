@@ -3,7 +3,7 @@
 from typing import Any
 
 import sqlalchemy as sa
-from alembic import op
+from alembic import op, util
 
 revision = "1"
 down_revision = None
@@ -82,6 +82,10 @@ def upgrade() -> None:
         sa.Column("created_at", sa.Double, nullable=False),
         sa.Column("revoked_at", sa.Double),
     )
+
+
+def downgrade() -> None:
+    raise util.CommandError("There is no format before the first. To be rid of every study, delete the database.")
 
 
 def _study_key() -> sa.Column[Any]:
