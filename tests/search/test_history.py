@@ -35,7 +35,7 @@ def test_rows_are_found_where_they_were_measured_or_asked(batches, places):
     study = new_study()
     for batch in batches:
         study.add(*batch)
-    expected = [[row for row, r in enumerate(study.results) if x in (r.values, r.asked)] for x in places]
+    expected = [[row for row, r in enumerate(study.results) if x in (r.settings, r.asked)] for x in places]
     points = study.space.to_scaled(places)[0]
     for blurred in (points, points + 0.7 - 0.7):
         assert [study.history.rows_at(point) for point in blurred] == expected
@@ -57,7 +57,7 @@ def test_best_is_the_first_of_the_best_rank_within_the_bounds(batches, goal):
     ranks = [
         (max(r.metrics["load"], 0), r.value if goal == "minimize" else -r.value, row)
         for row, r in enumerate(study.results)
-        if r.value is not None and max(r.values) <= 1
+        if r.value is not None and max(r.settings) <= 1
     ]
     assert study.history.best_row == (min(ranks)[2] if ranks else None)
 
@@ -67,7 +67,7 @@ def test_best_is_the_first_of_the_best_rank_within_the_bounds(batches, goal):
 def test_novelty_admits_each_new_point_once(results, pending, places):
     study = new_study()
     study.add(*results)
-    taken = [*pending, *(r.values for r in results), *(r.asked for r in results)]
+    taken = [*pending, *(r.settings for r in results), *(r.asked for r in results)]
     expected = [x not in taken + places[:i] for i, x in enumerate(places)]
     points, open_points = study.space.to_scaled(places)[0], study.space.to_scaled(pending)[0]
     assert Novelty(study.space, study.history, open_points).admit_each(points) == expected

@@ -13,7 +13,8 @@ from asktell_service.search.algorithm import Demand, Stop
 from asktell_service.search.arrays import Vector
 from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import Checkpoint
-from asktell_service.search.history import History, Result
+from asktell_service.search.history import History
+from asktell_service.search.measurement import Measurement
 
 
 class OfflineTrial(NamedTuple):
@@ -32,7 +33,7 @@ class OfflineStudy:
         self.history = History(self.definition, self.space)
         self.checkpoint = Checkpoint()
         self.reload = reload
-        self.results: list[Result] = []
+        self.results: list[Measurement] = []
         self.pending: dict[int, Vector] = {}
         self.spent = 0
         self.cache_hits = 0
@@ -74,9 +75,10 @@ class OfflineStudy:
         gradient: Sequence[float] | None = None,
     ) -> None:
         del self.pending[trial.id]
-        self.add(Result(trial.values, value if value is not None and np.isfinite(value) else None, metrics, gradient))
+        finite = value if value is not None and np.isfinite(value) else None
+        self.add(Measurement(trial.values, finite, metrics, gradient))
 
-    def add(self, *results: Result) -> None:
+    def add(self, *results: Measurement) -> None:
         """Results that nobody asked for. Like imported rows, they cost no budget."""
         self.results += results
         self.history.extend(results)

@@ -1,7 +1,6 @@
 """What a user asks to have optimized: parameters, goal, constraints and method."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -244,22 +243,3 @@ class Definition(Model):
             for position, parameter in enumerate(self.parameters)
             if parameter.unordered
         }
-
-    @property
-    def sign(self) -> float:
-        """The factor that makes lower better."""
-        return -1.0 if self.goal == "maximize" else 1.0
-
-    def excesses(self, metrics: Mapping[str, float]) -> list[float]:
-        """How far each limit of each constraint is overstepped: at most 0 when met, NaN when not measured."""
-        result = []
-        for constraint in self.constraints:
-            measured = metrics.get(constraint.metric, math.nan)
-            if constraint.min is not None:
-                result.append(constraint.min - measured)
-            if constraint.max is not None:
-                result.append(measured - constraint.max)
-        return result
-
-    def is_feasible(self, metrics: Mapping[str, float]) -> bool:
-        return all(excess <= 0 for excess in self.excesses(metrics))

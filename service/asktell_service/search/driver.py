@@ -21,6 +21,7 @@ from asktell_service.search.algorithm import (
 )
 from asktell_service.search.definition import Definition
 from asktell_service.search.history import History
+from asktell_service.search.objectives import Objectives
 from asktell_service.search.sampling import EXHAUSTED, Novelty
 from asktell_service.search.space import Box
 from asktell_service.search.state import UnreadableState
@@ -51,7 +52,7 @@ def problem_of(definition: Definition) -> Problem:
         Box(definition.parameters),
         definition.seed or 0,
         False if definition.noise == 0 else definition.noise,
-        len(definition.excesses({})),
+        Objectives(definition).constraint_count,
         definition.budget,
         definition.budget,
     )

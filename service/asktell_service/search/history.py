@@ -3,26 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell_service import limits
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Definition, Value
+from asktell_service.search.measurement import Measurement
+from asktell_service.search.objectives import Objectives
 from asktell_service.search.space import Domain
 from asktell_service.search.space.index import PointIndex
 
-
-class Result(NamedTuple):
-    """A measurement in the user's units and sign. A failed one has no value."""
-
-    values: Sequence[Value]
-    value: float | None
-    metrics: Mapping[str, float] | None = None
-    gradient: Sequence[float] | None = None
-    asked: Sequence[Value] | None = None  # where something else was really set
+Result = Measurement  # its name in earlier releases
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +49,7 @@ class _Column:
         self._buffer: NDArray[Any] = np.empty((0, *shape), dtype)
         self.rows = self._buffer
 
-    def extend(self, rows: NDArray[Any] | list[float]) -> None:
+    def extend(self, rows: NDArray[Any]) -> None:
         start, end = len(self.rows), len(self.rows) + len(rows)
         if end > len(self._buffer):
             self._buffer = np.empty((end + end // 2, *self._buffer.shape[1:]), self._buffer.dtype)
@@ -73,9 +66,9 @@ class History:
     """
 
     def __init__(self, definition: Definition, space: Domain) -> None:
-        self._definition, self._space = definition, space
-        self.sign = definition.sign  # a value times this is in the user's sign
-        self.constraint_count = len(definition.excesses({}))
+        self._space = space
+        self.objectives = Objectives(definition)
+        self.constraint_count = self.objectives.constraint_count
         self._points, self._held = _Column(space.n), _Column(space.held_count)
         self._values, self._violations = _Column(), _Column()
         self._constraints = _Column(self.constraint_count)
@@ -179,12 +172,12 @@ class History:
         constraints = self.constraints[good].mean(axis=0)
         return Outcome(point, float(self.values[good].mean()), constraints, float(constraints.clip(0).sum()), gradient)
 
-    def extend(self, results: Sequence[Result]) -> None:
+    def extend(self, results: Sequence[Measurement]) -> None:
         if not results:
             return
         first, space = len(self), self._space
-        points, held = space.to_scaled([result.values for result in results])
-        values, constraints, violations = self._scores(results)
+        points, held = space.to_scaled([result.settings for result in results])
+        values, constraints, violations = self.objectives.scores(results)
         inside, numbers = space.contains(points), range(first, first + len(results))
         if space.held_count:
             on_slice = ~held.any(axis=1)
@@ -199,32 +192,17 @@ class History:
         self._violations.extend(violations)
         self._inside.extend(inside)
         for row, result, is_inside, value, violation in zip(
-            numbers, results, inside.tolist(), values, violations, strict=True
+            numbers, results, inside.tolist(), values.tolist(), violations.tolist(), strict=True
         ):
             if result.metrics:
                 self.metrics[row] = result.metrics
             if result.gradient is not None:
-                self._gradients[row] = self.sign * space.scale_gradient(result.values, result.gradient)
+                gradient = space.scale_gradient(result.settings, result.gradient)
+                self._gradients[row] = self.objectives.loss_gradient(gradient)
             if result.asked is not None:
                 self._answer_ask(row, result.asked)
             if is_inside and value < math.inf and (violation, value) < self._best_rank:
                 self.best_row, self._best_rank = row, (violation, value)
-
-    def _scores(self, results: Sequence[Result]) -> tuple[list[float], Matrix, list[float]]:
-        """Values, constraints and violations."""
-        # Clipped so that differences and sums of told numbers stay finite.
-        huge = limits.MAGNITUDE**2
-        told = [
-            math.inf if r.value is None or math.isnan(r.value) else min(max(self.sign * r.value, -huge), huge)
-            for r in results
-        ]
-        if not self.constraint_count:
-            return told, np.empty((len(results), 0)), [0.0 if value < math.inf else math.inf for value in told]
-        constraints = np.clip([self._definition.excesses(r.metrics or {}) for r in results], -huge, huge)
-        values, violations = np.array(told), constraints.clip(0).sum(axis=1)
-        failed = np.isinf(values) | np.isnan(violations)
-        values[failed], violations[failed], constraints[failed] = math.inf, math.inf, math.nan
-        return values.tolist(), constraints, violations.tolist()
 
     def _answer_ask(self, row: int, asked: Sequence[Value]) -> None:
         """File the result under the asked point too, or a direct search would ask for it for ever."""

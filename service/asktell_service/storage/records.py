@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import orjson
 
-from asktell_service.search.definition import Value
+from asktell_service.search.measurement import Measurement
 
 TrialState = Literal["open", "told", "failed", "excluded"]
 # ask: chosen by the algorithm. unasked: told without an ask. import: from a file. cache: from another study.
@@ -40,23 +40,21 @@ class Study:
     stop_reason: str | None = None
     activity: str | None = None
     error: str | None = None
-    best: dict[str, Any] | None = None  # id, settings, value and metrics of the best feasible trial
+    best: dict[str, Any] | None = None  # the best feasible trial's id and measurement
     report: dict[str, Any] | None = None
     adopted: dict[str, int] | None = None  # for each study on the same cache, by id, the revision copied so far
 
 
-@dataclass
-class Trial:
+@dataclass(kw_only=True)
+class Trial(Measurement):
     study_id: int
     id: int
     state: TrialState
     source: Source
-    settings: list[Value]  # in parameter order and the user's units: what was really set
     created_at: float
     revision: int = 0  # the study's, when the trial last changed
     offers: int = 0
     held: int = 0  # 1 from an offer until a release; the lease may have run out meanwhile
-    value: float | None = None
     lease_seconds: float | None = None
     asked_at: float | None = None
     expires_at: float | None = None
@@ -64,13 +62,14 @@ class Trial:
     why: str | None = None
     worker: str | None = None
     note: str | None = None
-    failure: str | None = None
-    asked: list[Value] | None = None  # only where it differs from `settings`
-    metrics: dict[str, float] | None = None
-    gradient: list[float] | None = None
     corrections: list[dict[str, Any]] | None = None  # what each correction replaced, oldest first
     origin_study: int | None = None  # the trial that this one copies or repeats
     origin_trial: int | None = None
+
+    @property
+    def versions(self) -> list[Measurement]:
+        """The measurement as it is, and as it was before each correction."""
+        return [self, *map(Measurement.from_stored, self.corrections or ())]
 
 
 @dataclass

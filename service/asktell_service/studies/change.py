@@ -5,7 +5,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from asktell_service.errors import FieldError, NotFound
-from asktell_service.search.definition import Definition, Value
+from asktell_service.search.definition import Definition
+from asktell_service.search.measurement import Measurement
+from asktell_service.search.objectives import Objectives
 from asktell_service.storage.queries import log_rows, study_rows, trial_rows
 from asktell_service.storage.queries.mappers import EVENT, STUDY, TRIAL, Fields
 from asktell_service.storage.records import Event, Source, Study, Trial, TrialState
@@ -21,6 +23,8 @@ class Change:
         self._study_as_read = vars(study).copy()
         self._touched = False
         self._restarted = False
+        self._objectives = Objectives(definition)
+        self._best_was_edited = False
         self._read: dict[int, Trial] = {}
         self._new: dict[int, Trial] = {}
         self._edited: dict[int, tuple[Fields, Trial]] = {}
@@ -48,14 +52,15 @@ class Change:
             raise unknown_trial(self.study, number, field)
         return trial
 
-    def add(self, state: TrialState, source: Source, settings: list[Value], **fields: Any) -> Trial:
+    def add(self, state: TrialState, source: Source, measurement: Measurement, **fields: Any) -> Trial:
         """A new trial. `fields` are the other fields of `Trial`."""
         self.touch()
         if len(self._new) >= FLUSH_ROWS:
             self.flush()
         study = self.study
         study.last_trial += 1
-        trial = Trial(study.id, study.last_trial, state, source, settings, self.now, study.revision, **fields)
+        fields.update(measurement.measured(), created_at=self.now, revision=study.revision)
+        trial = Trial(study_id=study.id, id=study.last_trial, state=state, source=source, **fields)
         self._new[trial.id] = trial
         self._count(trial, +1)
         self._consider(trial)
@@ -67,6 +72,8 @@ class Change:
         self.touch()
         self._note_edit(trial)
         self._count(trial, -1)
+        if self.study.best and self.study.best["id"] == trial.id:
+            self._best_was_edited = True
         yield
         trial.revision = self.study.revision
         self._count(trial, +1)
@@ -112,11 +119,11 @@ class Change:
         """Results that were on record have changed: best, cache and algorithm follow."""
         self.flush()
         self.study.epoch += 1
-        self.study.best = None
-        for trial in trial_rows.told_best_first(self.session, self.study.id, self.definition.sign):
-            self._consider(trial)
-            if self.study.best:
-                break
+        if self._best_was_edited:
+            self.study.best, self._best_was_edited = None, False
+            told = trial_rows.told_values(self.session, self.study.id)
+            if leaders := [number for number, _ in self._objectives.improvements(told)]:
+                self._consider(self.trial(leaders[-1]))
         self.restart(because)
 
     def flush(self) -> None:
@@ -147,17 +154,10 @@ class Change:
             self.study.spent += step
 
     def _consider(self, trial: Trial) -> None:
-        if trial.state != "told" or trial.value is None:
-            return
-        best, sign = self.study.best, self.definition.sign
-        better = best is None or (sign * trial.value, trial.id) < (sign * best["value"], best["id"])
-        if better and self.definition.is_feasible(trial.metrics or {}):
-            self.study.best = {
-                "id": trial.id,
-                "settings": trial.settings,
-                "value": trial.value,
-                "metrics": trial.metrics,
-            }
+        if trial.state == "told":
+            best = self.study.best
+            if self._objectives.beats((trial.id, trial), (best["id"], Measurement.from_stored(best)) if best else None):
+                self.study.best = {"id": trial.id, **trial.measured()}
 
 
 def unknown_trial(study: Study, number: int, field: str = "trial") -> NotFound:

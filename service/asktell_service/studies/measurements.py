@@ -3,33 +3,22 @@
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.fields import as_text
 from asktell_service.search.definition import Definition, Value
-from asktell_service.storage.records import Trial, TrialState
+from asktell_service.search.measurement import Measurement
+from asktell_service.search.objectives import Objectives
+from asktell_service.storage.records import TrialState
 
 # SCPI's infinity, which meters send on overload, and its not-a-number.
 SCPI_CODES = {9.9e37: "overload", 9.91e37: "not-a-number"}
 UNEXPLAINED_FAILURE = "The worker reported a failure."
 
 
-class Reading(NamedTuple):
-    """The fields of a trial that a measurement fills."""
-
-    value: float | None
-    failure: str | None
-    metrics: dict[str, float] | None
-    gradient: list[float] | None
-
-    @property
-    def state(self) -> TrialState:
-        return "told" if self.failure is None else "failed"
-
-    def write_to(self, trial: Trial) -> None:
-        trial.state = self.state
-        trial.value, trial.failure, trial.metrics, trial.gradient = self
+def state_of(measurement: Measurement) -> TrialState:
+    return "told" if measurement.failure is None else "failed"
 
 
 def flaw(number: float) -> str | None:
@@ -44,23 +33,23 @@ def flaw(number: float) -> str | None:
     return None
 
 
-def read_result(
+def read_measurement(
     definition: Definition,
+    settings: list[Value],
     value: float,
     failed: bool | str = False,
     metrics: Mapping[str, float] | None = None,
     gradient: Sequence[float] | None = None,
     within: str = "",
-) -> Reading:
+) -> Measurement:
     """`value` is NaN when there is none. `within` goes before the field's name in a refusal."""
     metrics, value_flaw = metrics or {}, flaw(value)
     failure = UNEXPLAINED_FAILURE if failed is True else failed or None
     if failure is None and value_flaw:
         failure = f"The value was {value_flaw}."
-    for constraint in definition.constraints:
+    for name in Objectives(definition).required_metrics:
         if failure is not None:
             break
-        name = constraint.metric
         if name not in metrics:
             raise invalid(
                 f"{within}metrics.{name}",
@@ -73,11 +62,12 @@ def read_result(
             f"{within}gradient",
             f"Send {len(definition.parameters)} numbers, one for each parameter in order; got {len(gradient)}.",
         )
-    return Reading(
+    return Measurement(
+        settings,
         None if value_flaw else value,
-        failure,
         {name: number for name, number in metrics.items() if not flaw(number)} or None,
         list(gradient) if gradient and not any(map(flaw, gradient)) else None,
+        failure=failure,
     )
 
 

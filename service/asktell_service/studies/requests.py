@@ -48,7 +48,7 @@ def _blank_is_absent(value: Any) -> Any:
 
 
 TrialId = Annotated[Integer, whole(0, limits.WHOLE_NUMBER)]
-Reading = Annotated[
+MeasuredValue = Annotated[
     float,
     PlainValidator(as_number),
     WithJsonSchema({"type": ["number", "string", "null"]}),
@@ -81,8 +81,10 @@ class Ask(Sender):
     lease_seconds: Lease | None = None
 
 
-class Measurement(Sender):
-    value: Reading = Field(default_factory=lambda: math.nan)
+class ResultFields(Sender):
+    """What a tell and a correction have in common."""
+
+    value: MeasuredValue = Field(default_factory=lambda: math.nan)
     failed: Failure = Field(False, description="true, or the reason.")
     metrics: Metrics | None = None
     params: Settings | None = Field(None, description="What was really set.")
@@ -98,7 +100,7 @@ class Measurement(Sender):
         return bool(self.failed) or "value" in self.model_fields_set
 
 
-class Report(Measurement):
+class Report(ResultFields):
     """The result of a trial, or of `params` that nobody asked for."""
 
     trial: TrialId | None = None
@@ -141,7 +143,7 @@ class Tell(Report):
             raise field_error(stray[0], "This cannot stand beside `results`. Move it into each result.")
 
 
-class Correction(Measurement):
+class Correction(ResultFields):
     """New contents for a trial. What is left out stays as it is."""
 
     exclude: Flag | None = Field(None, description="true leaves the trial out of the search; false brings it back.")

@@ -13,11 +13,10 @@ from asktell_service.algorithms.registry import driver_for
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import Checkpoint, Driver
-from asktell_service.search.history import History, Result
+from asktell_service.search.history import History
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.queries import study_rows, trial_rows
-from asktell_service.storage.queries.trial_rows import Brief
-from asktell_service.storage.records import Study
+from asktell_service.storage.records import Study, Trial
 from asktell_service.storage.statements import Session
 
 MEMORY_BYTES = 128 * 2**20
@@ -25,7 +24,7 @@ MEMORY_BYTES = 128 * 2**20
 
 @dataclass
 class OpenTrial:
-    brief: Brief
+    trial: Trial
     point: Vector
     askable: bool  # false once an update has moved the bounds, steps or choices away from it
 
@@ -68,9 +67,9 @@ class Snapshot:
             return
         newest = study.revision
         try:
-            for briefs in trial_rows.changed_briefs(session, study.id, self.revision):
-                self._take(briefs)
-                newest = max(newest, briefs[-1].revision)
+            for trials in trial_rows.for_history(session, study.id, self.revision):
+                self._take(trials)
+                newest = max(newest, *(trial.revision for trial in trials))
         except BaseException:
             # Half of a revision may have been taken.
             self.__dict__.pop("history", None)
@@ -96,42 +95,32 @@ class Snapshot:
         if json_length is not None:
             self._state_bytes = 3 * json_length
 
-    def _take(self, briefs: list[Brief]) -> None:
+    def _take(self, trials: list[Trial]) -> None:
         results, opened = [], []
-        for brief in briefs:
-            if brief.state != "open":
-                self.open.pop(brief.id, None)
-                if brief.state != "excluded":
-                    results.append(_result(brief))
-                    self._history_bytes += 8 * len(brief.metrics or "") + len(brief.gradient or "")
-            elif brief.id in self.open:
-                self.open[brief.id].brief = brief
+        for trial in trials:
+            if trial.state != "open":
+                self.open.pop(trial.id, None)
+                if trial.state != "excluded":
+                    results.append(trial)
+                    self._history_bytes += 200 * len(trial.metrics or ()) + 20 * len(trial.gradient or ())
+            elif trial.id in self.open:
+                self.open[trial.id].trial = trial
             else:
-                opened.append(brief)
+                opened.append(trial)
         self.history.extend(results)
         self._history_bytes += len(results) * (60 + 12 * len(self.definition.parameters))
         if opened:
             self._open(opened)
 
-    def _open(self, briefs: list[Brief]) -> None:
+    def _open(self, trials: list[Trial]) -> None:
         space = self.driver.problem.space
-        points, held = space.to_scaled([orjson.loads(brief.settings) for brief in briefs])
-        askable = np.ones(len(briefs), bool)
+        points, held = space.to_scaled([trial.settings for trial in trials])
+        askable = np.ones(len(trials), bool)
         if self.key[1] > 1:
             on_steps = np.isclose(space.snap(points), points, rtol=1e-9, atol=1e-9).all(axis=1)
             askable = space.contains(points) & on_steps & ~held.any(axis=1)
-        for brief, point, allowed in zip(briefs, points, askable.tolist(), strict=True):
-            self.open[brief.id] = OpenTrial(brief, point, allowed)
-
-
-def _result(brief: Brief) -> Result:
-    return Result(
-        orjson.loads(brief.settings),
-        brief.value if brief.state == "told" else None,
-        orjson.loads(brief.metrics) if brief.metrics else None,
-        orjson.loads(brief.gradient) if brief.gradient else None,
-        orjson.loads(brief.asked) if brief.asked else None,
-    )
+        for trial, point, allowed in zip(trials, points, askable.tolist(), strict=True):
+            self.open[trial.id] = OpenTrial(trial, point, allowed)
 
 
 def key_of(study: Study) -> tuple[float, int, int]:

@@ -8,6 +8,7 @@ from typing import Any
 from asktell_service.search.algorithm import Stop
 from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import BUDGET_SPENT
+from asktell_service.search.objectives import Objectives
 from asktell_service.storage.records import Event, Study, Trial
 
 Reply = dict[str, Any]
@@ -45,8 +46,12 @@ def offer_view(definition: Definition, trial: Trial) -> Reply:
     return present({"id": trial.id, **point, "why": trial.why, "lease_seconds": trial.lease_seconds})
 
 
+def feasibility(definition: Definition, trial: Trial) -> bool | None:
+    """None where there is nothing to judge."""
+    return Objectives(definition).is_feasible(trial) if definition.constraints and trial.state == "told" else None
+
+
 def trial_view(definition: Definition, trial: Trial) -> Reply:
-    judged = definition.constraints and trial.state == "told"
     return present(
         {
             "id": trial.id,
@@ -55,7 +60,7 @@ def trial_view(definition: Definition, trial: Trial) -> Reply:
             "x": _numbers(definition, trial.settings),
             "asked": trial.asked and params_view(definition, trial.asked),
             "value": trial.value,
-            "feasible": definition.is_feasible(trial.metrics or {}) if judged else None,
+            "feasible": feasibility(definition, trial),
             "failed": trial.failure,
             "metrics": trial.metrics,
             "gradient": trial.gradient,

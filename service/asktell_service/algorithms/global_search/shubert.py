@@ -114,7 +114,7 @@ class Shubert(Algorithm[ShubertOptions]):
         report: dict[str, float | str | bool] = {"proven": trusted and not self.problem.noisy}
         if history.best is not None and history.best.feasible:
             bound = self._bound(places[measured], values[measured], lipschitz)
-            numbers = {"bound": history.sign * bound, "gap": history.best.value - bound}
+            numbers = {"bound": history.objectives.to_value(bound), "gap": history.best.value - bound}
             if given is not None or self._linear:
                 numbers["lipschitz"] = lipschitz
             report |= {name: number for name, number in numbers.items() if math.isfinite(number)}

@@ -41,7 +41,7 @@ class Mapper(Generic[Record]):
         for position in self._json_positions:
             if cells[position] is not None:
                 cells[position] = orjson.loads(cells[position])
-        return self._record(*cells)
+        return self._record(**dict(zip(self.names, cells, strict=True)))
 
     def to_row(self, record: Record, columns: Container[str]) -> Fields:
         """Every field, with those among `columns` ready to be stored."""

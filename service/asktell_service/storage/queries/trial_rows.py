@@ -1,34 +1,16 @@
 """Queries on trials."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
-from sqlalchemy import bindparam, select
+import orjson
+from sqlalchemy import bindparam, select, tuple_
 
+from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries.among import Among
 from asktell_service.storage.queries.mappers import TRIAL
 from asktell_service.storage.records import Trial
 from asktell_service.storage.schema import trials
 from asktell_service.storage.statements import Session, Statement
-
-
-class Brief(NamedTuple):
-    """The part of a trial that the search needs, with its JSON still as text."""
-
-    id: int
-    revision: int
-    state: str
-    settings: str
-    asked: str | None
-    value: float | None
-    metrics: str | None
-    gradient: str | None
-    worker: str | None
-    offers: int
-    held: int
-    asked_at: float | None
-    expires_at: float | None
-
 
 _of_study = trials.c.study_id == bindparam("study_id")
 _whole = select(*TRIAL.columns).where(_of_study)
@@ -40,11 +22,19 @@ _SOME = Among(_whole, trials.c.id)
 _PAGE = Statement(_page)
 _PAGE_IN_STATE = Statement(_page.where(trials.c.state == bindparam("state")))
 _CHANGED = Statement(_whole.where(_newer).order_by(*_arrival))
-_BRIEFS = Statement(select(*(trials.c[name] for name in Brief._fields)).where(_of_study, _newer).order_by(*_arrival))
+_CHANGED_PAGE = Statement(
+    _whole.where(tuple_(*_arrival) > tuple_(bindparam("revision"), bindparam("id")))
+    .order_by(*_arrival)
+    .limit(bindparam("limit"))
+)
 _FROM_ORIGIN = Statement(
     _whole.where(trials.c.origin_study == bindparam("origin_study"), trials.c.origin_trial == bindparam("origin_trial"))
 )
-_BY_VALUE = Statement(_whole.where(trials.c.state == "told").order_by(trials.c.value * bindparam("sign"), trials.c.id))
+_TOLD = Statement(
+    select(trials.c.id, trials.c.value, trials.c.metrics)
+    .where(_of_study, trials.c.state == "told")
+    .order_by(trials.c.id)
+)
 
 
 def find(session: Session, study_id: int, ids: Sequence[int]) -> dict[int, Trial]:
@@ -65,9 +55,16 @@ def changed(session: Session, study_id: int, revision: int) -> Iterator[Trial]:
         yield from map(TRIAL.from_row, rows)
 
 
-def changed_briefs(session: Session, study_id: int, revision: int) -> Iterator[list[Brief]]:
-    for rows in session.chunks(_BRIEFS, study_id=study_id, revision=revision):
-        yield list(map(Brief._make, rows))
+def changed_page(session: Session, study_id: int, revision: int, number: int, limit: int) -> list[Trial]:
+    """The trials that changed after trial `number` did in this revision, in the order they did."""
+    rows = session.all(_CHANGED_PAGE, study_id=study_id, revision=revision, id=number, limit=limit)
+    return [TRIAL.from_row(row) for row in rows]
+
+
+def for_history(session: Session, study_id: int, revision: int) -> Iterator[list[Trial]]:
+    """In batches, what a history that was read at this revision lacks."""
+    for rows in session.chunks(_CHANGED, study_id=study_id, revision=revision):
+        yield [TRIAL.from_row(row) for row in rows]
 
 
 def from_origin(session: Session, study_id: int, origin_study: int, origin_trial: int) -> list[Trial]:
@@ -75,6 +72,8 @@ def from_origin(session: Session, study_id: int, origin_study: int, origin_trial
     return [TRIAL.from_row(row) for row in rows]
 
 
-def told_best_first(session: Session, study_id: int, sign: float) -> Iterator[Trial]:
-    for rows in session.chunks(_BY_VALUE, study_id=study_id, sign=sign):
-        yield from map(TRIAL.from_row, rows)
+def told_values(session: Session, study_id: int) -> Iterator[tuple[int, Measurement]]:
+    """Each told trial by id, with only what ranks it: whole rows take several times as long to read."""
+    for rows in session.chunks(_TOLD, study_id=study_id):
+        for number, value, metrics in rows:
+            yield number, Measurement([], value, metrics and orjson.loads(metrics))

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from asktell_service.errors import quoted
 from asktell_service.search.definition import Definition, Value
+from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries import trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.storage.statements import Session
@@ -153,15 +153,15 @@ def _names_own_trials(
 def _is_on_record(trial: Trial, row: Row, places: _Places) -> bool:
     """Whether the row repeats the trial as it is, or as it was before a correction."""
 
-    def matches(stored: dict[str, Any]) -> bool:
-        shown, exact = row.reading.value, stored["value"]
+    def matches(stored: Measurement) -> bool:
+        shown, exact = row.measurement.value, stored.value
         return (
             (shown == exact or (shown is not None and exact is not None and _is_shortened(shown, exact)))
-            and (stored["failure"] is None) == (row.reading.failure is None)
-            and any(places.settled(row, each) == each for each in (stored["settings"], trial.asked) if each)
+            and (stored.failure is None) == (row.measurement.failure is None)
+            and any(places.settled(row, each) == each for each in (stored.settings, trial.asked) if each)
         )
 
-    return trial.told_at is not None and any(map(matches, [vars(trial), *(trial.corrections or ())]))
+    return trial.told_at is not None and any(map(matches, trial.versions))
 
 
 def _was_edited(trial: Trial, row: Row) -> bool:
@@ -173,7 +173,7 @@ def _was_edited(trial: Trial, row: Row) -> bool:
         or (row.note or "").split() not in ([], (trial.note or "").split())
         or any(
             name not in stored or not _is_shortened(number, stored[name])
-            for name, number in (row.reading.metrics or {}).items()
+            for name, number in (row.measurement.metrics or {}).items()
         )
     )
 

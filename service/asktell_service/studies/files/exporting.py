@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 from asktell_service.errors import Unavailable
 from asktell_service.search.definition import Definition, Value
+from asktell_service.search.objectives import Objectives
 from asktell_service.storage.queries import extra_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.studies.change import unknown_trial
 from asktell_service.studies.files.columns import parameter_header, stamp
 from asktell_service.studies.files.options import ExportOptions
 from asktell_service.studies.service import Service
-from asktell_service.studies.views import timestamp
+from asktell_service.studies.views import feasibility, timestamp
 from asktell_service.tables.writing import BYTE_ORDER_MARK, csv_bytes, guarded
 
 PAGE_CELLS = 30_000
@@ -47,7 +48,7 @@ class _Format:
         metrics, blank = trial.metrics or {}, [None] * len(trial.settings)
         cells += [trial.value, *map(metrics.get, self.metrics)]
         if self.definition.constraints:
-            cells.append(("yes" if self.definition.is_feasible(metrics) else "no") if trial.state == "told" else None)
+            cells.append({True: "yes", False: "no", None: None}[feasibility(self.definition, trial)])
         cells += [trial.state, *_safe((trial.failure, trial.note, trial.worker, trial.why)), trial.source]
         cells += [timestamp(trial.asked_at), timestamp(trial.told_at)]
         if self.has_asked:
@@ -64,7 +65,7 @@ def export(service: Service, name: str, options: ExportOptions) -> Iterator[byte
         study = service.study(session, name)
         definition = service.definition(session, study)
         form = _Format(definition, guarded(stamp(study)), options.ids is not None or options.state == "open")
-        form.metrics = dict.fromkeys(constraint.metric for constraint in definition.constraints)
+        form.metrics = dict.fromkeys(Objectives(definition).required_metrics)
         for number in options.ids or ():
             if not 1 <= number <= study.last_trial:
                 raise unknown_trial(study, number, "ids")

@@ -1,11 +1,13 @@
 """Import a file: all of it, or nothing. It is read and compared outside the transaction, which only writes."""
 
 import math
+from dataclasses import replace
 from typing import cast
 
 from asktell_service import limits
 from asktell_service.errors import Conflict, FieldError, Unavailable
 from asktell_service.search.definition import Definition, Value
+from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study
 from asktell_service.storage.statements import Session
@@ -15,10 +17,10 @@ from asktell_service.studies.files.columns import assign_roles
 from asktell_service.studies.files.options import FileOptions
 from asktell_service.studies.files.repeats import new_rows
 from asktell_service.studies.files.rows import Row, read_rows
-from asktell_service.studies.requests import Report
+from asktell_service.studies.measurements import state_of
 from asktell_service.studies.service import Service
-from asktell_service.studies.views import Reply, best_view, params_view, present
-from asktell_service.studies.work.tell import record
+from asktell_service.studies.views import Reply, best_view, present
+from asktell_service.studies.work.tell import Delivery, record_result
 from asktell_service.tables.layout import listed, read_table
 
 
@@ -75,28 +77,10 @@ def _tell(change: Change, rows: list[Row], worker: str | None) -> int:
     change.prefetch([cast(int, row.trial) for row in rows])
     told, conflicts = 0, []
     for row in rows:
-        trial, reading = change.trial(cast(int, row.trial)), row.reading
-        edited = {
-            name: setting
-            for (name, setting), asked in zip(
-                params_view(change.definition, cast(list[Value], row.settings)).items(),
-                trial.asked or trial.settings,
-                strict=True,
-            )
-            if setting != asked
-        }
-        report = Report.model_construct(
-            trial=trial.id,
-            value=math.nan if reading.value is None else reading.value,
-            failed=reading.failure or False,
-            metrics=reading.metrics,
-            gradient=reading.gradient,
-            params=edited,
-            note=row.note,
-        )
+        trial = change.trial(cast(int, row.trial))
         was_open, last_trial = trial.told_at is None, change.study.last_trial
         try:
-            stored = record(change, report, worker or row.worker)
+            stored = record_result(change, trial, Delivery(_measurement(row), row.note, worker or row.worker))
         except Conflict as conflict:
             conflicts.append(FieldError(f"row {row.number}", conflict.detail))
             if len(conflicts) == 100:
@@ -118,21 +102,15 @@ def _tell(change: Change, rows: list[Row], worker: str | None) -> int:
 
 def _add(change: Change, rows: list[Row], worker: str | None) -> None:
     for row in rows:
-        reading = row.reading
+        measurement = _measurement(row, _asked(change.definition, row))
+        state = "excluded" if row.state == "excluded" else state_of(measurement)
         change.add(
-            "excluded" if row.state == "excluded" else reading.state,
-            "import",
-            cast(list[Value], row.settings),
-            why="imported",
-            told_at=change.now,
-            worker=row.worker or worker,
-            note=row.note,
-            asked=_asked(change.definition, row),
-            value=reading.value,
-            failure=reading.failure,
-            metrics=reading.metrics,
-            gradient=reading.gradient,
+            state, "import", measurement, why="imported", told_at=change.now, worker=row.worker or worker, note=row.note
         )
+
+
+def _measurement(row: Row, asked: list[Value] | None = None) -> Measurement:
+    return replace(row.measurement, settings=cast(list[Value], row.settings), asked=asked)
 
 
 def _asked(definition: Definition, row: Row) -> list[Value] | None:
@@ -175,7 +153,7 @@ def _remarks(definition: Definition, new: list[Row], taken: list[Row], held: int
         notes.append(f"Skipped for having no result: {listed(blank)}.")
     if held:
         notes.append(f"Skipped as already in the study: {held:,} row{'s' * (held > 1)}.")
-    if failed := [row.number for row in taken if row.reading.failure]:
+    if failed := [row.number for row in taken if row.measurement.failure]:
         notes.append(f"Kept as failed trials: {listed(failed)}.")
     for position, parameter in enumerate(definition.parameters):
         if parameter.choices is None:

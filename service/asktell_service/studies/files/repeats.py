@@ -26,8 +26,7 @@ def new_rows(rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[R
     for trial in trials if rows else ():
         if trial.told_at is not None and trial.id not in used:
             # The file may still hold what was since corrected.
-            versions = [vars(trial), *(trial.corrections or ())]
-            for key in {(*each["settings"], each["value"], each["failure"] is None) for each in versions}:
+            for key in {(*each.settings, each.value, each.failure is None) for each in trial.versions}:
                 holders.setdefault(key, []).append(trial.id)
 
     def take(key: Key) -> bool:
@@ -59,7 +58,7 @@ def new_rows(rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[R
 
 
 def _key(row: Row) -> Key:
-    return (*row.settings, row.reading.value, row.reading.failure is None)
+    return (*row.settings, row.measurement.value, row.measurement.failure is None)
 
 
 def _position(key: Key) -> float:

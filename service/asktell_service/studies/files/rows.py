@@ -11,9 +11,11 @@ from asktell_service import limits
 from asktell_service.errors import FieldError, Invalid, quoted, suggestion
 from asktell_service.fields import as_flag, parse_number
 from asktell_service.search.definition import Definition, Parameter, Value
+from asktell_service.search.measurement import Measurement
+from asktell_service.search.objectives import Objectives
 from asktell_service.storage.records import TrialState
 from asktell_service.studies.files.columns import STATES, Roles
-from asktell_service.studies.measurements import Reading, read_result
+from asktell_service.studies.measurements import read_measurement
 from asktell_service.tables.encoding import looks_misread
 from asktell_service.tables.layout import FAILURE_WORDS, Column, Table, listed
 from asktell_service.tables.names import folded
@@ -28,7 +30,7 @@ FAILED_IN_FILE = "The file marks it as failed."
 class Row:
     number: int
     settings: list[Value | None]  # None where the file gives none
-    reading: Reading
+    measurement: Measurement  # without its settings, which are not yet complete
     state: TrialState | None = None  # as the file states it
     trial: int | None = None
     stamp: str | None = None
@@ -160,7 +162,7 @@ def read_rows(
         column.cells = []
 
     rows = []
-    constrained = [constraint.metric for constraint in definition.constraints]
+    constrained = Objectives(definition).required_metrics
     for at, index in enumerate(reader.wanted):
         measured = {name: number for name, numbers in metrics.items() if (number := numbers[at]) is not None}
         gradient = [slope for numbers in slopes if (slope := numbers[at]) is not None]
@@ -171,8 +173,8 @@ def read_rows(
             reader.problems.add(table.row_numbers[index], None, f"A trial may have {limits.METRICS} metrics.")
         else:
             whole_gradient = gradient if len(gradient) == len(parameters) else None
-            reading = read_result(definition, value, failures[at] or False, measured, whole_gradient)
-            row = Row(table.row_numbers[index], all_settings[at], reading, states[at], ids[at], stamps[at])
+            measurement = read_measurement(definition, [], value, failures[at] or False, measured, whole_gradient)
+            row = Row(table.row_numbers[index], all_settings[at], measurement, states[at], ids[at], stamps[at])
             row.note, row.worker, row.asked = notes[at], workers[at], asked[at] if asked else None
             rows.append(row)
     reader.problems.refuse()

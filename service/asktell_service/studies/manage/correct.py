@@ -7,12 +7,10 @@ from typing import Any
 from asktell_service.errors import Conflict
 from asktell_service.storage.records import Trial
 from asktell_service.studies.change import Change
-from asktell_service.studies.measurements import read_result, read_settings
+from asktell_service.studies.measurements import read_measurement, read_settings, state_of
 from asktell_service.studies.requests import Correction
 from asktell_service.studies.service import Service
 from asktell_service.studies.views import Reply, best_view, present, trial_view
-
-CORRECTABLE = ("state", "value", "failure", "metrics", "gradient", "settings", "note")
 
 
 def correct(service: Service, name: str, number: int, request: Correction, author: str | None = None) -> Reply:
@@ -38,8 +36,6 @@ def replace_contents(change: Change, trial: Trial, corrected: Trial, reason: str
         trial.id,
     )
     with change.editing(trial):
-        if trial.source == "ask" and trial.asked is None and corrected.settings != trial.settings:
-            trial.asked = trial.settings
         vars(trial).update(new)
         record = {**old, "time": change.now, "author": change.author, "reason": reason}
         trial.corrections = [*(trial.corrections or ()), record]
@@ -47,7 +43,7 @@ def replace_contents(change: Change, trial: Trial, corrected: Trial, reason: str
 
 
 def _contents(trial: Trial) -> dict[str, Any]:
-    return {field: getattr(trial, field) for field in CORRECTABLE}
+    return {**trial.measured(), "state": trial.state, "note": trial.note}
 
 
 def _corrected(change: Change, trial: Trial, request: Correction) -> Trial:
@@ -58,13 +54,18 @@ def _corrected(change: Change, trial: Trial, request: Correction) -> Trial:
         corrected.state = "excluded"
         return corrected
 
-    if request.params is not None:
-        corrected.settings = read_settings(change.definition, request.params, trial.settings)
+    settings = read_settings(change.definition, request.params or {}, trial.settings)
     value, failed = math.nan if trial.value is None else trial.value, trial.failure or False
     if request.has_result:
         value, failed = request.value if "value" in request.model_fields_set else value, request.failed
     metrics = {**(trial.metrics or {}), **(request.metrics or {})}
-    read_result(change.definition, value, failed, metrics, request.gradient or trial.gradient).write_to(corrected)
+    measurement = read_measurement(
+        change.definition, settings, value, failed, metrics, request.gradient or trial.gradient
+    )
+    measurement.asked = trial.asked or (
+        trial.settings if trial.source == "ask" and settings != trial.settings else None
+    )
+    corrected = replace(corrected, **measurement.measured(), state=state_of(measurement))
     # A new value is meant to be used, so it brings an excluded trial back.
     if request.exclude or (request.exclude is None and trial.state == "excluded" and not request.has_result):
         corrected.state = "excluded"

@@ -3,6 +3,7 @@
 Copies keep each study whole: its history, best and export need no other study, and outlive their deletion.
 """
 
+from asktell_service.search.objectives import Objectives
 from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.studies.change import Change
@@ -50,10 +51,10 @@ def _adopt_from(change: Change, other: Study) -> bool:
             if not is_copy and _is_usable(change, trial):
                 corrected |= replace_contents(change, copies[0], trial, "It was corrected where it was measured.")
         elif trial.state != "excluded" and _is_usable(change, trial):
-            shared = ("value", "failure", "metrics", "gradient", "asked", "note", "told_at")
-            fields = {name: getattr(trial, name) for name in shared}
             origin = {"origin_study": origin_study, "origin_trial": origin_trial}
-            change.add(trial.state, "cache", trial.settings, why="shared cache", **fields, **origin)
+            change.add(
+                trial.state, "cache", trial, why="shared cache", note=trial.note, told_at=trial.told_at, **origin
+            )
     change.touch()
     study.adopted = {**(study.adopted or {}), str(other.id): newest}
     change.flush()
@@ -63,4 +64,4 @@ def _adopt_from(change: Change, other: Study) -> bool:
 def _is_usable(change: Change, trial: Trial) -> bool:
     """A value says too little without the metrics that this study constrains."""
     metrics = trial.metrics or {}
-    return trial.state != "told" or all(constraint.metric in metrics for constraint in change.definition.constraints)
+    return trial.state != "told" or all(name in metrics for name in Objectives(change.definition).required_metrics)

@@ -14,6 +14,7 @@ from asktell_service.algorithms.kriging.surrogate import Surrogate
 from asktell_service.errors import invalid
 from asktell_service.fields import Label, Model
 from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.objectives import Objectives
 from asktell_service.studies.measurements import parameter_index
 from asktell_service.studies.service import Service
 from asktell_service.studies.snapshot import Snapshot
@@ -129,7 +130,7 @@ def _surface(snapshot: Snapshot, fit: _Fit, across: int, up: int) -> Reply | Non
     return {
         **surface,
         "through": params_view(definition, space.to_values(fit.through[None])[0]),
-        "predicted": (definition.sign * predicted).reshape(len(lines[1]), -1).tolist(),
+        "predicted": Objectives(definition).to_value(predicted).reshape(len(lines[1]), -1).tolist(),
         "uncertainty": uncertainty.reshape(len(lines[1]), -1).tolist(),
     }
 

@@ -35,7 +35,7 @@ def _recommend(service: Service, study: Study, snapshot: Snapshot) -> Reply | No
         settings = study.best["settings"]
     view = point_view(definition, settings)
     if answer.predicted is not None and math.isfinite(answer.predicted + (answer.uncertainty or 0)):
-        view["predicted"] = definition.sign * float(answer.predicted)
+        view["predicted"] = snapshot.history.objectives.to_value(float(answer.predicted))
         view["uncertainty"] = float(answer.uncertainty or 0)
     return view
 

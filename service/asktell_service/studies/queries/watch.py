@@ -1,21 +1,20 @@
 """Follow a study cheaply. Nothing here takes a lock, so watching never holds up a worker."""
 
-import math
 import re
 from typing import Annotated, Any
 
 import numpy as np
-import orjson
 from pydantic import BeforeValidator, Field
 
 from asktell_service import limits
 from asktell_service.errors import quoted
 from asktell_service.fields import Integer, Model, as_text, whole
 from asktell_service.search.definition import Definition
-from asktell_service.storage.queries import watch_rows
-from asktell_service.storage.queries.watch_rows import Glance
+from asktell_service.search.objectives import Objectives
+from asktell_service.storage.queries import trial_rows
+from asktell_service.storage.records import Trial
 from asktell_service.studies.service import Service
-from asktell_service.studies.views import Reply, present, study_view, timestamp
+from asktell_service.studies.views import Reply, feasibility, present, study_view, timestamp
 
 START = "0-0"
 # A page of a study with many parameters holds fewer trials.
@@ -41,45 +40,40 @@ def read_changes(service: Service, name: str, query: ChangesQuery) -> Reply:
         study = service.study(session, name)
         definition = service.definition(session, study)
         limit = min(query.limit, SETTINGS_PER_PAGE // len(definition.parameters))
-        found = watch_rows.changes(session, study.id, revision, number, limit + 1)
+        found = trial_rows.changed_page(session, study.id, revision, number, limit + 1)
     page = found[:limit]
     return {
         "study": study_view(definition, study),
-        "trials": [_glance_view(definition, *pair) for pair in zip(page, _told_times(page), strict=True)],
+        "trials": [_compact_view(definition, *pair) for pair in zip(page, _told_times(page), strict=True)],
         "cursor": f"{page[-1].revision}-{page[-1].id}" if page else query.cursor,
         "more": len(found) > limit,
     }
 
 
 def read_trend(service: Service, name: str) -> Reply:
-    steps, best = [], math.inf
     with service.database.read() as session:
         study = service.study(session, name)
-        definition = service.definition(session, study)
-        sign = definition.sign
-        for number, value, metrics in watch_rows.values(session, study.id):
-            if sign * value < best and definition.is_feasible(orjson.loads(metrics or "{}")):
-                best = sign * value
-                steps.append((number, value))
+        objectives = Objectives(service.definition(session, study))
+        steps = list(objectives.improvements(trial_rows.told_values(session, study.id)))
     kept = np.linspace(0, len(steps) - 1, min(len(steps), TREND_STEPS)).round().astype(int).tolist()
-    return {"improvements": [{"id": steps[index][0], "value": steps[index][1]} for index in kept]}
+    return {"improvements": [{"id": steps[index][0], "value": steps[index][1].value} for index in kept]}
 
 
-def _told_times(page: list[Glance]) -> list[str]:
+def _told_times(page: list[Trial]) -> list[str]:
     """As `timestamp` writes them, several times faster."""
     microseconds = np.rint(np.array([trial.told_at or 0.0 for trial in page]) * 1e6).astype("datetime64[us]")
     return np.datetime_as_string(microseconds, "ms", "UTC").tolist()
 
 
-def _glance_view(definition: Definition, trial: Glance, told_at: str) -> Reply:
-    # Stored JSON goes out unparsed, and absent fields are never added: a page opens with every trial of the study.
-    view: Reply = {"id": trial.id, "state": trial.state, "settings": orjson.Fragment(trial.settings)}
+def _compact_view(definition: Definition, trial: Trial, told_at: str) -> Reply:
+    # Shorter and quicker than `trial_view`: a page opens with every trial of the study.
+    view: Reply = {"id": trial.id, "state": trial.state, "settings": trial.settings}
     if trial.value is not None:
         view["value"] = trial.value
     if trial.metrics:
-        view["metrics"] = orjson.Fragment(trial.metrics)
-    if definition.constraints and trial.state == "told":
-        view["feasible"] = definition.is_feasible(orjson.loads(trial.metrics or "{}"))
+        view["metrics"] = trial.metrics
+    if (feasible := feasibility(definition, trial)) is not None:
+        view["feasible"] = feasible
     for field, text in (("failed", trial.failure), ("worker", trial.worker), ("why", trial.why), ("note", trial.note)):
         if text:
             view[field] = text

@@ -16,6 +16,7 @@ import numpy as np
 from asktell_service.errors import Conflict, Unavailable
 from asktell_service.search.algorithm import Demand
 from asktell_service.search.driver import BUDGET_SPENT, Advance, Checkpoint
+from asktell_service.search.measurement import Measurement
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.queries import log_rows, study_rows
 from asktell_service.storage.records import Study, Trial, to_json
@@ -138,9 +139,9 @@ def _commit(service: Service, plan: _Plan, snapshot: Snapshot) -> Study:
         new: Iterator[Trial] = iter(())
         if (study.id, study.search_revision) != (plan.study.id, plan.study.search_revision):
             raise _Overtaken
-        claims = [brief for allotment in plan.allotments for brief in allotment.claims]
-        change.prefetch([brief.id for brief in claims])
-        if any(change.trial(brief.id).revision != brief.revision for brief in claims):
+        claims = [claim for allotment in plan.allotments for claim in allotment.claims]
+        change.prefetch([claim.id for claim in claims])
+        if any(change.trial(claim.id).revision != claim.revision for claim in claims):
             raise _Overtaken
         if advance:
             # A measurement that nobody asked for may have used up the budget meanwhile.
@@ -148,7 +149,9 @@ def _commit(service: Service, plan: _Plan, snapshot: Snapshot) -> Study:
                 raise _Overtaken
             _record_advance(change, advance, state_json)
             whys = (candidate.why for candidate in advance.proposal.candidates)
-            new = (change.add("open", "ask", row, why=why) for row, why in zip(settings, whys, strict=True))
+            new = (
+                change.add("open", "ask", Measurement(row), why=why) for row, why in zip(settings, whys, strict=True)
+            )
         _hand_out(change, plan.allotments, new)
         change.touch()
         study.search_revision += 1
@@ -161,7 +164,7 @@ def _hand_out(change: Change, allotments: list[Allotment], new: Iterator[Trial])
     first_answers: dict[str, Any] = {}
     for allotment in allotments:
         request, key, change.author = allotment.asker
-        offered = [change.trial(brief.id) for brief in allotment.claims]
+        offered = [change.trial(claim.id) for claim in allotment.claims]
         for trial in offered:
             offer(change, trial, request, allotment.repeat)
         for trial in islice(new, allotment.wanted):

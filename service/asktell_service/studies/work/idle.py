@@ -14,31 +14,31 @@ def idle_reply(study: Study, snapshot: Snapshot, now: float) -> Reply:
     status = status_view(snapshot.definition, study)
     if status["status"] != "active":
         return {**status, "trials": []}
-    briefs = sorted(trial.brief for trial in snapshot.open.values())
+    trials = [snapshot.open[number].trial for number in sorted(snapshot.open)]
     reply: Reply = {"status": "wait", "trials": [], "retry_after": RETRY_SECONDS}
-    if not briefs and study.error:
+    if not trials and study.error:
         reason = f"{study.error}. Every result is safe. Choose another algorithm with `update`."
         return {**reply, "reason": reason, "retry_after": RETRY_AFTER_FAULT_SECONDS}
-    if not briefs:
+    if not trials:
         return {**reply, "reason": "The last open trial was told this moment. Ask again.", "retry_after": 0.01}
 
-    holders = [f"trial {brief.id} (with {brief.worker or 'an unnamed worker'})" for brief in briefs[:NAMED]]
-    more = f" and {len(briefs) - NAMED} more" if len(briefs) > NAMED else ""
+    holders = [f"trial {trial.id} (with {trial.worker or 'an unnamed worker'})" for trial in trials[:NAMED]]
+    more = f" and {len(trials) - NAMED} more" if len(trials) > NAMED else ""
     reply["reason"] = (
         f"Waiting for {', '.join(holders)}{more}. Tell the result, or free a trial for another worker "
-        f"with POST /v1/studies/{study.name}/trials/{briefs[0].id}/release."
+        f"with POST /v1/studies/{study.name}/trials/{trials[0].id}/release."
     )
     reply["waiting_for"] = [
         present(
             {
-                "id": brief.id,
-                "worker": brief.worker,
-                "asked_at": timestamp(brief.asked_at),
-                "expires_at": timestamp(brief.expires_at),
+                "id": trial.id,
+                "worker": trial.worker,
+                "asked_at": timestamp(trial.asked_at),
+                "expires_at": timestamp(trial.expires_at),
             }
         )
-        for brief in briefs[:LISTED]
+        for trial in trials[:LISTED]
     ]
-    if expiries := [brief.expires_at for brief in briefs if brief.expires_at is not None]:
+    if expiries := [trial.expires_at for trial in trials if trial.expires_at is not None]:
         reply["retry_after"] = round(min(RETRY_SECONDS, max(0.01, min(expiries) - now)), 3)
     return reply

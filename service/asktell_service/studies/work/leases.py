@@ -1,7 +1,6 @@
 """Who holds an open trial, and for how long."""
 
 from asktell_service.errors import Conflict
-from asktell_service.storage.queries.trial_rows import Brief
 from asktell_service.storage.records import Trial
 from asktell_service.studies.change import Change
 from asktell_service.studies.requests import Ask, Sender
@@ -9,7 +8,7 @@ from asktell_service.studies.service import Service
 from asktell_service.studies.views import Reply, trial_view
 
 
-def is_free(trial: Trial | Brief, now: float) -> bool:
+def is_free(trial: Trial, now: float) -> bool:
     return not trial.held or (trial.expires_at is not None and trial.expires_at <= now)
 
 

@@ -6,11 +6,11 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from asktell_service.errors import Conflict, FieldError, Unavailable
-from asktell_service.search.definition import Value
+from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries import log_rows, trial_rows
-from asktell_service.storage.records import Study, Trial
+from asktell_service.storage.records import Source, Study, Trial
 from asktell_service.studies.change import Change
-from asktell_service.studies.measurements import Reading, read_result, read_settings
+from asktell_service.studies.measurements import read_measurement, read_settings, state_of
 from asktell_service.studies.requests import Ask, Report, Tell
 from asktell_service.studies.service import Service
 from asktell_service.studies.views import Reply, best_view, present, trial_view
@@ -33,6 +33,16 @@ class Teller(NamedTuple):
     @property
     def reports(self) -> Sequence[Report]:
         return [self.request] if self.request.results is None else self.request.results
+
+
+class Delivery(NamedTuple):
+    """A measurement, and how it came."""
+
+    measurement: Measurement
+    note: str | None
+    worker: str | None
+    states_settings: bool = True  # false if they were left out, and so are those that were asked
+    within: str = ""  # goes before a field's name in a refusal
 
 
 def tell(service: Service, name: str, tellers: list[Teller]) -> list[Told | Exception | None]:
@@ -71,7 +81,7 @@ def _record_all(change: Change, teller: Teller) -> list[Trial]:
     request = teller.request
     change.author = teller.author or request.worker
     return [
-        record(
+        _record(
             change,
             report,
             report.worker or request.worker,
@@ -82,103 +92,82 @@ def _record_all(change: Change, teller: Teller) -> list[Trial]:
     ]
 
 
-def record(change: Change, report: Report, worker: str | None, key: str | None = None, within: str = "") -> Trial:
-    """Store one result, or find that it is stored. `within` goes before a field's name in a refusal."""
+def _record(change: Change, report: Report, worker: str | None, key: str | None, within: str) -> Trial:
+    """Store one result, or find that it is stored."""
     definition = change.definition
     trial = None if report.trial is None else change.trial(report.trial, f"{within}trial")
     asked = None if trial is None else trial.asked or trial.settings
-    settings = None if report.params is None else read_settings(definition, report.params, asked, within)
-    reading = read_result(definition, report.value, report.failed, report.metrics, report.gradient, within)
-    if trial is None:
-        assert settings is not None
-        return _record_unasked(change, settings, reading, report.note, worker, key, within)
+    settings = (
+        asked if asked and report.params is None else read_settings(definition, report.params or {}, asked, within)
+    )
+    measurement = read_measurement(
+        definition, settings, report.value, report.failed, report.metrics, report.gradient, within
+    )
+    delivery = Delivery(measurement, report.note, worker, report.params is not None, within)
+    return _record_unasked(change, delivery, key) if trial is None else record_result(change, trial, delivery)
 
+
+def record_result(change: Change, trial: Trial, delivery: Delivery) -> Trial:
+    """The trial that holds the result: this one, or a repeat of it."""
     if trial.told_at is None:
-        late = trial.state != "open" or (trial.offers > 1 and worker is not None and worker != trial.worker)
-        with change.editing(trial):
-            reading.write_to(trial)
-            if settings is not None and settings != trial.settings:
-                trial.asked, trial.settings = trial.settings, settings
-            trial.told_at, trial.worker, trial.note = change.now, worker or trial.worker, report.note or trial.note
-        if trial.offers > 1:
-            _has_told(change, trial, worker)
-        if late:
-            change.log("late", "A result came from a worker that no longer held the trial. It is kept.", trial.id)
-        return trial
-    if _is_on_record(trial, reading, settings):
-        if report.note and not trial.note:
-            change.annotate(trial, report.note)
-        return trial
-    return _record_repeat(change, trial, settings, reading, report.note, worker, within)
+        _record_first(change, trial, delivery)
+    elif not _is_on_record(trial, delivery):
+        return _record_repeat(change, trial, delivery)
+    elif delivery.note and not trial.note:
+        change.annotate(trial, delivery.note)
+    return trial
 
 
-def _record_unasked(
-    change: Change,
-    settings: list[Value],
-    reading: Reading,
-    note: str | None,
-    worker: str | None,
-    key: str | None,
-    within: str,
-) -> Trial:
+def _record_first(change: Change, trial: Trial, delivery: Delivery) -> None:
+    measurement, worker, asked = delivery.measurement, delivery.worker, trial.settings
+    late = trial.state != "open" or (trial.offers > 1 and worker is not None and worker != trial.worker)
+    with change.editing(trial):
+        vars(trial).update(measurement.measured(), state=state_of(measurement))
+        trial.asked = None if trial.settings == asked else asked
+        trial.told_at, trial.worker, trial.note = change.now, worker or trial.worker, delivery.note or trial.note
+    if trial.offers > 1:
+        _has_told(change, trial, worker)
+    if late:
+        change.log("late", "A result came from a worker that no longer held the trial. It is kept.", trial.id)
+
+
+def _record_unasked(change: Change, delivery: Delivery, key: str | None) -> Trial:
     session, study = change.session, change.study
     if key and (number := log_rows.receipts_of(session, study.id, [key]).get(key)):
         trial = change.trial(number)
-        if not _is_on_record(trial, reading, settings):
+        if not _is_on_record(trial, delivery):
             detail = f"This request_id already told trial {number}, with another result. Give each its own request_id."
-            raise Conflict("request_id_reused", detail, [FieldError(f"{within}request_id", detail)])
+            raise Conflict("request_id_reused", detail, [FieldError(f"{delivery.within}request_id", detail)])
         return trial
-    trial = change.add(
-        reading.state,
-        "unasked",
-        settings,
-        why="not asked",
-        worker=worker,
-        note=note,
-        told_at=change.now,
-        **reading._asdict(),
-    )
+    trial = _add(change, "unasked", delivery, why="not asked")
     if key:
         log_rows.add_receipts(session, study.id, {key: trial.id})
     return trial
 
 
-def _record_repeat(
-    change: Change,
-    trial: Trial,
-    settings: list[Value] | None,
-    reading: Reading,
-    note: str | None,
-    worker: str | None,
-    within: str,
-) -> Trial:
+def _record_repeat(change: Change, trial: Trial, delivery: Delivery) -> Trial:
     """Each offer of a trial may bring a result. The later ones become trials of their own, free of the budget."""
     change.flush()
     repeats = trial_rows.from_origin(change.session, trial.study_id, trial.study_id, trial.id)
     for repeat in repeats:
-        if _is_on_record(repeat, reading, settings):
+        if _is_on_record(repeat, delivery):
             return repeat
-    if 1 + len(repeats) >= trial.offers or _has_told(change, trial, worker):
+    if 1 + len(repeats) >= trial.offers or _has_told(change, trial, delivery.worker):
         stored = "as failed" if trial.failure else f"with the value {trial.value!r}"
         detail = (
             f"Trial {trial.id} was already told {stored}, and this result differs. To replace it, "
             f"POST /v1/studies/{change.study.name}/trials/{trial.id}/correct."
         )
-        raise Conflict("already_told", detail, [FieldError(f"{within}value", detail)])
-    repeat = change.add(
-        reading.state,
-        "repeat",
-        settings or trial.asked or trial.settings,
-        why=f"second result of trial {trial.id}",
-        worker=worker,
-        note=note,
-        told_at=change.now,
-        origin_study=trial.study_id,
-        origin_trial=trial.id,
-        **reading._asdict(),
-    )
+        raise Conflict("already_told", detail, [FieldError(f"{delivery.within}value", detail)])
+    why = f"second result of trial {trial.id}"
+    repeat = _add(change, "repeat", delivery, why=why, origin_study=trial.study_id, origin_trial=trial.id)
     change.log("late", f"Two workers measured it. The later result is kept as trial {repeat.id}.", trial.id)
     return repeat
+
+
+def _add(change: Change, source: Source, delivery: Delivery, **fields: Any) -> Trial:
+    fields.update(worker=delivery.worker, note=delivery.note, told_at=change.now)
+    return change.add(state_of(delivery.measurement), source, delivery.measurement, **fields)
 
 
 def _has_told(change: Change, trial: Trial, worker: str | None) -> bool:
@@ -186,18 +175,16 @@ def _has_told(change: Change, trial: Trial, worker: str | None) -> bool:
     return worker is not None and change.is_repeat(f"teller\n{trial.id}\n{worker}")
 
 
-def _is_on_record(trial: Trial, reading: Reading, settings: list[Value] | None) -> bool:
+def _is_on_record(trial: Trial, delivery: Delivery) -> bool:
     """Whether a tell says nothing new: it matches the trial as it is, or as it was before a correction."""
-
-    def matches(stored: dict[str, Any]) -> bool:
-        return (
-            stored["value"] == reading.value
-            and (stored["failure"] is None) == (reading.failure is None)
-            and (reading.metrics or {}).items() <= (stored["metrics"] or {}).items()
-            and settings in (None, stored["settings"])
-        )
-
-    return any(map(matches, [vars(trial), *(trial.corrections or ())]))
+    told = delivery.measurement
+    return any(
+        stored.value == told.value
+        and (stored.failure is None) == (told.failure is None)
+        and (told.metrics or {}).items() <= (stored.metrics or {}).items()
+        and (stored.settings == told.settings or not delivery.states_settings)
+        for stored in trial.versions
+    )
 
 
 def _next_asker(teller: Teller, ask: Ask, trials: list[Trial]) -> Asker:

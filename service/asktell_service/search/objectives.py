@@ -1,0 +1,89 @@
+"""What a study wants: which measurements are feasible, and which of two is better."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from asktell_service import limits
+from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.definition import Definition
+from asktell_service.search.measurement import Measurement
+
+Numbers = TypeVar("Numbers", float, Vector)
+Numbered = tuple[int, Measurement]  # with its trial's id
+
+# Scores are clipped to this, so that their differences and sums stay finite.
+LARGEST_SCORE = limits.MAGNITUDE**2
+
+
+class Objectives:
+    """The only reader of the goal and the constraints. Algorithms see a *loss*: one number, and lower is better."""
+
+    def __init__(self, definition: Definition) -> None:
+        self._sign = -1.0 if definition.goal == "maximize" else 1.0
+        self._constraints = definition.constraints
+
+    @property
+    def required_metrics(self) -> list[str]:
+        """A measurement that lacks one of these cannot be judged."""
+        return [constraint.metric for constraint in self._constraints]
+
+    @property
+    def constraint_count(self) -> int:
+        """A constraint with both limits counts twice."""
+        return len(self._excesses(Measurement([])))
+
+    def loss(self, measurement: Measurement) -> float:
+        """Infinite when it failed."""
+        value = measurement.value
+        if value is None or math.isnan(value) or measurement.failure is not None:
+            return math.inf
+        return self._sign * value
+
+    def loss_gradient(self, gradient: Vector) -> Vector:
+        return self._sign * gradient
+
+    def to_value(self, loss: Numbers) -> Numbers:
+        """A predicted loss as the user would measure it."""
+        return self._sign * loss
+
+    def is_feasible(self, measurement: Measurement) -> bool:
+        return all(excess <= 0 for excess in self._excesses(measurement))
+
+    def beats(self, candidate: Numbered, best: Numbered | None) -> bool:
+        """Only a feasible result can be the best. Of two equal ones, the earlier trial is."""
+        number, measurement = candidate
+        to_beat = (math.inf, 0) if best is None else (self.loss(best[1]), best[0])
+        return (self.loss(measurement), number) < to_beat and self.is_feasible(measurement)
+
+    def improvements(self, candidates: Iterable[Numbered]) -> Iterator[Numbered]:
+        """Each that beats all before it. The last is the best."""
+        best = None
+        for candidate in candidates:
+            if self.beats(candidate, best):
+                best = candidate
+                yield best
+
+    def scores(self, measurements: Sequence[Measurement]) -> tuple[Vector, Matrix, Vector]:
+        """The history's columns: losses (N,), constraints (N, m) and violations (N,)."""
+        losses = np.array([self.loss(measurement) for measurement in measurements])
+        constraints = np.array([self._excesses(measurement) for measurement in measurements])
+        constraints = constraints.clip(-LARGEST_SCORE, LARGEST_SCORE)
+        violations = constraints.clip(0).sum(axis=1)
+        failed = (losses == math.inf) | np.isnan(violations)
+        losses = losses.clip(-LARGEST_SCORE, LARGEST_SCORE)
+        losses[failed], violations[failed], constraints[failed] = math.inf, math.inf, math.nan
+        return losses, constraints, violations
+
+    def _excesses(self, measurement: Measurement) -> list[float]:
+        """How far each limit is overstepped: at most 0 when met, NaN when not measured."""
+        excesses = []
+        for constraint in self._constraints:
+            measured = (measurement.metrics or {}).get(constraint.metric, math.nan)
+            if constraint.min is not None:
+                excesses.append(constraint.min - measured)
+            if constraint.max is not None:
+                excesses.append(measured - constraint.max)
+        return excesses
