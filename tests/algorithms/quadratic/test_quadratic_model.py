@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.algorithms.quadratic.local_model import Quadratic
 from asktell_service.algorithms.quadratic.region import Region
-from asktell_service.algorithms.quadratic.restricted_step import Walls, separating_wall, walled_step
+from asktell_service.algorithms.quadratic.restricted_step import LinearConstraints, active_set_step, separating_plane
 from asktell_service.search.history import Result
 from benchmarks.problems.constrained import hs43, hs100, welded_beam
 from tests.support.offline_runs import ROSENBROCK_START, box, drive, minimize, rosenbrock, starting_at
@@ -174,8 +174,8 @@ seeded = settings(derandomize=True, max_examples=30, deadline=None)
 def test_a_step_keeps_within_the_ball_and_the_walls(seed, n):
     rng = np.random.default_rng(seed)
     hessian, normals = rng.normal(size=(2, n, n))
-    walls = Walls.of(normals, -rng.random(n).round(1), rng.random(n).round(1))
-    step = walled_step(Quadratic(0, rng.normal(size=n), hessian + hessian.T), walls)
+    walls = LinearConstraints.of(normals, -rng.random(n).round(1), rng.random(n).round(1))
+    step = active_set_step(Quadratic(0, rng.normal(size=n), hessian + hessian.T), walls)
     assert np.linalg.norm(step) <= 1 + 1e-9
     assert (walls.low - 1e-9 <= walls.normals @ step).all()
     assert (walls.normals @ step <= walls.high + 1e-9).all()
@@ -196,6 +196,6 @@ def test_a_region_keeps_its_volume_and_its_sections_lie_on_its_surface(seed):
 
 def test_a_wall_lies_midway_and_only_where_one_fits():
     good = np.array([[0.0, 0], [0, 1]])
-    normal, limit = separating_wall(good, np.array([[2.0, 0], [2, 1]]))
+    normal, limit = separating_plane(good, np.array([[2.0, 0], [2, 1]]))
     assert [*normal, limit] == pytest.approx([1, 0, 1], abs=1e-6)
-    assert separating_wall(good, np.array([[-1.0, 0.5], [1, 0.5]])) is None
+    assert separating_plane(good, np.array([[-1.0, 0.5], [1, 0.5]])) is None

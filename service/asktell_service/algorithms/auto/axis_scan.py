@@ -13,13 +13,11 @@ import numpy as np
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.arrays import Vector
 
-# The effects add up if their sum is right to within this share of their sizes.
-ADDITIVE = 1e-3
+# All tuned on the box suite.
+ADDITIVE = 1e-3  # the effects add up if their sum is right to within this share of their sizes
 ROUNDS, ROUNDS_BETWEEN_COMBINING = 60, 10
-# An axis that shows a single valley in so many points is left alone.
-ENOUGH_FOR_ONE_VALLEY = 20
-# A better value must be lower by this share of the axis's typical rise.
-WORTHWHILE = 0.01
+ENOUGH_FOR_ONE_VALLEY = 20  # an axis that looks unimodal in so many points is left alone
+WORTHWHILE = 0.01  # a better value must be lower by this share of the axis's median rise
 
 
 @dataclass
@@ -45,6 +43,7 @@ class AxisScan:
     def __init__(self, turn: Turn, scan: Scan) -> None:
         self.turn, self.scan, self.space, history = turn, scan, turn.space, turn.history
         self._base = history.points[scan.base]
+        self._room = self.space.room(self._base)
         rows = np.arange(scan.began, len(history))[: 2 * ROUNDS * self.space.n]
         moved = np.abs(history.points[rows] - self._base) > 1e-9
         single = (moved.sum(axis=1) == 1) & history.inside[rows]
@@ -69,7 +68,7 @@ class AxisScan:
             if axis < n:
                 settings = [scan.check[axis]] if number == 0 else self._easiest_settings(axis)
                 points = (np.where(np.arange(n) == axis, setting, self._base) for setting in settings)
-                scan.idle = 0 if any(turn.offer(point, "scan an axis") for point in points) else scan.idle + 1
+                scan.idle = 0 if turn.offer_first(points, "scan an axis") else scan.idle + 1
             elif number == 0:
                 turn.offer(scan.check, "test whether effects add up")
             elif number == ROUNDS or scan.idle >= n:
@@ -93,14 +92,16 @@ class AxisScan:
         return history.points[rows, axis], history.values[rows]
 
     def _easiest_settings(self, axis: int) -> list[float]:
-        """Both bounds, then the middle of each interval, likeliest first."""
+        """Both ends, then the middle of each interval, likeliest first."""
         settings, values = self._line(axis)
         rises = np.minimum(values, values[values < math.inf].max()) - values.min()
         lowest = rises.argmin()
         one_valley = (np.diff(rises[: lowest + 1]) <= 0).all() and (np.diff(rises[lowest:]) >= 0).all()
         if one_valley and len(settings) >= ENOUGH_FOR_ONE_VALLEY:
             return []
-        bounds = [self.space.lower[axis], self.space.upper[axis]]
+        # Projected from beyond each end, since the base plus its room misses the end by rounding error.
+        beyond = self._base + np.outer([side[axis] for side in self._room], np.eye(1, self.space.n, axis)) * (1 + 1e-9)
+        bounds = self.space.confine(beyond)[:, axis].tolist()
         ends = np.unique(np.concatenate([settings, bounds, self.turn.pending[:, axis]]))
         heights = np.sqrt(np.interp(ends, settings, rises) + WORTHWHILE * np.median(rises) + 1e-300)
         easiest = np.argsort((heights[:-1] + heights[1:]) / np.diff(ends), kind="stable")

@@ -6,7 +6,7 @@ descents, scans and evolution. When `noise` is left out, one evaluation right be
 
 from dataclasses import dataclass, field, replace
 
-from asktell_service.algorithms.auto.campaign import Campaign, Director, krige
+from asktell_service.algorithms.auto.campaign import Campaign, Portfolio, fill_by_kriging
 from asktell_service.algorithms.kriging.method import Kriging
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.algorithms.shared.turn import Turn
@@ -17,7 +17,7 @@ from asktell_service.search.state import dump, load
 CONVERGED = Stop(
     "converged", "An optimum is found, and searches elsewhere found no better. Set a `budget` with `update` to go on."
 )
-# A grid this small, or this coarse along every axis, has no room for a descent.
+# By judgement: a grid this small, or this coarse along every axis, has no room for a descent.
 SMALL_GRID, FEW_LEVELS = 500, 12
 TESTING = "Measuring right beside another point, to see whether the results are noisy."
 FINDINGS = {
@@ -27,7 +27,7 @@ FINDINGS = {
 
 
 @dataclass
-class Memory:
+class AutoState:
     noisy: bool | None = None  # None: not known
     settled: bool = False
     kriging: State | None = None
@@ -40,19 +40,19 @@ class Auto(Algorithm[Options]):
     poor_for = "Following one published method step by step, or using gradients that you can supply."
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
-        memory, turn = load(Memory, state or {}), Turn(self.problem, history, demand)
+        memory, turn = load(AutoState, state or {}), Turn(self.problem, history, demand)
         events = [] if memory.settled or self._is_coarse() else self._test_noise(turn, memory)
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
         if turn.missing and self._needs_kriging(memory):
-            memory.kriging, activity = krige(turn, memory.kriging, self.options)
+            memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options)
         elif turn.missing:
-            director = Director(turn, memory.campaign, self.options)
-            director.fill()
-            activity, events = director.activity, events + director.events
+            portfolio = Portfolio(turn, memory.campaign, self.options)
+            portfolio.fill()
+            activity, events = portfolio.activity, events + portfolio.events
         return replace(turn.proposal(dump(memory), CONVERGED, activity), events=events)
 
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
-        memory = load(Memory, state or {})
+        memory = load(AutoState, state or {})
         if not memory.settled:  # results may have come since the last ask
             memory.noisy, memory.settled, *_ = judge_noise(self.problem, history, history.points[:0])
         if not self._needs_kriging(memory):
@@ -63,11 +63,11 @@ class Auto(Algorithm[Options]):
         space = self.space
         return space.size <= SMALL_GRID or bool((space.unordered | (space.levels <= FEW_LEVELS)).all())
 
-    def _needs_kriging(self, memory: Memory) -> bool:
+    def _needs_kriging(self, memory: AutoState) -> bool:
         """Where noise cannot be tested for, kriging is the safe choice: it estimates the noise from its fit."""
         return self._is_coarse() or bool(memory.noisy) or (memory.settled and memory.noisy is None)
 
-    def _test_noise(self, turn: Turn, memory: Memory) -> list[str]:
+    def _test_noise(self, turn: Turn, memory: AutoState) -> list[str]:
         """Updates the verdict, and asks for a point if the test needs one. Returns what is worth logging."""
         verdict = judge_noise(self.problem, turn.history, turn.pending)
         if not verdict.settled and not turn.position:

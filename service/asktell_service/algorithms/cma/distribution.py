@@ -9,9 +9,8 @@ import numpy as np
 
 from asktell_service.search.arrays import Matrix, Vector
 
-# Fewer parents and less damping than the tutorial's: a surrogate ranks a large population cheaply.
-PARENT_SHARE = 0.3
-DAMPING = 0.7
+# Tuned: fewer parents and less damping than the tutorial's, since a surrogate ranks a large population cheaply.
+PARENT_SHARE, DAMPING = 0.3, 0.7
 
 
 class Rates(NamedTuple):
@@ -21,7 +20,7 @@ class Rates(NamedTuple):
     damping: float
     shape_path: float
     rank_one: float
-    rank_many: float
+    rank_mu: float
 
 
 @functools.lru_cache(maxsize=64)
@@ -32,12 +31,12 @@ def rates_for(n: int, population: int) -> Rates:
     weights[:parents] /= weights[:parents].sum()
     mass = 1 / float((weights[:parents] ** 2).sum())
     rank_one = 2 / ((n + 1.3) ** 2 + mass)
-    rank_many = min(1 - rank_one, 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
-    negative = min(1 + rank_one / rank_many, 2, (1 - rank_one - rank_many) / (n * rank_many))
+    rank_mu = min(1 - rank_one, 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
+    negative = min(1 + rank_one / rank_mu, 2, (1 - rank_one - rank_mu) / (n * rank_mu))
     weights[parents:] *= negative / -weights[parents:].sum()
     step_path = (mass + 2) / (n + mass + 5)
     damping = DAMPING * (1 + step_path + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1))
-    return Rates(weights, mass, step_path, damping, (4 + mass / n) / (n + 4 + 2 * mass / n), rank_one, rank_many)
+    return Rates(weights, mass, step_path, damping, (4 + mass / n) / (n + 4 + 2 * mass / n), rank_one, rank_mu)
 
 
 @dataclass
@@ -84,11 +83,11 @@ class Gaussian:
         self.step_path = follow(self.step_path, rates.step_path, white_shift)
         self.shape_path = follow(self.shape_path, rates.shape_path, shift)
         weights = np.where(rates.weights < 0, rates.weights * n / (squares + 1e-9), rates.weights)
-        covariance = (1 - rates.rank_one - rates.rank_many * rates.weights.sum()) * self.root @ self.root.T
+        covariance = (1 - rates.rank_one - rates.rank_mu * rates.weights.sum()) * self.root @ self.root.T
         covariance += rates.rank_one * np.outer(self.shape_path, self.shape_path)
-        covariance += rates.rank_many * (steps.T * weights) @ steps
+        covariance += rates.rank_mu * (steps.T * weights) @ steps
         variances, axes = np.linalg.eigh(covariance)
         self.root = axes * np.sqrt(np.maximum(variances, max(1e-15 * variances[-1], 1e-200)))
         expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        surprise = float(np.linalg.norm(self.step_path)) / expected - 1
-        self.step *= math.exp(min(1, rates.step_path / rates.damping * surprise))
+        excess_length = float(np.linalg.norm(self.step_path)) / expected - 1
+        self.step *= math.exp(min(1, rates.step_path / rates.damping * excess_length))

@@ -2,7 +2,7 @@
 
 It suits rugged functions with an overall trend, plateaus and kinks, which mislead a local model. Each restart doubles
 the population (Auger and Hansen 2005). Unlike the paper's, the surrogate ranks every generation, so nobody waits for
-a generation to be complete; it also predicts constraints and failures. Choices are drawn with learnt chances.
+a generation to be complete; it also predicts constraints and failures. Choices are drawn with learnt probabilities.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from asktell_service.algorithms.cma.evolution import Evolution, Lineage, default_population, start_lineage
+from asktell_service.algorithms.cma.evolution import Evolution, EvolutionState, default_population, start_evolution
 from asktell_service.algorithms.shared.opening import SurrogateOptions, origin_after_design
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.fields import Integer, whole
@@ -20,8 +20,7 @@ from asktell_service.search.state import dump, load
 
 CONVERGED = Stop("converged", "The distribution has collapsed, and no restart is left. Raise `restarts` to go on.")
 LARGEST_POPULATION = 2_000
-# In first steps. A range's quarter is too wide a deviation: many samples would fall outside.
-STEP_IN_BOX = 0.6
+STEP_IN_BOX = 0.6  # in first steps, tuned: with a quarter of the range, many samples would fall outside
 
 
 class CmaOptions(SurrogateOptions):
@@ -34,10 +33,10 @@ class CmaOptions(SurrogateOptions):
 
 
 @dataclass
-class Memory:
+class CmaState:
     sampled: int = 0
     restarts: int = 0
-    lineage: Lineage | None = None
+    lineage: EvolutionState | None = None
 
 
 class CmaEs(Algorithm[CmaOptions]):
@@ -47,7 +46,7 @@ class CmaEs(Algorithm[CmaOptions]):
     options_type = CmaOptions
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
-        memory, turn = load(Memory, state or {}), Turn(self.problem, history, demand)
+        memory, turn = load(CmaState, state or {}), Turn(self.problem, history, demand)
         step = STEP_IN_BOX if self.space.bounded and not self.space.scale_given.any() else 1.0
         population = self.options.population or default_population(self.space.n)
         if memory.lineage is None:
@@ -55,20 +54,20 @@ class CmaEs(Algorithm[CmaOptions]):
             if origin is None:
                 return turn.proposal(dump(memory), CONVERGED, "Measuring a first design, to start from its best point.")
             turn.offer(origin, "first point")
-            memory.lineage = start_lineage(turn, origin, step, population)
+            memory.lineage = start_evolution(turn, origin, step, population)
         while turn.missing:
             Evolution(turn, memory.lineage, self.options.tolerance).fill()
             if not turn.missing or not self._may_restart(memory):
                 break
             origin = self.space.from_unit(turn.rng.uniform(0.1, 0.9, self.space.n))
-            if not turn.offer(origin, "restart") and not turn.offer_any("restart"):
+            if not turn.offer(origin, "restart") and not turn.offer_random("restart", 1):
                 break
             memory.restarts += 1
-            memory.lineage = start_lineage(turn, origin, step, min(2 * memory.lineage.population, LARGEST_POPULATION))
+            memory.lineage = start_evolution(turn, origin, step, min(2 * memory.lineage.population, LARGEST_POPULATION))
         activity = f"Evolving a population of {memory.lineage.population}, in run {memory.restarts + 1}."
         return turn.proposal(dump(memory), CONVERGED, activity)
 
-    def _may_restart(self, memory: Memory) -> bool:
+    def _may_restart(self, memory: CmaState) -> bool:
         if self.options.restarts is None:
             return self.problem.budget is not None or memory.restarts < 2
         return memory.restarts < self.options.restarts

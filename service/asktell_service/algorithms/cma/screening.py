@@ -12,17 +12,15 @@ from asktell_service.algorithms.quadratic.local_model import LARGEST_RISE, MOST_
 from asktell_service.algorithms.shared.turn import Rows, Turn
 from asktell_service.search.arrays import Mask, Matrix, Vector
 
-# Prior variances, in coordinates where a typical sample has length 1.
+# Tuned on the box suite. Prior variances, in coordinates where a typical sample has length 1.
 CONSTANT, LINEAR, BOWL = 100.0, 10.0, 10.0
 # The process's variance and the share of it that is independent error; the likeliest pair is taken.
 ROUGHNESS = ((0.03, 1e-3), (2.0, 1e-3))
+OPTIMISM, CELL = 3.0, 0.4  # standard deviations in the lower confidence bound; the grid that thins earlier results
+# By judgement: the pairs under noise, what a shared choice adds to an inner product, and the failure classifier's k.
 NOISY_ROUGHNESS = ((0.03, 0.1), (0.1, 3.0), (1.0, 0.1), (1.0, 30.0))
-OPTIMISM = 3.0
-# What a shared choice adds to the inner product of two points.
-SAME_CHOICE = 0.5
-CELL = 0.4
-VOTERS = 3
-FAR = 1e8
+SAME_CHOICE, VOTERS = 0.5, 3
+FAR = 1e8  # a squared distance, beyond which a point would only add rounding error
 
 
 class Screen:
@@ -48,8 +46,8 @@ class Screen:
         self._white, rows = self._tried[~self._failed], rows[~self._failed]
         self._points = history.points[rows]
         targets = _targets(history.values[rows], history.constraints[rows]) if len(rows) else np.zeros((1, 1))
-        self.informed = bool(np.ptp(targets, axis=0).any())
-        if not self.informed:
+        self.has_model = bool(np.ptp(targets, axis=0).any())
+        if not self.has_model:
             return
         trend, process = self._kernels(self._points, self._white)
         fits = []
@@ -59,8 +57,8 @@ class Screen:
             factor = cholesky(kernel)
             whitened = solve_lower(factor, targets)
             signal = float(whitened[:, 0] @ whitened[:, 0]) / len(rows) + 1e-300
-            cost = 0.5 * len(rows) * math.log(signal) + np.log(factor.diagonal()).sum()
-            fits.append((cost, variance, signal, factor, whitened))
+            negative_log_likelihood = 0.5 * len(rows) * math.log(signal) + np.log(factor.diagonal()).sum()
+            fits.append((negative_log_likelihood, variance, signal, factor, whitened))
         _, self._variance, self._signal, self._factor, self._whitened = min(fits, key=lambda fit: fit[0])
 
     def _squares(self, white: Matrix) -> Vector:
@@ -86,9 +84,9 @@ class Screen:
             squares = self._squares(white)
             prior = CONSTANT + squares * (LINEAR + (1 + BOWL) * squares) + self._variance
             values = values - OPTIMISM * np.sqrt(self._signal * np.maximum(prior - (explained**2).sum(axis=0), 0))
-        return np.lexsort((values, np.maximum(predicted[:, 1:], 0).sum(axis=1), self._doomed(white)))
+        return np.lexsort((values, np.maximum(predicted[:, 1:], 0).sum(axis=1), self._likely_to_fail(white)))
 
-    def _doomed(self, white: Matrix) -> Mask:
+    def _likely_to_fail(self, white: Matrix) -> Mask:
         """Whether most of the nearest results are failures. One alone may be an accident."""
         if not self._failed.any():
             return np.zeros(len(white), bool)

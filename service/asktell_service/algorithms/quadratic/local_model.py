@@ -2,7 +2,7 @@
 
 The kernel is a prior on Taylor coefficients, so there is no interpolation set to maintain: with few points the fit
 changes the Hessian least (Powell 2004), and with many, the far ones fade. The variances are relative to that of a
-general Hessian, in the region's coordinates z. They were tuned on other instances than the benchmark reports.
+general Hessian, in the region's coordinates z. All numbers are tuned, but for limits on work and overflow.
 """
 
 import math
@@ -23,9 +23,9 @@ SKEW_LIMIT = 10.0  # beyond which that fades
 CUBIC = 2e-3  # it only absorbs misfit
 # A parabolic valley adds terms t²·z and t⁴, with t the distance along it. They leave this share of the other misfit.
 BEND, MISFIT_WHEN_BENT = 300.0, 2e-3
-# Independent error, times |z|⁶. It grows with the squared radius: over a wide region, little is quadratic.
-FADING, WIDE_FADING = 1e-5, 5e-3
-# The variances of a reading's own error, among which a noisy study chooses by likelihood.
+# The nugget, a variance times |z|⁶. It grows with the squared radius, since little is quadratic over a wide region.
+NUGGET, WIDE_NUGGET = 1e-5, 5e-3
+# The variances of a reading's own error, among which a noisy study chooses by likelihood. By judgement.
 NOISE_LEVELS = (1e-6, 1e-3, 3e-2, 1.0, 30.0, 1e3)
 
 MOST_NEIGHBOURS = 250
@@ -38,7 +38,7 @@ REACH = 6.5
 
 # Values may be a power of a quadratic, as far from a least-squares fit or in a cone. Each warp is a Box-Cox power,
 # the knee where it departs from linear (in typical rises), and the log likelihood per point that it must gain.
-POWERS, KNEES, PRICES = np.array(
+POWERS, KNEES, LEAST_GAINS = np.array(
     [
         (1, 1, 0),
         (0.25, 0.1, 0.28),
@@ -60,17 +60,19 @@ def size_factor(dimension: int) -> float:
 
 
 def cholesky(kernel: Matrix) -> Matrix:
-    """The lower factor. The kernel's diagonal is raised in place, as far as rounding error requires."""
+    """The lower factor. Jitter is added to the kernel's diagonal in place, as far as rounding error requires."""
     diagonal = np.einsum("ii->i", kernel)
     for jitter in (1e-14, 1e-11, 1e-8, 1e-5, 1e-2, 1.0):
         diagonal *= 1 + jitter
         factor, failure = dpotrf(kernel, lower=True)
-        if not failure:
-            break
-    return factor
+        if not failure and np.isfinite(factor.diagonal()).all():
+            return factor
+    # The kernel has overflowed. Taking the results as independent gives a poor model, which the next results expose.
+    return np.diag(np.sqrt(np.nan_to_num(diagonal, nan=np.inf).clip(1e-300, 1e300)))
 
 
 def solve_lower(factor: Matrix, right: Matrix, *, transposed: bool = False) -> Matrix:
+    """It cannot fail, since `cholesky` leaves no zero on the diagonal."""
     return dtrtrs(factor, right, lower=True, trans=int(transposed))[0]
 
 
@@ -96,9 +98,8 @@ class Neighbours:
         apart = rows != centre if turn.problem.noisy else squares > TOO_NEAR
         usable = np.flatnonzero(succeeded & apart & (squares < TOO_FAR))
         most = min(int(0.6 * (k + 1) * (k + 2)) + 4, max(MOST_NEIGHBOURS, 2 * k + 20))
-        nearest = usable[
-            np.argsort(squares[usable], kind="stable")[: most * (2 if turn.problem.noisy and k < 9 else 1)]
-        ]
+        most *= 2 if turn.problem.noisy and k < 9 else 1
+        nearest = usable[np.argsort(squares[usable], kind="stable")[:most]]
         self.rows: Rows = rows[nearest]
         self.offsets: Matrix = offsets[nearest]
         self.z: Matrix = z[nearest]
@@ -114,7 +115,7 @@ class Neighbours:
         return points
 
     def least_covered(self, pending: Matrix | None = None) -> tuple[Vector, float]:
-        """The direction of z in which the nearby points say least, and how much they say (a singular value)."""
+        """The direction of z that the nearby points span least, and its singular value: their poisedness."""
         z = self.z if pending is None else np.vstack([self.z, self.failures, self.locate(pending)])
         squares = np.einsum("ij,ij->i", z, z)
         near = squares <= REACH**2
@@ -131,7 +132,7 @@ class Quadratic:
     gradient: Vector
     hessian: Matrix
     unit: float = 1.0
-    deviation: float = 0.0  # of the prior, which scales `Fit.doubt`
+    deviation: float = 0.0  # of the prior, which scales `Fit.standard_error`
     weights: Vector | float = 0.0  # of the neighbours
 
     def at(self, z: Matrix) -> Vector:
@@ -157,14 +158,14 @@ class Fit:
         skew = float((self._axis_weights * near.region.extents**2).max()) ** 0.5
         self._axis_weights /= 1 + skew / SKEW_LIMIT
         self._last_hessian, self._cubic = LAST_HESSIAN / size**1.5, CUBIC * size**1.5
-        self._fading = FADING + WIDE_FADING * min(near.region.radius, 1) ** 2
+        self._nugget = NUGGET + WIDE_NUGGET * min(near.region.radius, 1) ** 2
         if valley is not None:
-            self._fading, self._cubic = MISFIT_WHEN_BENT * self._fading, MISFIT_WHEN_BENT * self._cubic
+            self._nugget, self._cubic = MISFIT_WHEN_BENT * self._nugget, MISFIT_WHEN_BENT * self._cubic
         if len(curvatures) > FULLY_FITTED:
             self._last_hessian = INHERITED_HESSIAN
         self._features = self._features_of(near.z, near.offsets)
         kernel = self._kernel(self._features, self._features)
-        np.einsum("ii->i", kernel)[:] += self._fading * near.squares**3 + 1e-300
+        np.einsum("ii->i", kernel)[:] += self._nugget * near.squares**3 + 1e-300
         self.noise = 0.0
         if noisy:
             # The centre's own error is in every difference from it.
@@ -186,8 +187,8 @@ class Fit:
             kernel += BEND * along * (inner + along)
         return kernel
 
-    def likelihood(self) -> float:
-        """Of the values: its logarithm, per point."""
+    def log_likelihood(self) -> float:
+        """The values' log marginal likelihood, per point."""
         return float(_likelihoods(self._factor, self._scaled(self.near.rises)[0][:, None])[0]) / len(self.near.rows)
 
     def bend(self, model: Quadratic, distances: Vector) -> tuple[Matrix, Vector]:
@@ -204,12 +205,12 @@ class Fit:
         return (rises / unit).clip(-LARGEST_RISE, LARGEST_RISE), unit
 
     def objective(self, *, warp: bool) -> Quadratic:
-        """Of the rise above the centre's value. A warp has slope 1 there, so a predicted fall keeps its meaning."""
+        """Of the rise above the centre's value. A warp has slope 1 there, so a predicted decrease keeps its meaning."""
         rises, unit = self._scaled(self.near.rises)
         if warp and len(rises) >= len(self._curvatures) + 3:
             logs = np.log1p(np.maximum(rises, 0)[:, None] / KNEES)
             warped = KNEES / POWERS * np.expm1(POWERS * logs) + np.minimum(rises, 0)[:, None]
-            merits = _likelihoods(self._factor, warped) + (POWERS - 1) * logs.sum(axis=0) - PRICES * len(rises)
+            merits = _likelihoods(self._factor, warped) + (POWERS - 1) * logs.sum(axis=0) - LEAST_GAINS * len(rises)
             rises = warped[:, merits.argmax()]
         return self._quadratic(rises, 0.0, unit)
 
@@ -233,15 +234,15 @@ class Fit:
         deviation = math.sqrt(whitened @ whitened / len(rises))
         return Quadratic(constant, LINEAR * weights @ z, hessian, unit, deviation, weights)
 
-    def doubt(self, z: Vector) -> float:
+    def standard_error(self, z: Vector) -> float:
         """The standard deviation of a prediction, in multiples of a model's `deviation`."""
         here = self._features_of(z[None], (self.near.region.basis @ z)[None])
         explained = solve_lower(self._factor, self._kernel(self._features, here)[:, 0])
-        return math.sqrt(max(self._kernel(here, here)[0, 0] - explained @ explained, 0) + self._fading * (z @ z) ** 3)
+        return math.sqrt(max(self._kernel(here, here)[0, 0] - explained @ explained, 0) + self._nugget * (z @ z) ** 3)
 
 
 def _likelihoods(factor: Matrix, columns: Matrix) -> Vector:
-    """The log likelihood of each column, with the prior's variance at its best."""
+    """The log likelihood of each column, with the prior's variance at its maximum likelihood estimate."""
     whitened = solve_lower(factor, columns)
     misfits = np.einsum("ij,ij->j", whitened, whitened)
     return -0.5 * len(columns) * np.log(misfits + 1e-300) - np.log(factor.diagonal()).sum()

@@ -1,32 +1,39 @@
 """What the local models say to measure next, given the bounds, steps, constraints and failures."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from asktell_service.algorithms.quadratic.local_model import REACH, Fit, Neighbours, Quadratic
-from asktell_service.algorithms.quadratic.restricted_step import WORK, Program, Walls, separating_wall, walled_step
+from asktell_service.algorithms.quadratic.restricted_step import (
+    WORK,
+    ConstrainedSubproblem,
+    LinearConstraints,
+    active_set_step,
+    separating_plane,
+)
 from asktell_service.algorithms.quadratic.valley import follow_valley, likelier_fit
 from asktell_service.algorithms.shared.subproblem import exact
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.arrays import Matrix, Vector
 
-# Steps aim this many standard deviations of the model inside a constraint: only a feasible point can be the best.
-CAUTION = 0.5
-# A violation costs this multiple of what it gains.
-PENALTY = 2.0
-ROUNDINGS, MOST_AXES_COMPENSATED = 100, 30
+# Tuned on the constrained suite. Only a feasible point can be the best, so steps aim so many standard errors inside
+# a constraint. An exact penalty must exceed the Lagrange multiplier, and is this multiple of it.
+BACK_OFF, PENALTY = 0.5, 2.0
+ROUNDINGS, MOST_AXES_COMPENSATED = 100, 30  # these bound the work on a grid
 
 
 @dataclass(frozen=True)
 class Plan:
     point: Vector
     z: Vector
-    fall: float  # of the merit, as predicted, in the values' units
+    length: float  # of z
+    decrease: float  # of the merit function, as predicted, in the values' units
     hessian: Matrix  # of the Lagrangian, in z
-    penalties: Vector  # (m,): the merit's price for each unit of each violation
-    walled: bool  # whether a plane was put between the failures and the other points
-    blurred: bool  # whether noise hides what the model changes within the region
+    penalties: Vector  # (m,): the merit function's weight on each violation
+    avoids_failures: bool  # whether a plane was put between the failures and the other points
+    noise_dominates: bool  # whether noise hides what the model changes within the region
 
 
 def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
@@ -34,7 +41,7 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
     fit = likelier_fit(turn, near)
     # A warp would bend the trade between the objective and the constraints.
     objective = fit.objective(warp=not len(penalties))
-    wall = _failure_wall(near)
+    plane = _failure_plane(near)
     low, high = (side[axes] for side in space.room(near.point))
     columns = _critical_constraints(near)
     constraints = [fit.constraint(column) for column in columns]
@@ -42,24 +49,24 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
 
     def solve(low: Vector, high: Vector) -> tuple[Vector, Vector, Vector]:
         normals = near.region.basis
-        if wall:
-            normals, low, high = np.vstack([normals, wall[0]]), np.append(low, -np.inf), np.append(high, wall[1])
-        walls = Walls.of(normals, low, high)
+        if plane:
+            normals, low, high = np.vstack([normals, plane[0]]), np.append(low, -np.inf), np.append(high, plane[1])
+        linear = LinearConstraints.of(normals, low, high)
         if not constraints:
-            return walled_step(objective, walls), units, units
-        program = Program(objective, constraints, walls)
-        z = program.solve(np.zeros(len(constraints)))
-        margins = CAUTION * fit.doubt(z) * np.array([model.deviation for model in constraints])
+            return active_set_step(objective, linear), units, units
+        subproblem = ConstrainedSubproblem(objective, constraints, linear)
+        z = subproblem.solve(np.zeros(len(constraints)))
+        margins = BACK_OFF * fit.standard_error(z) * np.array([model.deviation for model in constraints])
         if any(model.at(z) + margin > 0 for model, margin in zip(constraints, margins, strict=True)):
-            z = program.solve(margins, z)
-        multipliers = program.multipliers(z, margins)
-        return z, multipliers, np.maximum(PENALTY * multipliers, program.exchange_rates())
+            z = subproblem.solve(margins, z)
+        multipliers = subproblem.multipliers(z, margins)
+        return z, multipliers, np.maximum(PENALTY * multipliers, subproblem.exchange_rates())
 
-    z, multipliers, prices = solve(low, high)
-    prices = np.maximum(prices, 0.5 * penalties[columns] * units)
+    z, multipliers, weights = solve(low, high)
+    weights = np.maximum(weights, 0.5 * penalties[columns] * units)
 
     def violations(z: Matrix) -> Vector:
-        return prices @ np.maximum([model.at(z) for model in constraints], 0)
+        return weights @ np.maximum([model.at(z) for model in constraints], 0)
 
     point, stepped = near.place(z), space.discrete[axes]
     if stepped.all():
@@ -74,19 +81,20 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
     point = space.project(np.where(-below < hair, point - 2 * hair, np.where(above < hair, point + 2 * hair, point)))
     z = near.locate(point)
 
-    fall, hessian = objective.constant - float(objective.at(z)), objective.hessian
+    decrease, hessian = objective.constant - float(objective.at(z)), objective.hessian
     if fit.valley is not None:
-        z, fall = follow_valley(space, fit, objective, z)
+        z, decrease = follow_valley(space, fit, objective, z)
         point = point if np.array_equal(z, near.locate(point)) else space.project(near.place(z))
     if constraints:
         relief = float(violations(0 * z) - violations(z))
         # A step toward feasibility must count as progress, whatever it costs.
-        boost = max(1.0, -PENALTY * fall / relief) if relief > 0 else 1.0
-        fall += boost * relief
+        boost = max(1.0, -PENALTY * decrease / relief) if relief > 0 else 1.0
+        decrease += boost * relief
         penalties = penalties.copy()
-        penalties[columns] = (boost * prices / units).clip(0, 1e150)
+        penalties[columns] = (boost * weights / units).clip(0, 1e150)
         hessian = hessian + sum(share * model.hessian for share, model in zip(multipliers, constraints, strict=True))
-    return Plan(point, z, fall * objective.unit, hessian, penalties, wall is not None, _blurred(fit, objective))
+    length, noisy = math.sqrt(z @ z), _noise_dominates(fit, objective)
+    return Plan(point, z, length, decrease * objective.unit, hessian, penalties, plane is not None, noisy)
 
 
 def _grid_points(turn: Turn, near: Neighbours, objective: Quadratic, step: Vector) -> Matrix:
@@ -109,19 +117,17 @@ def _grid_points(turn: Turn, near: Neighbours, objective: Quadratic, step: Vecto
     return near.locate(np.vstack([plain, space.project(tries)]))
 
 
-def _blurred(fit: Fit, objective: Quadratic) -> bool:
-    if not fit.noise:
-        return False
+def _noise_dominates(fit: Fit, objective: Quadratic) -> bool:
     change = np.linalg.norm(objective.gradient) + np.linalg.norm(objective.hessian) / 2
-    return bool(change < 3 * objective.deviation * fit.noise**0.5)
+    return bool(fit.noise and change < 3 * objective.deviation * fit.noise**0.5)
 
 
-def _failure_wall(near: Neighbours) -> tuple[Vector, float] | None:
+def _failure_plane(near: Neighbours) -> tuple[Vector, float] | None:
     """One failure may be an accident. Several on one side of the good points mark a region to keep out of."""
     if len(near.failures) < 2:
         return None
     good = np.vstack([near.z[near.squares < REACH**2], np.zeros(near.z.shape[1])])
-    return separating_wall(good, near.failures)
+    return separating_plane(good, near.failures)
 
 
 def _critical_constraints(near: Neighbours) -> list[int]:

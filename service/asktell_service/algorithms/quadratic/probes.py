@@ -8,13 +8,25 @@ import numpy as np
 from asktell_service.algorithms.quadratic.local_model import REACH, Neighbours
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import Candidate
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Matrix, Vector, both_ways
 from asktell_service.search.space import Domain
 
-GEOMETRY_LENGTH = 0.95
-MOST_CHOICES_POLLED = 8
-# Beyond so many pending points or dimensions, spare points are drawn at random instead of being placed.
-MOST_PLACED, MOST_DIMENSIONS_PLACED = 16, 100
+GEOMETRY_LENGTH = 0.95  # in z; tuned
+# These bound the work. Beyond so many pending points or dimensions, spare points are drawn instead of placed.
+MOST_PLACED, MOST_DIMENSIONS_PLACED, MOST_CHOICES_POLLED = 16, 100, 8
+
+
+def along_axis(space: Domain, base: Vector, axis: int, length: float) -> Vector:
+    """A step up the axis, or down where there is more room for it."""
+    up = np.eye(1, space.n, axis)
+    above, below = space.reach(base, both_ways(up))
+    return base + up[0] * (length if above >= min(length, below) else -length)
+
+
+def ever_farther(turn: Turn, origin: Vector, radius: float) -> Vector:
+    """A normal draw, which widens with each point tried."""
+    spread = radius * (1 + turn.position / (2 * turn.space.n))
+    return origin + min(spread, 1e3) * turn.rng.standard_normal(turn.space.n)
 
 
 def points_along(space: Domain, near: Neighbours, direction: Vector) -> Matrix:
@@ -33,7 +45,7 @@ def points_along(space: Domain, near: Neighbours, direction: Vector) -> Matrix:
 
 
 def spare_points(turn: Turn, near: Neighbours, step: Vector | None) -> Iterator[Candidate]:
-    """Choices for one more worker: beyond the model's step, or around it where the model knows least."""
+    """For one more worker: beyond the model's step, or around it where the model knows least. Lengths by judgement."""
     k, crowd = len(near.region.axes), len(turn.pending)
     target = np.zeros(k) if step is None else step
     length = float(np.linalg.norm(target))

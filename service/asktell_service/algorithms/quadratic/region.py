@@ -6,10 +6,9 @@ import numpy as np
 
 from asktell_service.search.arrays import Matrix, Vector
 
-# Each step moves the shape this far, divided by the dimension, toward that of the model's contours.
+# Tuned. Each step moves the shape this far, divided by the dimension, toward that of the model's contours.
 SHAPE_RATE = 0.48
-# Curvatures count as no less than this share of the largest, which limits one step's stretching.
-LEAST_CURVATURE = 3e-3
+LEAST_CURVATURE = 3e-3  # as a share of the largest, which limits one step's stretching
 
 
 @dataclass
@@ -36,11 +35,10 @@ class Region:
 
     def reshape(self, hessian: Matrix) -> None:
         """Stretch where a Hessian in z is flat and squeeze where it is steep, keeping the volume."""
-        eigenvalues, directions = np.linalg.eigh(hessian)
-        steepest = np.abs(eigenvalues).max()
-        if not steepest > 0:
+        if not np.isfinite(hessian).all() or not hessian.any():
             return
-        eigenvalues /= steepest
+        eigenvalues, directions = np.linalg.eigh(hessian)
+        eigenvalues /= np.abs(eigenvalues).max()
         logs = np.log(np.maximum(np.abs(eigenvalues), LEAST_CURVATURE))
         stretches = np.exp((logs.mean() - logs) * SHAPE_RATE / len(logs))
         self.shape = self.shape @ (directions * stretches)

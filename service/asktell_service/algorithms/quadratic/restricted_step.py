@@ -1,4 +1,4 @@
-"""Steps that minimize a quadratic in the unit ball, within linear walls and under modelled constraints."""
+"""Steps that minimize a quadratic in the unit ball, under linear and modelled constraints."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,11 +13,10 @@ from asktell_service.search.arrays import Matrix, Vector
 
 # The share of the radius that may go to reducing a violation, as in the method of Byrd and Omojokun.
 RESTORING_SHARE = 0.8
-# Bounds the work of one step, counted in cubes of the dimension.
-WORK = 3e7
+WORK = 3e7  # bounds the arithmetic of one step
 
 
-class Walls(NamedTuple):
+class LinearConstraints(NamedTuple):
     """low ≤ normals·z ≤ high, with normals of length 1."""
 
     normals: Matrix
@@ -25,7 +24,7 @@ class Walls(NamedTuple):
     high: Vector
 
     @classmethod
-    def of(cls, normals: Matrix, low: Vector, high: Vector) -> "Walls":
+    def of(cls, normals: Matrix, low: Vector, high: Vector) -> "LinearConstraints":
         lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
         return cls(normals / lengths[:, None], low / lengths, high / lengths)
 
@@ -35,16 +34,16 @@ class Walls(NamedTuple):
         return normals[limits < 1], limits[limits < 1]
 
 
-def walled_step(model: Quadratic, walls: Walls) -> Vector:
-    """Head for the minimum; on meeting a wall, stay on it and minimize again."""
+def active_set_step(model: Quadratic, linear: LinearConstraints) -> Vector:
+    """Head for the minimum; on meeting a constraint, make it active and minimize again."""
     step = exact(model.gradient, model.hessian, 1.0)
-    n, reached = len(step), np.zeros(len(walls.low))
+    n, reached = len(step), np.zeros(len(linear.low))
     held, targets = np.zeros(len(reached), bool), np.zeros(len(reached))
-    # With many dimensions, walls are taken several at a time.
+    # With many dimensions, constraints become active several at a time.
     at_once = 1 + int(n**4 / WORK)
     while True:
-        heights = walls.normals @ step
-        allowed = np.minimum(np.maximum(heights, walls.low), walls.high)
+        heights = linear.normals @ step
+        allowed = np.minimum(np.maximum(heights, linear.low), linear.high)
         crossed = np.flatnonzero((heights != allowed) & ~held)
         if not len(crossed):
             return step
@@ -52,7 +51,7 @@ def walled_step(model: Quadratic, walls: Walls) -> Vector:
         first = crossed[np.lexsort((-np.abs(heights - allowed)[crossed], shares))[:at_once]]
         reached += shares.min() * (heights - reached)
         held[first], targets[first] = True, allowed[first]
-        left, sizes, right = np.linalg.svd(walls.normals[held])
+        left, sizes, right = np.linalg.svd(linear.normals[held])
         rank = int((sizes > 1e-14).sum())
         anchor = targets[held] @ left[:, :rank] / sizes[:rank] @ right[:rank]
         free, room = right[rank:], 1 - anchor @ anchor
@@ -62,7 +61,7 @@ def walled_step(model: Quadratic, walls: Walls) -> Vector:
         step = anchor + exact(slope, free @ model.hessian @ free.T, math.sqrt(room)) @ free
 
 
-def separating_wall(good: Matrix, failed: Matrix) -> tuple[Vector, float] | None:
+def separating_plane(good: Matrix, failed: Matrix) -> tuple[Vector, float] | None:
     """The normal and limit of the plane with the widest margin between two sets of points, if any parts them.
 
     It is a least-distance problem, solved by nonnegative least squares (Lawson and Hanson 1974, ch. 23).
@@ -92,16 +91,16 @@ def _size(model: Quadratic) -> float:
     return float(np.linalg.norm(model.gradient) + np.linalg.norm(model.hessian)) or 1.0
 
 
-class Program:
+class ConstrainedSubproblem:
     """The subproblem with constraints, each met at 0 or below. It is not convex: the steps are local minima."""
 
-    def __init__(self, objective: Quadratic, constraints: Sequence[Quadratic], walls: Walls) -> None:
+    def __init__(self, objective: Quadratic, constraints: Sequence[Quadratic], linear: LinearConstraints) -> None:
         self._objective, self._size = objective, _size(objective)
         self.sizes: Vector = np.array([_size(model) for model in constraints])
         self._constants = np.array([model.constant for model in constraints]) / self.sizes
         self._gradients = np.array([model.gradient for model in constraints]) / self.sizes[:, None]
         self._hessians = np.array([model.hessian for model in constraints]) / self.sizes[:, None, None]
-        self._normals, self._limits = walls.one_sided()
+        self._normals, self._limits = linear.one_sided()
 
     def _excesses(self, z: Vector) -> Vector:
         return self._constants + (self._gradients + 0.5 * self._hessians @ z) @ z

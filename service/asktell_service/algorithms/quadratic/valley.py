@@ -7,12 +7,10 @@ from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.arrays import Vector
 from asktell_service.search.space import Domain
 
-# Results per parameter, plus one, before the region's longest axis is taken for a valley.
-EARLIEST = 10
-# The log likelihood per point by which the bent model may trail, since it allows the longer steps.
-ALLOWANCE = 0.25
-DISTANCES = np.linspace(-1, 1, 41)
-FARTHEST_SIDEWAYS = 4.0
+# All tuned on the smooth suite.
+EARLIEST = 10  # results per parameter, plus one, before the region's longest axis is taken for a valley
+ALLOWANCE = 0.25  # the log likelihood per point by which the bent model may trail, since it allows longer steps
+DISTANCES, FARTHEST_SIDEWAYS = np.linspace(-1, 1, 41), 4.0  # in z
 
 
 def likelier_fit(turn: Turn, near: Neighbours) -> Fit:
@@ -23,11 +21,11 @@ def likelier_fit(turn: Turn, near: Neighbours) -> Fit:
     if restricted or problem.noisy or not 1 < k <= FULLY_FITTED or len(turn.history) < EARLIEST * (k + 1):
         return plain
     bent = Fit(near, noisy=False, valley=np.linalg.svd(near.region.shape)[2][0])
-    return bent if bent.likelihood() + ALLOWANCE > plain.likelihood() else plain
+    return bent if bent.log_likelihood() + ALLOWANCE > plain.log_likelihood() else plain
 
 
 def follow_valley(space: Domain, fit: Fit, model: Quadratic, straight: Vector) -> tuple[Vector, float]:
-    """The better of the straight step and the lowest allowed point of the valley's floor, and its predicted fall.
+    """The better of the straight step and the lowest allowed point of the valley's floor, and its predicted decrease.
 
     At a given distance along the valley the model is a quadratic across it, whose minimum is the floor.
     """
@@ -43,6 +41,6 @@ def follow_valley(space: Domain, fit: Fit, model: Quadratic, straight: Vector) -
     floor = np.outer(distances, valley) + sideways @ across
     steps = np.vstack([floor, straight])
     slopes, heights = np.vstack([slopes, slopes[-1]]), np.append(heights, heights[-1])
-    falls = model.constant - model.at(steps) - (slopes * steps).sum(axis=1) - heights
-    falls[:-1][~space.contains(fit.near.place(floor))] = -np.inf
-    return steps[falls.argmax()], float(falls.max())
+    decreases = model.constant - model.at(steps) - (slopes * steps).sum(axis=1) - heights
+    decreases[:-1][~space.contains(fit.near.place(floor))] = -np.inf
+    return steps[decreases.argmax()], float(decreases.max())

@@ -26,7 +26,7 @@ def origin_after_design(turn: Turn, size: int, sampled: int) -> tuple[int, Vecto
                 sampled += 1
                 turn.offer(point, "initial sample")
         # Nobody waits for the last of the design, but a start needs most of it.
-        while turn.missing and len(turn.pending) > len(history) and turn.offer_any("initial sample"):
+        while turn.missing and len(turn.pending) > len(history) and turn.offer_random("initial sample", 1):
             pass
         if not turn.missing:
             return sampled, None

@@ -13,8 +13,7 @@ import numpy as np
 from asktell_service.search.arrays import Matrix, Vector
 
 Solver = Callable[[Vector, Matrix, float], Vector]
-# Each bend at a bound costs one more solution.
-MOST_BENDS = 10
+MOST_BENDS = 10  # bounds the work: each bend at a bound costs one more solution
 
 
 def model_change(gradient: Vector, hessian: Matrix, step: Vector) -> float:

@@ -1,5 +1,6 @@
 """One call of `propose`, as the searches that fill it point by point see it."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 
 Rows = NDArray[np.intp]
 
-# From a long history, a model considers only so many of the nearest rows, and so many of the latest.
+# To keep an ask's cost flat, a model considers only so many of the nearest rows, and so many of the latest.
 NEAREST, LATEST = 1_500, 500
 
 
@@ -61,16 +62,15 @@ class Turn:
             return False
         return True
 
-    def offer_any(self, why: str) -> bool:
-        """Take a random point. False only when the space has no more."""
-        points = fresh_points(self.space, self._novelty, self.rng, 1)
+    def offer_first(self, points: Iterable[Vector], why: str) -> bool:
+        return any(self.offer(point, why) for point in points)
+
+    def offer_random(self, why: str, count: int) -> bool:
+        """False only when the space has no more points."""
+        points = fresh_points(self.space, self._novelty, self.rng, count)
         for point in points:
             self._take(point, why)
         return bool(points)
-
-    def offer_rest(self, why: str) -> None:
-        for point in fresh_points(self.space, self._novelty, self.rng, self.missing):
-            self._take(point, why)
 
     def adopt(self, candidates: list[Candidate]) -> None:
         """Take the points that another algorithm proposed for this turn."""
@@ -100,10 +100,6 @@ class Turn:
         rows = np.flatnonzero(~history.held.any(axis=1)) if history.held.size else np.arange(len(history))
         if len(rows) <= NEAREST + LATEST:
             return rows
-        distances = np.concatenate(
-            [
-                np.abs(history.points[start : start + NEAREST] - point).sum(axis=1)
-                for start in range(0, len(history), NEAREST)
-            ]
-        )
+        blocks = (history.points[start : start + NEAREST] for start in range(0, len(history), NEAREST))
+        distances = np.concatenate([np.abs(block - point).sum(axis=1) for block in blocks])
         return np.union1d(rows[np.argpartition(distances[rows], NEAREST)[:NEAREST]], rows[-LATEST:])
