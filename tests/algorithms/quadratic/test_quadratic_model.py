@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asktell_service.algorithms.offline import OfflineStudy
-from asktell_service.algorithms.quadratic.local_model import Quadratic
+from asktell_service.algorithms.quadratic.local_model import Quadratic, cholesky, solve_lower
 from asktell_service.algorithms.quadratic.region import Region
 from asktell_service.algorithms.quadratic.restricted_step import LinearConstraints, active_set_step, separating_plane
 from asktell_service.search.history import Result
@@ -199,3 +199,11 @@ def test_a_wall_lies_midway_and_only_where_one_fits():
     normal, limit = separating_plane(good, np.array([[2.0, 0], [2, 1]]))
     assert [*normal, limit] == pytest.approx([1, 0, 1], abs=1e-6)
     assert separating_plane(good, np.array([[-1.0, 0.5], [1, 0.5]])) is None
+
+
+@pytest.mark.parametrize("entry", [math.inf, math.nan, 1e9])
+def test_a_kernel_that_no_jitter_repairs_is_solved_as_independent_results(entry):
+    factor = cholesky(np.array([[4.0, entry], [entry, 4.0]]))
+    assert factor[1, 0] == 0
+    assert np.isfinite(solve_lower(factor, np.ones(2))).all()
+    assert (factor.diagonal() >= 2).all()
