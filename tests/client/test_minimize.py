@@ -83,3 +83,13 @@ def test_errors_are_raised_and_nan_is_no_success(sdk):
     result = asktell.minimize(lambda x: np.nan, [0], maxfev=3, client=sdk)
     assert not result.success
     assert np.isnan(result.fun)
+
+
+@pytest.mark.parametrize("method", ["auto", "nelder-mead", "line-search"])
+@pytest.mark.parametrize(
+    ("x0", "bounds"), [([1e-9, 1], None), ([0.1 + 0.2 - 0.3, 1], None), ([1, 1], [(-1e12, 1e12), (-1e20, 1e20)])]
+)
+def test_a_start_or_a_bound_of_misleading_size_does_not_end_the_search(method, x0, bounds):
+    result = asktell.minimize(lambda x: (x[0] - 2) ** 2 + (x[1] + 1) ** 2, x0, method=method, bounds=bounds, tol=1e-4)
+    assert result.success
+    assert result.fun < 1e-5

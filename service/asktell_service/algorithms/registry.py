@@ -26,6 +26,7 @@ from asktell_service.fields import parse
 from asktell_service.search.algorithm import Algorithm
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import Driver, problem_of
+from asktell_service.search.rescaling import with_rescaling
 
 _ALL: list[type[Algorithm[Any]]] = [
     Auto,
@@ -61,4 +62,4 @@ def driver_for(definition: Definition) -> Driver:
         raise invalid("algorithm", f"{name} {objection}. These suit the study: {suitable}.")
     options = parse(algorithm.options_type, definition.options, within="options")
     algorithm(problem, options).check_options()
-    return Driver(problem, algorithm, options, surrogate.recommend)
+    return with_rescaling(Driver(problem, algorithm, options, surrogate.recommend), definition)

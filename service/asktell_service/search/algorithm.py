@@ -100,6 +100,8 @@ class Algorithm(ABC, Generic[OptionsT]):
     options_type: ClassVar[type[Options]] = Options
     # Raise it when the state's form changes, and teach `upgrade` the old form.
     state_version: ClassVar[int] = 1
+    # False for a method that divides or samples the whole range, and so has no use for a first step.
+    takes_steps: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, options: OptionsT) -> None:
         self.problem = problem

@@ -4,7 +4,15 @@ import math
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from asktell_service import limits
 from asktell_service.errors import quoted, suggestion
@@ -104,9 +112,9 @@ class Parameter(Model):
         number = as_finite(value)
         if self.log and number < 1 / limits.MAGNITUDE:
             raise ValueError(f"{quoted(value)} is too small: a log parameter must stay above zero.")
-        for choice in self.choices or ():
-            if math.isclose(number, float(choice), rel_tol=1e-14):
-                return choice
+        nearest = min(self.choices or [math.inf], key=lambda choice: abs(float(choice) - number))
+        if math.isclose(number, float(nearest), rel_tol=1e-14):
+            return nearest
         return int(number) if self.type == "int" and number.is_integer() and abs(number) < 2**63 else number
 
     @staticmethod
@@ -119,6 +127,18 @@ class Parameter(Model):
         if len(alike) != 1:
             raise ValueError(f"{quoted(value)} is not one of the choices. {suggestion(text, choices)}")
         return alike[0]
+
+    @field_validator("choices", "low", "high", "start", "step", mode="before")
+    @classmethod
+    def _exact(cls, given: Any, info: ValidationInfo) -> Any:
+        """A whole number that would be rounded is refused where it names a setting, or another would be asked."""
+        if info.field_name == "choices" or info.data.get("type") == "int":
+            for number in map(unbox, as_list(given) if info.field_name == "choices" and given is not None else [given]):
+                if isinstance(number, int) and limits.WHOLE_NUMBER < abs(number) != abs(as_finite(number)):
+                    raise ValueError(
+                        f"{number} has too many digits to be kept exactly. Stay within ±2^53, or list strings."
+                    )
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -76,6 +76,7 @@ class History:
         self._gradients: dict[int, Vector] = {}
         self._asked: dict[int, Vector] = {}
         self._index = PointIndex(space)
+        self.results: list[Measurement] = []  # kept only if the space is provisional
         self.metrics: dict[int, Mapping[str, float]] = {}
         self.best_row: int | None = None  # by rank, among the rows that are inside and did not fail
         self._best_rank = (math.inf, math.inf)
@@ -176,6 +177,8 @@ class History:
         if not results:
             return
         first, space = len(self), self._space
+        if space.provisional:
+            self.results += results
         points, held = space.to_scaled([result.settings for result in results])
         values, constraints, violations = self.objectives.scores(results)
         inside, numbers = space.contains(points), range(first, first + len(results))

@@ -43,6 +43,7 @@ class Direct(Sequential[DirectOptions, Boxes]):
     poor_for = "Many parameters, noise, optima on a bound, and the last digits: finish with a local method."
     activity = "Dividing the most promising boxes."
     options_type = DirectOptions
+    takes_steps = False
     state_type = Boxes
 
     @classmethod

@@ -39,6 +39,7 @@ class LatinHypercube(Algorithm[LatinHypercubeOptions]):
     suits = "A first survey, or data for a model of your own. Any space, and all points can be measured at once."
     poor_for = "Finding an optimum precisely: it learns nothing from the results."
     options_type = LatinHypercubeOptions
+    takes_steps = False
 
     def check_options(self) -> None:
         if self.options.samples and self.options.samples > self._largest():

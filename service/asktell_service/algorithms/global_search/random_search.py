@@ -19,6 +19,7 @@ class RandomSearch(Algorithm[BarrierOptions]):
     suits = "A baseline, or unbiased data for a model of your own. Any space, any number of workers."
     poor_for = "Finding an optimum: it learns nothing from the results."
     options_type = BarrierOptions
+    takes_steps = False
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         draws = load(Draws, state or {})

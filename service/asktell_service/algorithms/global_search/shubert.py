@@ -82,6 +82,7 @@ class Shubert(Algorithm[ShubertOptions]):
     suits = "The global optimum of one bounded parameter, with a proof when you know how steep the response can be."
     poor_for = "Noise, and the last digits of a smooth optimum, near which it measures ever more densely."
     options_type = ShubertOptions
+    takes_steps = False
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:

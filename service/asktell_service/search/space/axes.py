@@ -12,6 +12,7 @@ from asktell_service import limits
 from asktell_service.search.arrays import Vector
 from asktell_service.search.definition import Parameter, Value
 
+# The default first steps, which docs/protocol.md promises. They are conventions, and stored states depend on them.
 SHARE_OF_RANGE = 0.25
 SHARE_OF_START = 0.25
 SCALE_AT_ZERO = 0.25
@@ -28,7 +29,7 @@ class Axis(ABC):
     levels: float  # how many values it can take; infinite when continuous
     discrete: bool
     scale: float = 1.0
-    offset: float = 0.0  # the user's zero lies this many first steps below the coordinate's zero
+    offset: float = 0.0  # the size, in first steps, of the numbers whose rounding error enters the coordinate
 
     @abstractmethod
     def to_scaled(self, values: Sequence[Value]) -> Vector: ...
@@ -121,7 +122,8 @@ class RangeAxis(Axis):
             self._lay_grid(self.step, start)
         self.origin = self._centre() if start is None else start
         self.scale = self._first_step(parameter.scale)
-        self.offset = 1 / self.scale if self.log else self.origin / self.scale
+        # Whole numbers are exact, so their distance from zero brings no rounding error.
+        self.offset = (1 if self.log else 0 if self.whole else self.origin) / self.scale
         with np.errstate(divide="ignore"):
             self.lower, self.upper = self._scaled(np.array([max(self.low, 0) if self.log else self.low, self.high]))
 

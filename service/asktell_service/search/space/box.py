@@ -23,6 +23,15 @@ class Box(Domain):
         self._floor = np.where(np.isfinite(self.lower), self.lower - self.tolerance(self.box_lower), -far)
         self._ceiling = np.where(np.isfinite(self.upper), self.upper + self.tolerance(self.box_upper), far)
 
+    def keep_within(self, parameters: Sequence[Parameter]) -> None:
+        """Also obey the bounds of these parameters, which are too far away to be of use for lengths or sampling."""
+        for index, (axis, free) in enumerate(zip(self.axes, self.free_parameters, strict=True)):
+            bounded = parameters[self.parameters.index(free)]
+            if free.low is None and bounded.low is not None:
+                self._lowest[index] = self._floor[index] = axis.to_scaled([bounded.low])[0]
+            if free.high is None and bounded.high is not None:
+                self._highest[index] = self._ceiling[index] = axis.to_scaled([bounded.high])[0]
+
     def contains(self, points: Matrix) -> Mask:
         return np.logical_and.reduce((points >= self._floor) & (points <= self._ceiling), axis=-1)
 

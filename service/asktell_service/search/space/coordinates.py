@@ -19,6 +19,9 @@ class Space:
     Every array attribute has shape (n,). An unordered coordinate is the index of its choice.
     """
 
+    # Whether the first steps are yet to be measured, so that results must be kept to be scaled again.
+    provisional = False
+
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.parameters = list(parameters)
         self._all_axes = [axis_for(parameter) for parameter in parameters]
@@ -35,8 +38,9 @@ class Space:
         # The first step in the user's units (or their logarithm), and whether the user chose it.
         self.scale: Vector = np.array([axis.scale for axis in axes], float)
         self.scale_given: Mask = np.array([parameter.scale is not None for parameter in free], bool)
-        self.offset: Vector = np.array([axis.offset for axis in axes], float)
-        self.least_tolerance: Vector = SAME_ABSOLUTE + SAME_RELATIVE * np.abs(self.offset)
+        self.least_tolerance: Vector = SAME_ABSOLUTE + SAME_RELATIVE * np.abs([axis.offset for axis in axes])
+        # However large the numbers are, neighbouring steps are different points.
+        self._most_tolerance: Vector = np.array([axis.resolution(0.0) / 4 or np.inf for axis in axes], float)
         # When every parameter is a plain range, one expression converts a point, several times faster.
         plain = [axis for axis in axes if isinstance(axis, RangeAxis) and not axis.log and not axis.step]
         ends = [(axis.origin, axis.low, axis.high, axis.lower, axis.upper) for axis in plain]
@@ -69,7 +73,7 @@ class Space:
 
     def tolerance(self, points: Matrix) -> Matrix:
         """How far a coordinate may move by rounding error alone."""
-        return self.least_tolerance + SAME_RELATIVE * np.abs(points)
+        return np.minimum(self.least_tolerance + SAME_RELATIVE * np.abs(points), self._most_tolerance)
 
     def is_among(self, point: Vector, others: Matrix) -> bool:
         return bool(len(others) and (np.abs(others - point) <= self.tolerance(point)).all(axis=1).any())
