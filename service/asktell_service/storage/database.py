@@ -3,11 +3,10 @@
 import logging
 import random
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from sqlalchemy import URL, exc, make_url
 
@@ -20,7 +19,6 @@ logger = logging.getLogger(__name__)
 
 # The threads that do the work of studies, each with a connection while it is busy.
 CONNECTIONS = 16
-IDLE_SECONDS = 60
 
 Result = TypeVar("Result")
 
@@ -36,49 +34,49 @@ class Database:
         self.is_sqlite = isinstance(self.backend, Sqlite)
         self.label, self.engine = self.backend.label, self.backend.engine
         self._error = self.engine.dialect.loaded_dbapi.Error
-        # A plain stack: SQLAlchemy's pool costs more than most of our queries.
-        self._idle: deque[tuple[Any, float]] = deque()
-        self._complained_at = -1.0
+        self._logged_at = -1.0
         if upgrade:
-            with self.explaining():
-                migrate(self.engine)
+            try:
+                with self.explaining():
+                    migrate(self.engine)
+            except UnusableDatabase:
+                self.close()
+                raise
 
     def close(self) -> None:
-        with suppress(IndexError):
-            while True:
-                self._idle.pop()[0].close()
+        self.engine.dispose()
 
     @contextmanager
     def read(self) -> Iterator[Session]:
         """Each statement sees what was committed before it began. No lock is held."""
-        connection = None
+        pooled = None
         try:
-            connection = self._take()
-            yield self.backend.session(connection)
+            pooled = self.engine.raw_connection()
+            yield Session(pooled.driver_connection, self.backend.dialect)
         except self._error as error:
             if (refusal := self.backend.refusal(error)) is None:
                 raise
-            if connection is not None:
-                self.backend.after_failure(connection, error)
+            if pooled is not None:
+                self.backend.after_failure(pooled, error)
             if not isinstance(refusal, Contended):
-                self._complain(error)
+                self._log_failure(error)
             raise refusal from error
         finally:
-            if connection is not None:
-                self._give_back(connection)
+            if pooled is not None:
+                pooled.close()
 
     @contextmanager
     def write(self, study: str | None = None) -> Iterator[Session]:
         """One transaction: on disk when the block ends, undone if it raises."""
         with self.backend.turn_to_write(study), self.read() as session:
-            session.begin()
             try:
+                self.backend.begin(session.connection)
                 yield session
-                session.commit()
+                session.connection.execute("COMMIT")
             except BaseException:
-                # The database may have rolled back already, or be gone.
+                # The database may be gone.
                 with suppress(self._error):
-                    session.connection.execute("ROLLBACK")
+                    session.connection.rollback()
                 raise
 
     def retrying(self, work: Callable[[], Result]) -> Result:
@@ -103,29 +101,10 @@ class Database:
             cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
             raise UnusableDatabase(f"Cannot use the database {self.label}: {cause}. {self.backend.remedy}") from None
 
-    def _take(self) -> Any:
-        while True:
-            try:
-                connection, since = self._idle.pop()
-            except IndexError:
-                return self.backend.connect()
-            if self.backend.is_usable(connection, time.monotonic() - since):
-                return connection
-            connection.close()
-
-    def _give_back(self, connection: Any) -> None:
-        now = time.monotonic()
-        self._idle.append((connection, now))
-        try:
-            if now - self._idle[0][1] > IDLE_SECONDS:
-                self._idle.popleft()[0].close()
-        except IndexError:
-            pass  # Another thread has emptied the stack.
-
-    def _complain(self, error: Exception) -> None:
+    def _log_failure(self, error: Exception) -> None:
         """Once a second, since an outage fails every request alike."""
-        if (now := time.monotonic()) > self._complained_at + 1:
-            self._complained_at = now
+        if (now := time.monotonic()) > self._logged_at + 1:
+            self._logged_at = now
             logger.warning("The database failed: %s", " ".join(str(error).split()))
 
 
@@ -149,11 +128,11 @@ def url_of(location: str) -> URL:
 
 def _backend(url: URL) -> Backend:
     if url.get_backend_name() == "sqlite":
-        return Sqlite(url)
+        return Sqlite(url, CONNECTIONS)
     # Importing the driver takes a tenth of a second, which a server on SQLite is spared.
     from asktell_service.storage.backends.postgresql import Postgresql
 
-    return Postgresql(url, _without_secrets(url))
+    return Postgresql(url, CONNECTIONS, _without_secrets(url))
 
 
 def _without_secrets(url: URL) -> str:

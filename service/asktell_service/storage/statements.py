@@ -3,9 +3,9 @@
 SQLAlchemy's execution layer costs several times what SQLite needs for these small statements.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from typing import Any
 
 from sqlalchemy import ClauseElement, Dialect, bindparam
 
@@ -19,55 +19,39 @@ def placeholders(names: Iterable[str]) -> dict[str, Any]:
     return {name: bindparam(name, None) for name in names}
 
 
-class Compiled(NamedTuple):
-    sql: str
-    names: Sequence[str]  # of the values, in the order of the placeholders
-    constants: Values  # the values that the statement itself binds
-
-    def arguments(self, values: Values) -> list[Any]:
-        return list(map(({**self.constants, **values} if self.constants else values).__getitem__, self.names))
-
-
 class Statement:
     def __init__(self, clause: ClauseElement) -> None:
         self._clause = clause
-        self._compiled: dict[Dialect, Compiled] = {}
+        self._compiled: dict[str, tuple[str, Values]] = {}
 
-    def compiled(self, dialect: Dialect) -> Compiled:
-        if dialect not in self._compiled:
-            compiled: Any = self._clause.compile(dialect=dialect)
-            constants = {name: value for name, value in compiled.params.items() if value is not None}
-            self._compiled[dialect] = Compiled(str(compiled), compiled.positiontup, constants)
-        return self._compiled[dialect]
+    def compiled(self, dialect: Dialect) -> tuple[str, Values]:
+        """The SQL, and the constants that the statement itself binds."""
+        if dialect.name not in self._compiled:
+            compiled = self._clause.compile(dialect=dialect)
+            constants = {name: value for name, value in (compiled.params or {}).items() if value is not None}
+            self._compiled[dialect.name] = str(compiled), constants
+        return self._compiled[dialect.name]
 
 
-class Session(ABC):
-    """One connection, for the length of a `with database.read()` or `with database.write()`."""
+class Session:
+    """A connection of sqlite3 or psycopg, for the length of a `with database.read()` or `with database.write()`."""
 
-    dialect: ClassVar[Dialect]  # with placeholders by position
+    def __init__(self, connection: Any, dialect: Dialect) -> None:
+        self.connection, self.dialect = connection, dialect
 
-    def __init__(self, connection: Any) -> None:
-        self.connection = connection
+    def run(self, statement: Statement, values: Values) -> Any:
+        """Returns the driver's cursor."""
+        sql, constants = statement.compiled(self.dialect)
+        return self.connection.execute(sql, {**constants, **values})
 
-    @abstractmethod
-    def begin(self) -> None: ...
-
-    @abstractmethod
-    def commit(self) -> None: ...
-
-    @abstractmethod
-    def run_many(self, statement: Statement, rows: Iterable[Values]) -> None:
-        """Write. In a transaction, a failure may come to light as late as the commit."""
-
-    @abstractmethod
-    def all(self, statement: Statement, **values: Any) -> list[Row]: ...
-
-    @abstractmethod
-    def chunks(self, statement: Statement, **values: Any) -> Iterator[list[Row]]: ...
-
-    def run(self, statement: Statement, values: Values) -> None:
-        self.run_many(statement, [values])
+    def all(self, statement: Statement, **values: Any) -> list[Row]:
+        return self.run(statement, values).fetchall()
 
     def first(self, statement: Statement, **values: Any) -> Row | None:
         rows = self.all(statement, **values)
         return rows[0] if rows else None
+
+    def chunks(self, statement: Statement, **values: Any) -> Iterator[list[Row]]:
+        with closing(self.run(statement, values)) as cursor:
+            while rows := cursor.fetchmany(CHUNK_ROWS):
+                yield rows

@@ -9,7 +9,7 @@ from asktell_service.search.definition import Definition
 from asktell_service.search.measurement import Measurement
 from asktell_service.search.objectives import Objectives
 from asktell_service.storage.queries import log_rows, study_rows, trial_rows
-from asktell_service.storage.queries.mappers import EVENT, STUDY, TRIAL, Fields
+from asktell_service.storage.queries.mappers import EVENT, STUDY, TRIAL
 from asktell_service.storage.records import Event, Source, Study, Trial, TrialState
 from asktell_service.storage.statements import Session
 
@@ -20,14 +20,14 @@ class Change:
     def __init__(self, session: Session, study: Study, definition: Definition, now: float, author: str | None) -> None:
         self.session, self.study, self.definition = session, study, definition
         self.now, self.author = now, author
-        self._study_as_read = vars(study).copy()
+        self._revision_as_read = study.revision
         self._touched = False
         self._restarted = False
         self._objectives = Objectives(definition)
         self._best_was_edited = False
         self._read: dict[int, Trial] = {}
         self._new: dict[int, Trial] = {}
-        self._edited: dict[int, tuple[Fields, Trial]] = {}
+        self._edited: dict[int, Trial] = {}
         self._events: list[Event] = []
 
     def touch(self) -> None:
@@ -38,7 +38,7 @@ class Change:
             self.study.updated_at = self.now
 
     def has_written(self, trial: Trial) -> bool:
-        return trial.revision > self._study_as_read["revision"]
+        return trial.revision > self._revision_as_read
 
     def prefetch(self, ids: Sequence[int]) -> None:
         missing = [number for number in ids if number not in self._read and number not in self._new]
@@ -139,12 +139,11 @@ class Change:
     def finish(self) -> None:
         self.flush()
         if self._touched:
-            STUDY.save(self.session, [(self._study_as_read, self.study)])
+            STUDY.save(self.session, [self.study])
 
     def _note_edit(self, trial: Trial) -> None:
-        if trial.id not in self._new and trial.id not in self._edited:
-            self._read[trial.id] = trial
-            self._edited[trial.id] = vars(trial).copy(), trial
+        if trial.id not in self._new:
+            self._read[trial.id] = self._edited[trial.id] = trial
 
     def _count(self, trial: Trial, step: int) -> None:
         vars(self.study)["shared" if trial.source == "cache" else trial.state] += step

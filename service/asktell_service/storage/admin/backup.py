@@ -10,7 +10,7 @@ from sqlalchemy import insert, select
 from sqlalchemy.dialects import sqlite
 
 from asktell_service.errors import CannotStart
-from asktell_service.storage.admin.move import lift_fence, take_time
+from asktell_service.storage.admin.move import allow_long_transaction, lift_fence
 from asktell_service.storage.backends.sqlite import Sqlite
 from asktell_service.storage.database import Database
 from asktell_service.storage.schema import metadata
@@ -64,7 +64,7 @@ def _copy_pages(database: Database, copy: sqlite3.Connection) -> None:
 def _copy_rows(database: Database, copy: sqlite3.Connection) -> None:
     with database.explaining(), closing(database.backend.connect()) as source:
         source.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-        take_time(source)
+        allow_long_transaction(source)
         copy.execute("BEGIN")
         for table in metadata.sorted_tables:
             with source.cursor("backup") as rows:

@@ -19,6 +19,7 @@ from asktell_service.storage.database import Database
 from asktell_service.storage.queries import study_rows
 from asktell_service.storage.records import to_json
 from asktell_service.storage.schema import metadata, studies, tokens
+from asktell_service.storage.statements import Session
 
 _TRIGGERS = {
     f"moved_{table}_{action.lower()}": f"BEFORE {action} ON {table}"
@@ -39,8 +40,8 @@ def move(source: Database, target: Database) -> Moved:
         try:
             with closing(target.backend.connect()) as new:
                 new.execute("BEGIN")
-                take_time(new)
-                study_rows.lock_creation(target.backend.session(new))
+                allow_long_transaction(new)
+                study_rows.lock_creation(Session(new, target.backend.dialect))
                 old.execute("BEGIN IMMEDIATE")
                 moved = _copy(old, new)
                 _fence(old)
@@ -54,7 +55,7 @@ def move(source: Database, target: Database) -> Moved:
     return moved
 
 
-def take_time(connection: Any) -> None:
+def allow_long_transaction(connection: Any) -> None:
     """For a long transaction on PostgreSQL. Under another name, servers do not take it for a frozen one."""
     connection.execute(
         "SET LOCAL application_name = 'asktell copy'; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0"

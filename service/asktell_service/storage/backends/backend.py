@@ -1,14 +1,12 @@
 """What `Database` needs to know of each kind of database."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
-from sqlalchemy import URL, NullPool, create_engine
+from sqlalchemy import URL, Dialect, PoolProxiedConnection, create_engine
 
 from asktell_service.errors import DiskFull, Unavailable
-from asktell_service.storage.statements import Session
 
 # How long a request waits for another's write before it is told to come again.
 BUSY_SECONDS = 30
@@ -20,14 +18,21 @@ class Contended(Unavailable):
 
 class Backend(ABC):
     label: str  # for people: it holds no password
-    session: Callable[[Any], Session]  # from a connection
+    dialect: Dialect  # with placeholders by name
     quick_jobs: int  # how many short requests gain from running side by side
     remedy: str  # for a database that cannot be opened
 
-    def __init__(self, url: URL) -> None:
-        self.url = url
-        # For migrations. Transactions are begun and ended by hand.
-        self.engine = create_engine(url, creator=self.connect, poolclass=NullPool, isolation_level="AUTOCOMMIT")
+    def __init__(self, url: URL, pool_size: int, pre_ping: bool) -> None:
+        # Transactions are begun and ended by hand. The pool never makes a thread wait: it opens one more connection.
+        self.engine = create_engine(
+            url,
+            creator=self.connect,
+            isolation_level="AUTOCOMMIT",
+            pool_size=pool_size,
+            max_overflow=-1,
+            pool_use_lifo=True,
+            pool_pre_ping=pre_ping,
+        )
 
     @abstractmethod
     def connect(self) -> Any:
@@ -38,16 +43,16 @@ class Backend(ABC):
         """What a thread holds from before its transaction until after it."""
 
     @abstractmethod
-    def is_usable(self, connection: Any, idle_seconds: float) -> bool:
-        """Whether a connection that lay idle can take a request."""
+    def begin(self, connection: Any) -> None:
+        """Begin a transaction that writes."""
 
     @abstractmethod
     def refusal(self, error: Exception) -> Unavailable | None:
         """What a driver's error means to the caller. None if the fault is ours."""
 
     @abstractmethod
-    def after_failure(self, connection: Any, error: Exception) -> None:
-        """Close the connection if it is no good now."""
+    def after_failure(self, pooled: PoolProxiedConnection, error: Exception) -> None:
+        """Invalidate the connection if it cannot be used again."""
 
 
 def disk_full() -> DiskFull:

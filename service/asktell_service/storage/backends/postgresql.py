@@ -5,18 +5,18 @@ from contextlib import nullcontext, suppress
 from typing import Any
 
 import psycopg
-from sqlalchemy import URL
+from sqlalchemy import URL, PoolProxiedConnection
+from sqlalchemy.dialects import postgresql
 
 from asktell_service.errors import Unavailable
 from asktell_service.storage.backends.backend import Backend, Contended, away, disk_full
-from asktell_service.storage.backends.pipeline import Connection, PipelinedSession, is_ready
 
 logger = logging.getLogger(__name__)
 
+Connection = psycopg.Connection[Any]
+
 # A server that is silent this long in the middle of a write loses its connection to one that waits for its lock.
 FROZEN_SECONDS = 10
-# A connection that lay idle this long is tried first: a host that restarts sends no word of it.
-TRUSTED_SECONDS = 2
 
 # The URL overrides these. Together they notice a dead network in about 20 s.
 _CONNECTION = {
@@ -27,7 +27,7 @@ _CONNECTION = {
     "keepalives_count": 3,
     "tcp_user_timeout": 20_000,
 }
-# If psycopg prepared statements, it would drop ours with its own at each ROLLBACK.
+# Nothing is prepared: a plan made while a table was small may scan all of it, and is kept until the next ANALYZE.
 _FIXED = {"client_encoding": "utf8", "context": None, "prepare_threshold": None}
 _SESSION = """
     SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false);
@@ -37,7 +37,7 @@ _SESSION = """
     SET idle_in_transaction_session_timeout = '60s';
     SET tcp_keepalives_idle = 30
 """
-# idle_in_transaction_session_timeout is not enough: it does not run while a batch of rows is half sent.
+# idle_in_transaction_session_timeout is not enough: it does not run while a statement is half sent.
 _END_FROZEN = f"""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE datname = current_database() AND usename = current_user
@@ -55,34 +55,26 @@ _OUTAGES = (
 
 
 class Postgresql(Backend):
-    session = PipelinedSession
+    dialect = postgresql.psycopg.dialect(paramstyle="pyformat")  # type: ignore[no-untyped-call]
     quick_jobs = 4
     remedy = "Check the URL, and that PostgreSQL is running."
 
-    def __init__(self, url: URL, label: str) -> None:
-        super().__init__(url)
+    def __init__(self, url: URL, pool_size: int, label: str) -> None:
+        super().__init__(url, pool_size, pre_ping=True)
         self.label = label
         _, given = self.engine.dialect.create_connect_args(url)
         self._settings: dict[str, Any] = {**_CONNECTION, **given, **_FIXED}
 
     def connect(self) -> Connection:
-        connection = Connection.connect(autocommit=True, **self._settings)
+        connection = psycopg.connect(autocommit=True, **self._settings)
         connection.execute(_SESSION)
         return connection
 
     def turn_to_write(self, study: str | None) -> nullcontext[None]:
         return nullcontext()
 
-    def is_usable(self, connection: Connection, idle_seconds: float) -> bool:
-        if connection.closed or connection.pgconn.transaction_status != psycopg.pq.TransactionStatus.IDLE:
-            return False
-        # Asked nothing, the database speaks only to say goodbye.
-        if idle_seconds > TRUSTED_SECONDS or is_ready(connection.pgconn.socket, wait=False):
-            try:
-                connection.execute("")
-            except psycopg.Error:
-                return False
-        return True
+    def begin(self, connection: Connection) -> None:
+        connection.execute("BEGIN")
 
     def refusal(self, error: Exception) -> Unavailable | None:
         if isinstance(error, _CONFLICTS):
@@ -91,10 +83,12 @@ class Postgresql(Backend):
             return disk_full()
         return away() if isinstance(error, _OUTAGES) else None
 
-    def after_failure(self, connection: Connection, error: Exception) -> None:
+    def after_failure(self, pooled: PoolProxiedConnection, error: Exception) -> None:
         if isinstance(error, psycopg.errors.LockNotAvailable):
             with suppress(psycopg.Error):
-                if connection.execute(_END_FROZEN).fetchall():
+                cursor = pooled.cursor()
+                cursor.execute(_END_FROZEN)
+                if cursor.fetchall():
                     logger.warning("Ended the transaction of a server that was silent for %d s.", FROZEN_SECONDS)
         elif not isinstance(error, _CONFLICTS):
-            connection.close()
+            pooled.invalidate()

@@ -3,17 +3,15 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from sqlalchemy import URL
+from sqlalchemy import URL, PoolProxiedConnection
 from sqlalchemy.dialects import sqlite
 
 from asktell_service.errors import Unavailable
 from asktell_service.storage.backends.backend import BUSY_SECONDS, Backend, away, disk_full, moved
-from asktell_service.storage.statements import CHUNK_ROWS, Row, Session, Statement, Values
 
 # What the triggers of a moved file raise.
 MOVED_MESSAGE = "asktell move has taken the studies to another database"
@@ -21,40 +19,13 @@ MOVED_MESSAGE = "asktell move has taken the studies to another database"
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 
 
-class SqliteSession(Session):
-    dialect = sqlite.dialect(paramstyle="qmark")
-    connection: sqlite3.Connection
-
-    def begin(self) -> None:
-        self.connection.execute("BEGIN IMMEDIATE")
-
-    def commit(self) -> None:
-        self.connection.execute("COMMIT")
-
-    def run_many(self, statement: Statement, rows: Iterable[Values]) -> None:
-        compiled = statement.compiled(self.dialect)
-        self.connection.executemany(compiled.sql, map(compiled.arguments, rows))
-
-    def all(self, statement: Statement, **values: Any) -> list[Row]:
-        return self._query(statement, values).fetchall()
-
-    def chunks(self, statement: Statement, **values: Any) -> Iterator[list[Row]]:
-        with closing(self._query(statement, values)) as cursor:
-            while rows := cursor.fetchmany(CHUNK_ROWS):
-                yield rows
-
-    def _query(self, statement: Statement, values: Values) -> sqlite3.Cursor:
-        compiled = statement.compiled(self.dialect)
-        return self.connection.execute(compiled.sql, compiled.arguments(values))
-
-
 class Sqlite(Backend):
-    session = SqliteSession
+    dialect = sqlite.dialect(paramstyle="named")
     quick_jobs = 1
     remedy = "Name an asktell file, or a new one, in a folder that exists, is writable and has room."
 
-    def __init__(self, url: URL) -> None:
-        super().__init__(url)
+    def __init__(self, url: URL, pool_size: int) -> None:
+        super().__init__(url, pool_size, pre_ping=False)
         self.path = Path(url.database or "")
         self.label = str(self.path)
         # SQLite makes a second writer sleep and poll; queueing on a lock wakes it at once.
@@ -76,8 +47,8 @@ class Sqlite(Backend):
         with self._queues[hash(study) % len(self._queues)], self._writer:
             yield
 
-    def is_usable(self, connection: sqlite3.Connection, idle_seconds: float) -> bool:
-        return not connection.in_transaction
+    def begin(self, connection: sqlite3.Connection) -> None:
+        connection.execute("BEGIN IMMEDIATE")
 
     def refusal(self, error: Exception) -> Unavailable | None:
         if str(error) == MOVED_MESSAGE:
@@ -86,7 +57,7 @@ class Sqlite(Backend):
             return disk_full()
         return away() if isinstance(error, sqlite3.OperationalError) else None
 
-    def after_failure(self, connection: sqlite3.Connection, error: Exception) -> None:
+    def after_failure(self, pooled: PoolProxiedConnection, error: Exception) -> None:
         """It stays open: on a full disk it can still read, where a new one might not open."""
 
 

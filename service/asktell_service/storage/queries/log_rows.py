@@ -3,13 +3,14 @@
 from typing import Any
 
 import orjson
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import bindparam, select
 
 from asktell_service.storage.queries.among import Among
+from asktell_service.storage.queries.bulk import Writer
 from asktell_service.storage.queries.mappers import EVENT
 from asktell_service.storage.records import Event, to_json
 from asktell_service.storage.schema import events, receipts
-from asktell_service.storage.statements import Session, Statement, placeholders
+from asktell_service.storage.statements import Session, Statement
 
 _EVENTS = Statement(
     select(*EVENT.columns)
@@ -17,10 +18,10 @@ _EVENTS = Statement(
     .order_by(events.c.id)
     .limit(bindparam("limit"))
 )
-_this_receipt = (receipts.c.study_id == bindparam("study_id"), receipts.c.key == bindparam("key"))
-_RECEIPTS = Among(select(receipts.c.key, receipts.c.answer).where(_this_receipt[0]), receipts.c.key)
-_ADD_RECEIPT = Statement(insert(receipts).values(placeholders(receipts.c.keys())))
-_REPLACE_RECEIPT = Statement(update(receipts).where(*_this_receipt).values(placeholders(["answer"])))
+_RECEIPTS = Among(
+    select(receipts.c.key, receipts.c.answer).where(receipts.c.study_id == bindparam("study_id")), receipts.c.key
+)
+_WRITER = Writer(receipts)
 
 
 def event_page(session: Session, study_id: int, after: int, limit: int) -> list[Event]:
@@ -34,9 +35,8 @@ def receipts_of(session: Session, study_id: int, keys: list[str]) -> dict[str, A
 
 def add_receipts(session: Session, study_id: int, answers: dict[str, Any]) -> None:
     rows = [{"study_id": study_id, "key": key, "answer": to_json(answer)} for key, answer in answers.items()]
-    if rows:
-        session.run_many(_ADD_RECEIPT, rows)
+    _WRITER.insert(session, rows)
 
 
 def replace_receipt(session: Session, study_id: int, key: str, answer: Any) -> None:
-    session.run(_REPLACE_RECEIPT, {"study_id": study_id, "key": key, "answer": to_json(answer)})
+    _WRITER.update(session, [{"study_id": study_id, "key": key, "answer": to_json(answer)}])

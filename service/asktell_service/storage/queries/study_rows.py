@@ -70,7 +70,7 @@ def revisions(session: Session, names: list[str]) -> dict[str, int]:
 
 def add(session: Session, study: Study) -> None:
     """Store a new study, and set its id."""
-    ((study.id,),) = session.all(_INSERT, **STUDY.to_row(study, STUDY.names))
+    ((study.id,),) = session.all(_INSERT, **STUDY.to_row(study))
     session.run(_ADD_STATE, {"study_id": study.id, "version": 0, "body": "null"})
 
 

@@ -1,21 +1,18 @@
-"""Statements sent to PostgreSQL together behave as if each had been sent alone."""
+"""Values are stored exactly, transactions are whole, and lookups stay lookups."""
 
 import io
 from contextlib import closing
-from itertools import cycle
+from itertools import count, cycle
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from sqlalchemy import func, select
 
 import asktell
-from asktell_service.storage.backends import pipeline
 from asktell_service.storage.database import Database
 from asktell_service.storage.queries import bulk, token_rows, trial_rows
 from asktell_service.storage.queries.token_rows import Token
-from asktell_service.storage.statements import Statement
 from tests.support.postgres import set_default
 
 
@@ -50,14 +47,13 @@ def test_any_text_and_number_comes_back_as_it_went(store, text, number):
     assert repr(stored(store)) == repr([token(1, study=text, revoked_at=number)])
 
 
-@pytest.mark.parametrize("before", [1, pipeline.UNSENT_BYTES // 20])
 @pytest.mark.parametrize(
     ("flaw", "error"),
     [({"digest": "digest-0"}, psycopg.errors.UniqueViolation), ({"study": "a\0b"}, psycopg.DataError)],
 )
-def test_one_refused_row_undoes_all_and_the_connection_goes_on(store, before, flaw, error):
+def test_one_refused_row_undoes_all_and_the_connection_goes_on(store, flaw, error):
     with pytest.raises(error):
-        save(store, *map(token, range(before)), token(-1, **flaw), token(-2))
+        save(store, token(0), token(-1, **flaw), token(-2))
     assert stored(store) == []
     save(store, token(7))
     assert stored(store) == [token(7)]
@@ -77,12 +73,12 @@ def test_more_than_the_sockets_hold(store):
     assert stored(store) == tokens
 
 
-@pytest.mark.parametrize("count", [bulk.FEWEST_ROWS - 1, bulk.FEWEST_ROWS, bulk.MOST_ROWS + 1])
-def test_a_batch_is_stored_exactly_and_in_its_own_study_alone(api, count):
+@pytest.mark.parametrize("size", [1, 7, bulk.MOST_ROWS + 1])
+def test_a_batch_is_stored_exactly_and_in_its_own_study_alone(api, size):
     values = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e22, 2.0**53 + 2, None]
     notes = ['"\\u0000\\', "'); --", "null", "é\n😀", "$1 %s {}", "1"]
     study, bystander = api.create(), api.create()
-    asked, untouched = study.ask(count=count)["trials"], bystander.ask(count=count)["trials"]
+    asked, untouched = study.ask(count=size)["trials"], bystander.ask(count=size)["trials"]
     results = [
         {"trial": trial["id"], "value": value, "note": note, "metrics": {'a"b': 1e-7}}
         for trial, value, note in zip(asked, cycle(values), cycle(notes), strict=False)
@@ -94,14 +90,6 @@ def test_a_batch_is_stored_exactly_and_in_its_own_study_alone(api, count):
     assert [(t["x"], t["state"]) for t in bystander.trials()] == [(t["x"], "open") for t in untouched]
 
 
-def test_rare_statements_run_without_being_kept(store, monkeypatch):
-    monkeypatch.setattr(pipeline, "MOST_PREPARED", 2)
-    with store.read() as session:
-        for length in range(1, 6):
-            assert session.all(Statement(select(func.concat(*"a" * length)))) == [("a" * length,)]
-        assert session.connection.execute("SELECT count(*) FROM pg_prepared_statements").fetchone() == (2,)
-
-
 def trials_read(session):
     """Rows and blocks. They include the connection's earlier transactions, until PostgreSQL reports those."""
     return session.connection.execute(
@@ -111,7 +99,7 @@ def trials_read(session):
 
 
 @pytest.mark.parametrize("ids", [[7], list(range(1, 5_000, 50))], ids=["one", "many"])
-def test_finding_trials_reads_no_others_before_the_table_is_analyzed(postgres, monkeypatch, ids):
+def test_finding_trials_reads_no_others_before_the_table_is_analyzed(postgres, ids):
     url = postgres.new_database()
     set_default(url, "plan_cache_mode", "force_generic_plan")
     with closing(Database(url)) as store:
@@ -121,10 +109,23 @@ def test_finding_trials_reads_no_others_before_the_table_is_analyzed(postgres, m
         with asktell.local(url) as client:
             study = client.study("grown", {"x": (0, 1)}, algorithm="random")
             study.import_file(io.BytesIO(b"x,value\n" + b"".join(b"0.%d,1\n" % row for row in range(5_000))))
-        monkeypatch.setattr(pipeline, "PLAN_SECONDS", 0)
         with store.write() as session:
             rows_before, blocks_before = trials_read(session)
             assert list(trial_rows.find(session, 1, ids)) == ids
             rows, blocks = trials_read(session)
             assert rows - rows_before == len(ids)
             assert blocks - blocks_before <= 10 * len(ids)
+
+
+def test_finding_trials_on_sqlite_costs_the_same_in_a_long_study(tmp_path):
+    path, steps = str(tmp_path / "asktell.db"), {}
+    with asktell.local(path) as client, closing(Database(path)) as store:
+        for study_id, length in [(1, 100), (2, 2_000)]:
+            study = client.study(f"of-{length}", {"x": (0, 1)}, algorithm="random")
+            study.import_file(io.BytesIO(b"x,value\n" + b"".join(b"%d,1\n" % row for row in range(length))))
+            with store.read() as session:
+                counter = count()
+                session.connection.set_progress_handler(lambda counter=counter: next(counter) < 0, 10)
+                assert list(trial_rows.find(session, study_id, range(1, 100, 2))) == list(range(1, 100, 2))
+                steps[length] = next(counter)
+    assert steps[2_000] < 1.5 * steps[100]
