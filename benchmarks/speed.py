@@ -1,8 +1,11 @@
 """Time per evaluation, throughput and memory of the server, beside Optuna on the same kind of database.
 
     python -m benchmarks.speed [one] [crowd] [batches] [long] [many]
+    python -m benchmarks.speed --quick    # only the rows that have a target, with `random`: about 2 minutes
 
 Ours is the Python client over HTTP; Optuna's RandomSampler runs in process. Both commit durably.
+The targets: 5 times Optuna's speed with ask and tell apart, and 7 times with `ask: true`; a flat cost up to
+100,000 trials; no error among 32 workers. The exit status is 1 if one is missed.
 """
 
 import argparse
@@ -13,9 +16,10 @@ import json
 import multiprocessing
 import random
 import statistics
+import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -34,8 +38,19 @@ NAMES = [f"x{index}" for index in range(5)]
 SPACE = dict.fromkeys(NAMES, (-5.0, 5.0))
 ALGORITHMS = ("random", "nelder-mead")
 WORKERS = 32
+APART_SPEEDUP = 5
+JOINED_SPEEDUP = 7
+# Trial 100,000 may cost this many times as much as trial 100.
+FLAT_RATIO = 1.3
 Step = Callable[[], object]
 _numbers = itertools.count()
+_missed: list[str] = []
+
+
+def report(line: str, target: str, is_met: bool) -> None:
+    print(f"{line} (target: {target}{'' if is_met else ', MISSED'})", flush=True)
+    if not is_met:
+        _missed.append(line)
 
 
 def rosenbrock(x: list[float]) -> float:
@@ -113,15 +128,19 @@ def on_postgresql() -> Iterator[tuple[Server, str]]:
 DATABASES = {"SQLite": on_sqlite, "PostgreSQL": on_postgresql}
 
 
-def one() -> None:
+def one(algorithms: Sequence[str] = ALGORITHMS) -> None:
     with on_sqlite() as (server, optuna_url), asktell.Client(server.url) as client:
-        steps = {"Optuna": optuna_step(optuna_url, "one")}
-        for algorithm in ALGORITHMS:
-            steps[f"{algorithm}, ask and tell apart"] = apart(new_study(client, algorithm))
-            steps[f"{algorithm}, ask: true"] = joined(new_study(client, algorithm))
+        steps, targets = {"Optuna": optuna_step(optuna_url, "one")}, {}
+        ways = [("ask and tell apart", apart, APART_SPEEDUP), ("ask: true", joined, JOINED_SPEEDUP)]
+        for algorithm, (way, make_step, target) in itertools.product(algorithms, ways):
+            steps[f"{algorithm}, {way}"] = make_step(new_study(client, algorithm))
+            targets[f"{algorithm}, {way}"] = target
         times = in_turns(steps)
-    for label, milliseconds in times.items():
-        print(f"one worker, {label}: {milliseconds:.2f} ms, {times['Optuna'] / milliseconds:.1f} times Optuna's speed")
+    print(f"one worker, Optuna: {times['Optuna']:.2f} ms")
+    for label, target in targets.items():
+        speedup = times["Optuna"] / times[label]
+        line = f"one worker, {label}: {times[label]:.2f} ms, {speedup:.1f} times Optuna's speed"
+        report(line, f"{target} times", speedup >= target)
 
 
 def _work(make_step: Callable[[], Step], gate: Any, seconds: float, counts: Any) -> None:
@@ -173,7 +192,17 @@ def crowd() -> None:
             print(f"32 workers, {kind}, Optuna: {peer:.0f}/s, {errors} errors")
             for label, studies in names.items():
                 rate, errors = crowd_rate([partial(_our_worker, server.url, name) for name in studies])
-                print(f"32 workers, {kind}, {label}: {rate:.0f}/s, {errors} errors, {rate / peer:.1f} times Optuna's")
+                line = f"32 workers, {kind}, {label}: {rate:.0f}/s, {rate / peer:.1f} times Optuna's, {errors} errors"
+                report(line, "none", errors == 0)
+
+
+def crowd_without_peer() -> None:
+    for kind, place in DATABASES.items():
+        with place() as (server, _):
+            with asktell.Client(server.url) as client:
+                name = new_study(client, "random").name
+            rate, errors = crowd_rate([partial(_our_worker, server.url, name)] * WORKERS, seconds=5)
+        report(f"32 workers, {kind}, random, one study: {rate:.0f}/s, {errors} errors", "none", errors == 0)
 
 
 def batch_step(study: asktell.Study, count: int) -> Step:
@@ -196,15 +225,16 @@ def _fill(url: str, study: asktell.Study, trials: int) -> None:
         httpx.post(f"{url}/v1/studies/{study.name}/tell", json={"results": results}, timeout=600).raise_for_status()
 
 
-def long() -> None:
-    for (kind, place), algorithm in itertools.product(DATABASES.items(), ALGORITHMS):
+def long(algorithms: Sequence[str] = ALGORITHMS) -> None:
+    for (kind, place), algorithm in itertools.product(DATABASES.items(), algorithms):
         label = f"{kind}, {algorithm}"
         with place() as (server, _), asktell.Client(server.url) as client:
             studies = {trials: new_study(client, algorithm) for trials in (100, 100_000)}
             for trials, study in studies.items():
                 _fill(server.url, study, trials)
             short, full = in_turns({str(trials): apart(study) for trials, study in studies.items()}, each=15).values()
-            print(f"{label}: {short:.2f} ms at trial 100, {full:.2f} ms at 100,000, ratio {full / short:.2f}")
+            line = f"{label}: {short:.2f} ms at trial 100, {full:.2f} ms at 100,000, ratio {full / short:.2f}"
+            report(line, f"at most {FLAT_RATIO}", full / short <= FLAT_RATIO)
             server.kill()
             server.start()
             began = time.perf_counter()
@@ -260,9 +290,16 @@ def main() -> None:
     parts = {part.__name__: part for part in (one, crowd, batches, long, many)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
+    parser.add_argument("--quick", action="store_true", help="only the rows that have a target, with `random`")
+    arguments = parser.parse_args()
+    if arguments.quick:
+        parts = {"one": partial(one, ["random"]), "crowd": crowd_without_peer, "long": partial(long, ["random"])}
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    for name in parser.parse_args().parts or parts:
+    for name in arguments.parts or parts:
         parts[name]()
+    sys.exit(1 if _missed else 0)
 
 
 if __name__ == "__main__":
