@@ -125,9 +125,9 @@ def _opened(arguments: argparse.Namespace, even_if_moved: bool = False) -> "clos
 def _serve(arguments: argparse.Namespace) -> None:
     from dataclasses import fields
 
-    from asktell_service.serve import Options, serve
+    from asktell_service.serve import ServeFlags, serve
 
-    serve(Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)}))
+    serve(ServeFlags(**{field.name: getattr(arguments, field.name) for field in fields(ServeFlags)}))
 
 
 def _create_token(arguments: argparse.Namespace) -> None:

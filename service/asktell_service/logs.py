@@ -29,4 +29,6 @@ def configure() -> None:
     handler.setFormatter(JsonLines())
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("asktell_service").setLevel(logging.INFO)
+    # It warns of each broken form, which the reply explains already.
+    logging.getLogger("python_multipart").setLevel(logging.ERROR)
     logging.captureWarnings(True)

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import gc
+import json
 import logging
 import multiprocessing
 import os
@@ -13,9 +14,10 @@ import ssl
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from types import FrameType
 from typing import Any
@@ -23,13 +25,11 @@ from typing import Any
 import uvicorn
 from fastapi import FastAPI
 from prometheus_client.multiprocess import mark_process_dead
-from uvicorn.supervisors import Multiprocess
 
-from asktell_service import logs, tokens
+from asktell_service import limits, logs, tokens
 from asktell_service.api.app import Settings, create_app
 from asktell_service.api.middleware import metrics
 from asktell_service.api.middleware.origins import is_loopback
-from asktell_service.api.packets import WholeReplies
 from asktell_service.errors import CannotStart, Unavailable
 from asktell_service.storage.database import Database
 
@@ -41,12 +41,14 @@ KEEP_ALIVE_SECONDS = 75
 # For requests in progress. Docker allows 10 s in all.
 SHUTDOWN_SECONDS = 8
 OPEN_FILES = 65_536
+# Well above the stated limit, so that a request a little over it is read and gets an explanation.
+HEAD_BUFFER_BYTES = 4 * limits.HEAD_BYTES
+# uvicorn starts its workers from an import string, so their settings travel in the environment.
+SETTINGS_VARIABLE = "ASKTELL_SERVER_SETTINGS"
 
 
 @dataclass(frozen=True)
-class Options:
-    """The flags of `asktell serve`."""
-
+class ServeFlags:
     database: str
     host: str
     port: int
@@ -59,88 +61,96 @@ class Options:
     tls_key: str | None
 
 
-def serve(options: Options) -> None:
-    _check_tls(options)
+def serve(flags: ServeFlags) -> None:
+    _check_tls(flags)
     _allow_many_connections()
-    listener = _listen(options.host, options.port)
-    with closing(Database(options.database)) as database:
+    listener = _listen(flags.host, flags.port)
+    with closing(Database(flags.database)) as database:
         has_tokens = bool(tokens.listed(database))
     address, port = listener.getsockname()[:2]
     settings = Settings(
-        options.database,
+        flags.database,
         loopback_only=is_loopback(address),
-        allowed_hosts=options.allow_host,
-        tokens_required=not (is_loopback(address) or options.open),
-        requests_per_second=options.rate_limit,
-        access_log=options.access_log,
+        allowed_hosts=flags.allow_host,
+        tokens_required=not (is_loopback(address) or flags.open),
+        requests_per_second=flags.rate_limit,
+        access_log=flags.access_log,
     )
-    host = f"[{options.host}]" if ":" in options.host else options.host
-    print(f"asktell is serving {database.label} at {'https' if options.tls_cert else 'http'}://{host}:{port}")
+    host = f"[{flags.host}]" if ":" in flags.host else flags.host
+    print(f"asktell is serving {database.label} at {'https' if flags.tls_cert else 'http'}://{host}:{port}")
     if not settings.loopback_only and not has_tokens:
         print(
             "Anyone who can reach this address can read, change and delete every study."
-            if options.open
+            if flags.open
             else "Other computers can reach this address, so requests need a token. "
             "Make the first with: asktell token create NAME --role admin"
         )
     sys.stdout.flush()
     logs.configure()
+    os.environ[SETTINGS_VARIABLE] = json.dumps(asdict(settings))
     with suppress(KeyboardInterrupt):
-        (_run_one if options.workers == 1 else _run_several)(_config(options, settings), listener)
+        (_run_one if flags.workers == 1 else _run_several)(_uvicorn_options(flags), listener)
 
 
-def _config(options: Options, settings: Settings) -> uvicorn.Config:
-    return uvicorn.Config(
-        partial(_application, settings, options.workers > 1),
-        factory=True,
-        workers=options.workers,
-        http=WholeReplies,
-        ws="none",
-        log_config=None,
-        log_level="warning",
-        access_log=False,
-        server_header=False,
-        backlog=BACKLOG,
-        timeout_keep_alive=KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=SHUTDOWN_SECONDS,
+def _uvicorn_options(flags: ServeFlags) -> dict[str, Any]:
+    return {
+        "factory": True,
+        "workers": flags.workers,
+        # httptools is faster, but buffers headers without limit.
+        "http": "h11",
+        "h11_max_incomplete_event_size": HEAD_BUFFER_BYTES,
+        "ws": "none",
+        "log_config": None,
+        "log_level": "warning",
+        "access_log": False,
+        "server_header": False,
+        "backlog": BACKLOG,
+        "timeout_keep_alive": KEEP_ALIVE_SECONDS,
+        "timeout_graceful_shutdown": SHUTDOWN_SECONDS,
         # A process cannot answer while it imports, which is slow on a busy machine.
-        timeout_worker_healthcheck=60,
-        ssl_certfile=options.tls_cert,
-        ssl_keyfile=options.tls_key,
-    )
+        "timeout_worker_healthcheck": 60,
+        "ssl_certfile": flags.tls_cert,
+        "ssl_keyfile": flags.tls_key,
+    }
 
 
-def _run_one(config: uvicorn.Config, listener: socket.socket) -> None:
-    server = uvicorn.Server(config)
-    # Having stopped, uvicorn raises the signal again. Handled, it leaves an exit code of 0.
-    signal.signal(signal.SIGTERM, server.handle_exit)
-    server.run([listener])
+def _run_one(options: dict[str, Any], listener: socket.socket) -> None:
+    # Having stopped, uvicorn raises the signal again. Treated as Ctrl-C, it leaves an exit code of 0.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    uvicorn.Server(uvicorn.Config(application, **options)).run([listener])
 
 
-def _run_several(config: uvicorn.Config, listener: socket.socket) -> None:
+def _run_several(options: dict[str, Any], listener: socket.socket) -> None:
     # In memory if possible: a write to a mapped file on a full disk kills the process.
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="asktell-metrics-", dir=memory, ignore_cleanup_errors=True) as folder:
         os.environ[metrics.FOLDER_VARIABLE] = folder
-        _Supervisor(config, sockets=[listener]).run()
+        threading.Thread(target=_report_replaced_workers, daemon=True).start()
+        # With workers, uvicorn binds the port itself.
+        host, port = listener.getsockname()[:2]
+        listener.close()
+        uvicorn.run(f"{__name__}:worker_application", host=host, port=port, **options)
 
 
-class _Supervisor(Multiprocess):
-    def keep_subprocess_alive(self) -> None:
-        before = {process.pid for process in self.processes}
-        super().keep_subprocess_alive()
-        for pid in before - {process.pid for process in self.processes}:
-            logger.warning("The server process %s died, and was replaced.", pid)
-            mark_process_dead(pid)  # type: ignore[no-untyped-call]
+def _report_replaced_workers() -> None:
+    """The requests that a dead worker had in progress would otherwise stay in the metrics."""
+    known: set[int | None] = set()
+    while True:
+        alive = {worker.pid for worker in multiprocessing.active_children()}
+        # Workers also end when the server stops, but then no new one appears.
+        if alive - known:
+            for pid in known - alive:
+                mark_process_dead(pid)  # type: ignore[no-untyped-call]
+                logger.warning("The server process %s died, and was replaced.", pid)
+            known = alive
+        time.sleep(0.5)
 
 
-def _application(settings: Settings, supervised: bool) -> FastAPI:
+def application() -> FastAPI:
     """uvicorn calls this in each server process, inside its event loop and after it has taken the signals."""
     logs.configure()
-    if supervised and (supervisor := multiprocessing.parent_process()):
-        threading.Thread(target=_stop_after, args=[supervisor], daemon=True).start()
     try:
-        app = create_app(settings)
+        app = create_app(Settings(**json.loads(os.environ[SETTINGS_VARIABLE])))
     except (CannotStart, Unavailable) as error:
         logger.error("%s", error)
         sys.exit(1)
@@ -150,14 +160,19 @@ def _application(settings: Settings, supervised: bool) -> FastAPI:
     gc.set_threshold(*gc.get_threshold()[:2], 100)
     loop = asyncio.get_running_loop()
 
-    def stop(then: Any, number: int, frame: FrameType | None) -> None:
+    def stop(previous_handler: Any, number: int, frame: FrameType | None) -> None:
         # uvicorn would wait for the waiting asks, and then cut them off.
         loop.call_soon_threadsafe(app.state.waiting_room.close)
-        then(number, frame)
+        previous_handler(number, frame)
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, partial(stop, signal.getsignal(number)))
     return app
+
+
+def worker_application() -> FastAPI:
+    threading.Thread(target=_stop_after, args=[multiprocessing.parent_process()], daemon=True).start()
+    return application()
 
 
 def _stop_after(supervisor: multiprocessing.process.BaseProcess) -> None:
@@ -178,15 +193,15 @@ def _allow_many_connections() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
-def _check_tls(options: Options) -> None:
-    if options.tls_key and not options.tls_cert:
+def _check_tls(flags: ServeFlags) -> None:
+    if flags.tls_key and not flags.tls_cert:
         raise CannotStart("--tls-key needs --tls-cert.")
-    if options.tls_cert:
+    if flags.tls_cert:
         try:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(options.tls_cert, options.tls_key, password="")
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(flags.tls_cert, flags.tls_key, password="")
         except OSError as error:
             raise CannotStart(
-                f"Cannot use the TLS certificate {options.tls_cert}: {error.strerror}. "
+                f"Cannot use the TLS certificate {flags.tls_cert}: {error.strerror}. "
                 "--tls-cert and --tls-key name PEM files that belong together; the key has no passphrase."
             ) from None
 

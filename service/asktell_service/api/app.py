@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 from asktell_service import limits
 from asktell_service.api.http.openapi import describe
 from asktell_service.api.http.problems import handle_problems
-from asktell_service.api.middleware.access import Gate
-from asktell_service.api.middleware.accounting import Accounting
-from asktell_service.api.middleware.keyring import Keyring
+from asktell_service.api.middleware.access import AccessControl
+from asktell_service.api.middleware.header_limit import HeaderLimit
 from asktell_service.api.middleware.metrics import Metrics
 from asktell_service.api.middleware.origins import SameSiteOnly
 from asktell_service.api.middleware.rate import RateLimit
+from asktell_service.api.middleware.request_log import RequestLog
+from asktell_service.api.middleware.token_cache import TokenCache
 from asktell_service.api.routes import (
     dashboard_routes,
     server_routes,
@@ -27,7 +28,6 @@ from asktell_service.api.routes import (
 )
 from asktell_service.api.scheduling.runner import Runner
 from asktell_service.api.scheduling.waiting import WaitingRoom
-from asktell_service.api.shortcut import Shortcut
 from asktell_service.storage.database import Database
 from asktell_service.studies.service import Service
 
@@ -66,7 +66,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.runner = runner
     app.state.waiting_room = WaitingRoom(runner)
-    app.state.keyring = Keyring(runner.service.database, settings.tokens_required)
+    app.state.token_cache = TokenCache(runner.service.database, settings.tokens_required)
     app.state.metrics = Metrics(runner.service.database)
     app.include_router(work_routes.router)
     app.include_router(study_routes.router)
@@ -74,12 +74,13 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(watch_routes.router)
     app.include_router(server_routes.router)
     app.include_router(dashboard_routes.router)
-    app.add_middleware(Shortcut)
     if settings.guarded:
-        app.add_middleware(Gate, keyring=app.state.keyring, rate_limit=RateLimit(settings.requests_per_second))
+        rate_limit = RateLimit(settings.requests_per_second)
+        app.add_middleware(AccessControl, token_cache=app.state.token_cache, rate_limit=rate_limit)
     app.add_middleware(SameSiteOnly, loopback_only=settings.loopback_only, allowed_hosts=settings.allowed_hosts)
     if settings.guarded:
-        app.add_middleware(Accounting, metrics=app.state.metrics, log_all=settings.access_log)
+        app.add_middleware(HeaderLimit)
+        app.add_middleware(RequestLog, metrics=app.state.metrics, log_all=settings.access_log)
     handle_problems(app)
     describe(app)
     return app

@@ -2,14 +2,19 @@
 
 import codecs
 import json
+from itertools import chain
 
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 
 from asktell_service import limits
+from asktell_service.api.http.multipart import read_parts
 from tests.support.api import Api, checked, unique_name
 
 FORM = "application/x-www-form-urlencoded"
 JSON = "application/json"
+MULTIPART = "multipart/form-data; boundary=edge"
 NOTED = '{"trial": 1, "value": 3.2, "note": "25 °C – €"}'
 
 
@@ -121,6 +126,37 @@ def test_forms_carry_metrics_params_and_the_next_ask(study):
 def test_a_multipart_form(study):
     reply = study.api.post(f"{study.path}/tell", files={"trial": (None, "1"), "value": (None, "3.2")})
     assert checked(reply)["best"]["value"] == 3.2
+
+
+def form(*parts, newline=b"\r\n"):
+    lines = [[b"--edge", b"Content-Disposition: form-data; " + header, b"", content] for header, content in parts]
+    return newline.join([*chain(*lines), b"--edge--", b""])
+
+
+@pytest.mark.parametrize("newline", [b"\r\n", b"\n"])
+def test_a_multipart_form_built_by_hand(study, newline):
+    note = (b"name=note", "25 °C\n\nstirred".encode("cp1252"))
+    trial = send(study, form((b'name="trial"', b"1"), (b'name="value"', b"3.2"), note, newline=newline), MULTIPART)
+    assert (trial["trial"]["value"], trial["trial"]["note"]) == (3.2, "25 °C\n\nstirred")
+    upload = form((b'name="value"', b"b"), (b'name="f"; filename="a.csv"', b"x,y,a,b\n0,1,2,-3\n"), newline=newline)
+    assert send(study, upload, MULTIPART, route="import")["best"]["value"] == -3
+
+
+@given(st.lists(st.binary() | st.text("\r\n-edg").map(str.encode), min_size=1), st.sampled_from([b"\r\n", b"\n"]))
+@settings(derandomize=True, deadline=None)
+def test_the_parts_of_a_form_arrive_unchanged(contents, newline):
+    assume(not any(b"--edge" in content for content in contents))
+    body = form(*((b'name="a"; filename="a"', content) for content in contents), newline=newline)
+    assert [part.content for part in read_parts(body, MULTIPART, len(contents))] == contents
+
+
+@pytest.mark.parametrize("route", ["tell", "import"])
+def test_a_broken_or_huge_multipart_form_is_refused(study, route):
+    whole = form((b'name="trial"', b"1"), (b'name="value"', b"3.25"))
+    for body in (whole[:-14], b"", b"trial=1", form((b"size=1", b"1")), b"--edge\r\n\xff\r\n"):
+        assert "multipart form" in send(study, body, MULTIPART, 400, route)["detail"]
+    assert "fields" in send(study, form(*[(b"name=a", b"1")] * 2_001), MULTIPART, 413, route)["detail"]
+    assert study.get("trials/1")["state"] == "open"
 
 
 @pytest.mark.parametrize("body", [b"", b"{}", b"[]", b"null", b"\xef\xbb\xbf", b"\r\n"])

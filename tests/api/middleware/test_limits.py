@@ -3,12 +3,13 @@
 import http.client
 import json
 import re
+import socket
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from asktell_service import limits
+from asktell_service import limits, serve
 from asktell_service.algorithms.global_search import latin_hypercube
 from asktell_service.algorithms.gradient import line_search
 from asktell_service.algorithms.registry import ALGORITHMS
@@ -101,6 +102,13 @@ def test_headers_are_bounded_on_every_request_of_a_connection(server):
         response = connection.getresponse()
         assert (response.status, "code" in json.loads(response.read())) == (status, status == 431)
     connection.close()
+
+
+def test_headers_without_end_are_cut_off(server):
+    assert f"| {serve.HEAD_BUFFER_BYTES // 2**10} KiB | 400" in PAGE
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
+        connection.sendall(b"GET /health HTTP/1.1\r\nX: ".ljust(serve.HEAD_BUFFER_BYTES + 1, b"x"))
+        assert connection.recv(100).startswith(b"HTTP/1.1 400")
 
 
 def test_the_rate_allows_a_burst_and_then_its_share_of_each_second(monkeypatch):

@@ -1,18 +1,18 @@
 """Reads a request body as stock clients really send it, whatever its content type claims."""
 
-import email.parser
-import email.policy
 import json
 import re
 from collections.abc import Iterable
 from itertools import accumulate
-from typing import Any, cast
+from typing import Any
 from urllib.parse import parse_qsl, unquote_plus
 
 from asktell_service import limits
+from asktell_service.api.http.multipart import boundary_of, is_multipart, read_parts
 from asktell_service.errors import FieldError, Invalid, TooLarge, Unreadable, quoted
 from asktell_service.fields import parse_number
 from asktell_service.tables import encoding
+from asktell_service.tables.grid import unreadable
 
 _CHARSET = re.compile(r'charset="?([\w-]+)', re.IGNORECASE)
 # The closing quote is optional so that an unclosed string is scanned once, not once for each quote in it.
@@ -25,11 +25,14 @@ _STRUCTURED = ("metrics", "params", "ask", "options", "gradient", "results", "pa
 # `curl -d value=1E+3` does not escape the plus, which a form then reads as a space.
 _LOST_PLUS = re.compile(r"(\s*-?[\d.,]+[eE]) (\d+\s*)")
 _FORM_FIELDS = 2 * limits.PARAMETERS + limits.METRICS
+_UPLOAD_FIELDS = 20
+# A longer part of an upload is the file, whatever its name.
+_UPLOAD_FIELD_BYTES = 2**17
 
 
 def read_fields(body: bytes, content_type: str) -> Any:
     """JSON or form fields as plain data. An empty body has no fields."""
-    if content_type.lower().startswith("multipart/form-data"):
+    if is_multipart(content_type):
         return nest(_multipart(body, content_type))
     if body.startswith(b'{"') and body.endswith(b"}") and body.isascii():
         return parse_json(body.decode())
@@ -46,6 +49,21 @@ def read_fields(body: bytes, content_type: str) -> Any:
         return form_fields(text)
     hint = " Windows' cmd.exe keeps single quotes: put the JSON in a file." if text[0] == "'" else ""
     raise _unreadable(f'Send a JSON object such as {{"trial": 7, "value": 3.2}}; got {quoted(text)}.{hint}')
+
+
+def read_upload(body: bytes, content_type: str) -> tuple[bytes, dict[str, str]]:
+    """The file, which is the body itself or a part of a multipart form, and the form's other fields."""
+    if not (is_multipart(content_type) and boundary_of(content_type)):
+        return body, {}
+    files, fields = [], {}
+    for name, content, is_file in read_parts(body, content_type, _UPLOAD_FIELDS):
+        if is_file or name == "file" or len(content) > _UPLOAD_FIELD_BYTES:
+            files.append(content)
+        else:
+            fields[name] = decode(content)
+    if len(files) != 1:
+        raise unreadable("The multipart form must be complete and hold one file. Or send the file itself as the body.")
+    return files[0], fields
 
 
 def decode(body: bytes, content_type: str = "") -> str:
@@ -71,10 +89,10 @@ def parse_json(text: str) -> Any:
     try:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:
-        mended = _STRING_OR_BARE.sub(_mend, _without_comments(text))
-        _check_nesting(mended)
+        repaired = _STRING_OR_BARE.sub(_repair, _without_comments(text))
+        _check_nesting(repaired)
         try:
-            return _DECODER.decode(mended)
+            return _DECODER.decode(repaired)
         except json.JSONDecodeError:
             near = quoted(text[max(0, error.pos - 20) : error.pos + 20])
             raise _unreadable(
@@ -116,29 +134,23 @@ def nest(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
 def _multipart(body: bytes, content_type: str) -> list[tuple[str, str]]:
     if len(body) > 2**20:
         raise TooLarge("too_large", "A multipart form may have 1 MiB. Send JSON instead.")
-    header = f"Content-Type: {content_type}\r\n\r\n".encode("latin-1", "replace")
-    try:
-        message = email.parser.BytesParser(policy=email.policy.compat32).parsebytes(header + body)
-    except RecursionError:
-        raise _too_deep() from None
-    parts = [(part.get_param("name", header="content-disposition"), part) for part in message.walk()][1:]
-    if not parts or not all(isinstance(name, str) and not part.is_multipart() for name, part in parts):
+    if not (parts := read_parts(body, content_type, _FORM_FIELDS)):
         raise _unreadable("The multipart form cannot be read. Send JSON, or plain form fields.")
-    return [(str(name), decode(cast(bytes, part.get_payload(decode=True)))) for name, part in parts]
+    return [(part.name, decode(part.content)) for part in parts]
 
 
 def _check_nesting(text: str) -> None:
     if text.count("[") + text.count("{") > limits.NESTING:
         steps = (1 if bracket in "[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
         if any(depth > limits.NESTING for depth in accumulate(steps)):
-            raise _too_deep()
+            raise _unreadable(f"The body is nested more than {limits.NESTING} levels deep. Flatten it.")
 
 
 def _without_comments(text: str) -> str:
     return _STRING_OR_COMMENT.sub(lambda found: found[1] or "", text)
 
 
-def _mend(token: re.Match[str]) -> str:
+def _repair(token: re.Match[str]) -> str:
     """Quote what printf leaves in a hand-built body (nan, +3.2E+00, .5), and drop a trailing comma."""
     if token["comma"]:
         return ""
@@ -168,10 +180,6 @@ def _integer(digits: str) -> int | float:
 
 def _unreadable(detail: str) -> Unreadable:
     return Unreadable("unreadable", detail, [FieldError("body", detail)])
-
-
-def _too_deep() -> Unreadable:
-    return _unreadable(f"The body is nested more than {limits.NESTING} levels deep. Flatten it.")
 
 
 _JSON_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", re.ASCII)

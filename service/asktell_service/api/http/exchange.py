@@ -42,16 +42,8 @@ def trial_number(text: str) -> int:
     return parse(_TrialPath, {"id": text}).id
 
 
-def header(request: Request, name: bytes) -> str:
-    """The first header of this lower-case name, or nothing."""
-    for key, value in request.scope["headers"]:
-        if key == name:
-            return value.decode("latin-1")
-    return ""
-
-
 async def read_bytes(request: Request, limit: int) -> bytes:
-    declared = header(request, b"content-length")
+    declared = request.headers.get("content-length", "")
     if declared.isdecimal() and (len(declared) > 18 or int(declared) > limit):
         raise _too_large(limit)
     chunks, size = [], 0
@@ -86,7 +78,7 @@ async def read_body(request: Request, model: type[Parsed]) -> Parsed:
     body = await read_bytes(request, limits.BODY_BYTES)
 
     def read() -> Parsed:
-        fields, query = read_fields(body, header(request, b"content-type")), query_fields(request)
+        fields, query = read_fields(body, request.headers.get("content-type", "")), query_fields(request)
         if model is Tell and isinstance(fields, list):
             fields = {"results": fields}
         if query and isinstance(fields, dict):

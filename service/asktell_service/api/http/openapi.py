@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel, TypeAdapter
 
-from asktell_service.api.http.replies import Problem
+from asktell_service.api.http.replies import ProblemDetails
 
 _REFERENCE = "#/components/schemas/{model}"
 _components: dict[str, Any] = {}
@@ -16,8 +16,9 @@ def takes(body: type[BaseModel] | None = None, query: type[BaseModel] | None = N
     """A route's `openapi_extra`."""
     extra: dict[str, Any] = {}
     if body:
+        schema = _reference(body, body.__name__)
         required = any(field.is_required() for field in body.model_fields.values())
-        extra["requestBody"] = {"required": required, "content": {"application/json": {"schema": _reference(body)}}}
+        extra["requestBody"] = {"required": required, "content": {"application/json": {"schema": schema}}}
     if query:
         properties = query.model_json_schema()["properties"]
         extra["parameters"] = [
@@ -36,7 +37,7 @@ def describe(app: FastAPI) -> None:
     def document() -> dict[str, Any]:
         if app.openapi_schema is None:
             built = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
-            content = {"application/problem+json": {"schema": _reference(Problem)}}
+            content = {"application/problem+json": {"schema": _reference(ProblemDetails, "Problem")}}
             for operations in built["paths"].values():
                 for operation in operations.values():
                     operation["responses"].pop("422", None)
@@ -55,11 +56,11 @@ def describe(app: FastAPI) -> None:
     app.openapi = document  # type: ignore[method-assign]
 
 
-def _reference(kind: Any) -> dict[str, str]:
+def _reference(kind: Any, name: str) -> dict[str, str]:
     schema = TypeAdapter(kind).json_schema(ref_template=_REFERENCE)
     _components.update(schema.pop("$defs", {}))
-    _components[kind.__name__] = schema
-    return {"$ref": _REFERENCE.format(model=kind.__name__)}
+    _components[name] = {**schema, "title": name}
+    return {"$ref": _REFERENCE.format(model=name)}
 
 
 def _not_null(schema: dict[str, Any]) -> dict[str, Any]:

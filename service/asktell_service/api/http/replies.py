@@ -194,7 +194,7 @@ class FieldProblem(TypedDict):
     message: str
 
 
-class Problem(TypedDict):
+class ProblemDetails(TypedDict):
     """RFC 9457. `code` is stable, and `detail` gives the remedy."""
 
     type: str

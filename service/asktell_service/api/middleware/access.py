@@ -8,8 +8,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from asktell_service.api.http.exchange import study_name
 from asktell_service.api.http.problems import problem_reply
-from asktell_service.api.middleware.keyring import Keyring
 from asktell_service.api.middleware.rate import RateLimit
+from asktell_service.api.middleware.token_cache import TokenCache
 from asktell_service.errors import Forbidden, Refusal, Unauthorized, Unavailable
 from asktell_service.search.definition import Definition
 from asktell_service.storage.queries.token_rows import Role, Token
@@ -22,10 +22,10 @@ _WORK = re.compile(r"/v1/studies(/[^/]+/(ask|tell|trials/[^/]+/(heartbeat|releas
 _RANK = {"read": 0, "worker": 1, "admin": 2}
 
 
-class Gate:
-    def __init__(self, app: ASGIApp, keyring: Keyring, rate_limit: RateLimit) -> None:
+class AccessControl:
+    def __init__(self, app: ASGIApp, token_cache: TokenCache, rate_limit: RateLimit) -> None:
         self.app = app
-        self._keyring = keyring
+        self._token_cache = token_cache
         self._rate_limit = rate_limit
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -39,14 +39,14 @@ class Gate:
 
     async def _admit(self, scope: Scope) -> None:
         try:
-            await self._keyring.freshen()
+            await self._token_cache.refresh()
         except Unavailable:
             # Metrics matter most while the database is away, and no token can be revoked then.
             if scope["path"] != "/metrics":
                 raise
         address = (scope.get("client") or ("",))[0]
         try:
-            token = self._keyring.identify(dict(scope["headers"]).get(b"authorization"))
+            token = self._token_cache.identify(dict(scope["headers"]).get(b"authorization"))
         except Unauthorized:
             self._rate_limit.count(address)
             raise
@@ -67,14 +67,14 @@ def confinement(request: Request) -> str | None:
     return token.study if token else None
 
 
-def objection_to_creating(request: Request, definition: Definition) -> Forbidden | None:
+def refusal_to_create(request: Request, definition: Definition) -> Forbidden | None:
     """What to answer if the study does not exist yet. A worker's script may repeat the request that created it."""
     if (token := token_of(request)) is None:
         return None
     if token.study not in (None, definition.name):
         raise _confined(token)
     if token.role != "admin":
-        return _too_weak(token, "admin", f"There is no study {definition.name!r} yet, and creating one")
+        return _role_too_low(token, "admin", f"There is no study {definition.name!r} yet, and creating one")
     if token.study and definition.cache:
         return Forbidden(
             "confined_token",
@@ -99,7 +99,7 @@ def _authorize(token: Token, method: str, path: str) -> None:
     elif method == "POST" and _WORK.fullmatch(path):
         needed = "worker"
     if _RANK[token.role] < _RANK[needed]:
-        raise _too_weak(token, needed, "This request")
+        raise _role_too_low(token, needed, "This request")
 
 
 def _confined(token: Token) -> Forbidden:
@@ -108,7 +108,8 @@ def _confined(token: Token) -> Forbidden:
     )
 
 
-def _too_weak(token: Token, needed: Role, deed: str) -> Forbidden:
+def _role_too_low(token: Token, needed: Role, action: str) -> Forbidden:
     return Forbidden(
-        "role_too_low", f"{deed} needs the role {needed}; the token {token.name!r} has {token.role}. Use another token."
+        "role_too_low",
+        f"{action} needs the role {needed}; the token {token.name!r} has {token.role}. Use another token.",
     )

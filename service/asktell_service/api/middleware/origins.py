@@ -26,20 +26,20 @@ class SameSiteOnly:
         self.app = app
         self._loopback_only = loopback_only
         self._allowed = {host.lower() for host in allowed_hosts}
-        self._objection = lru_cache(maxsize=64)(self._judge)
+        self._refusal = lru_cache(maxsize=64)(self._check)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
             headers = dict(scope["headers"])
-            if objection := self._objection(headers.get(b"host"), headers.get(b"origin")):
-                await problem_reply(objection)(scope, receive, send)
+            if refusal := self._refusal(headers.get(b"host"), headers.get(b"origin")):
+                await problem_reply(refusal)(scope, receive, send)
                 return
         await self.app(scope, receive, send)
 
-    def _judge(self, host_header: bytes | None, origin_header: bytes | None) -> Forbidden | None:
+    def _check(self, host_header: bytes | None, origin_header: bytes | None) -> Forbidden | None:
         host = (host_header or b"localhost").decode("latin-1").lower()
         name = _hostname(f"//{host}")
-        # A page can point a name of its own at 127.0.0.1, and is then its own origin.
+        # DNS rebinding: a page can point a name of its own at 127.0.0.1, and is then its own origin.
         if self._loopback_only and not is_loopback(name) and name not in self._allowed:
             return Forbidden(
                 "foreign_host",

@@ -11,22 +11,22 @@ class TooManyRequests(Unavailable):
 
 
 class RateLimit:
-    """Each request books its share of a second. A caller booked up too far ahead is refused."""
+    """A leaky bucket: each request adds its share of a second, and a caller whose bucket is full is refused."""
 
     def __init__(self, per_second: int) -> None:
         self._per_second = per_second
-        self._booked_until: dict[str, float] = {}
+        self._empty_at: dict[str, float] = {}
         self._next_sweep = 0.0
 
     def allows(self, caller: str) -> bool:
         now = time.monotonic()
         if now > self._next_sweep:
-            self._booked_until = {key: until for key, until in self._booked_until.items() if until > now}
+            self._empty_at = {key: until for key, until in self._empty_at.items() if until > now}
             self._next_sweep = now + limits.BURST_SECONDS
-        until = max(self._booked_until.get(caller, now), now)
+        until = max(self._empty_at.get(caller, now), now)
         if until - now >= limits.BURST_SECONDS:
             return False
-        self._booked_until[caller] = until + 1 / self._per_second
+        self._empty_at[caller] = until + 1 / self._per_second
         return True
 
     def count(self, caller: str) -> None:

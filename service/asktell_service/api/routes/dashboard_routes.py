@@ -1,9 +1,12 @@
 """The dashboard and the API reference: static files, none of them from another host."""
 
-from importlib.metadata import distribution
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
+
+from asktell_service.errors import NotFound
 
 router = APIRouter(include_in_schema=False)
 
@@ -42,11 +45,22 @@ def reference(request: Request) -> Response:
 @router.api_route("/static/{name:path}", methods=["GET", "HEAD"])
 def static_file(name: str, request: Request) -> Response:
     if name in LIBRARIES:
-        package, inside = LIBRARIES[name]
-        return _file_reply(request, Path(str(distribution(package).locate_file(inside))))
+        return _file_reply(request, _library_file(*LIBRARIES[name]))
     if name not in OWN_FILES:
         raise HTTPException(404)
     return _file_reply(request, OWN_FILES[name])
+
+
+def _library_file(package: str, inside: str) -> Path:
+    """These packages do not promise where their files are, so nothing but this request depends on finding one."""
+    with suppress(PackageNotFoundError):
+        if (path := Path(str(distribution(package).locate_file(inside)))).is_file():
+            return path
+    raise NotFound(
+        "missing_library",
+        f"The server lacks {inside}, from the package {package}. The API works without it. "
+        "To restore it, install asktell again with pip's --force-reinstall.",
+    )
 
 
 def _file_reply(request: Request, path: Path, policy: str = DASHBOARD_POLICY) -> Response:

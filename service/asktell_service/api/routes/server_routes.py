@@ -27,7 +27,7 @@ class Probe(Model):
 async def health(request: Request) -> Response:
     """Whether the server is up."""
     if request.scope["query_string"] and read_query(request, Probe).ready:
-        await request.app.state.keyring.freshen()
+        await request.app.state.token_cache.refresh()
     return json_reply({"status": "ok", "version": request.app.version})
 
 

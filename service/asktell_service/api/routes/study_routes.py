@@ -17,7 +17,7 @@ from asktell_service.api.http.exchange import (
     trial_number,
 )
 from asktell_service.api.http.openapi import takes
-from asktell_service.api.middleware.access import confinement, objection_to_creating
+from asktell_service.api.middleware.access import confinement, refusal_to_create
 from asktell_service.api.scheduling.waiting import waiting_room
 from asktell_service.search.definition import Definition
 from asktell_service.studies.manage.correct import correct
@@ -45,7 +45,7 @@ async def _study(request: Request, name: str) -> Reply:
 async def create_study(request: Request) -> Response:
     """Create a study. The same request again gives the study as it now stands."""
     definition = await read_body(request, Definition)
-    is_new = await runner(request)(create, definition, author(request), objection_to_creating(request, definition))
+    is_new = await runner(request)(create, definition, author(request), refusal_to_create(request, definition))
     location = {"Location": f"/v1/studies/{quote(definition.name, safe='')}"}
     return json_reply(await _study(request, definition.name), 201 if is_new else 200, location)
 

@@ -13,6 +13,7 @@ from typing_extensions import TypedDict
 
 from asktell_service import limits
 from asktell_service.api.http import replies
+from asktell_service.api.http.bodies import read_upload
 from asktell_service.api.http.exchange import (
     StudyName,
     author,
@@ -24,7 +25,6 @@ from asktell_service.api.http.exchange import (
     study_name,
 )
 from asktell_service.api.http.openapi import takes
-from asktell_service.api.http.uploads import read_upload
 from asktell_service.api.scheduling.waiting import waiting_room
 from asktell_service.fields import Parsed, parse
 from asktell_service.studies.files.drafting import draft

@@ -1,4 +1,4 @@
-"""Requests that arrive while their study is busy are served together next, and share one commit."""
+"""Group commit: requests that arrive while their study is busy are served together next."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -10,54 +10,54 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 
-class Groups(Generic[Item, Answer]):
-    """`serve` gives each item its answer, its error, or None for the next group. It settles at least one."""
+class GroupCommit(Generic[Item, Answer]):
+    """`serve` gives each item its answer, its error, or None for the next group. It answers at least one."""
 
     def __init__(self, serve: Callable[[str, list[Item]], Awaitable[Sequence[Answer | Exception | None]]]) -> None:
         self._serve = serve
-        self._lines: dict[str, list[tuple[Item, asyncio.Future[Answer]]]] = {}
+        self._queues: dict[str, list[tuple[Item, asyncio.Future[Answer]]]] = {}
         # The event loop keeps only weak references to tasks.
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
     def is_busy(self, name: str) -> bool:
-        return name in self._lines
+        return name in self._queues
 
     async def join(self, name: str, item: Item) -> Answer:
-        if name not in self._lines:
+        if name not in self._queues:
             return await self._serve_alone(name, item)
         answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
-        self._lines[name].append((item, answer))
+        self._queues[name].append((item, answer))
         return await answer
 
     async def _serve_alone(self, name: str, item: Item) -> Answer:
-        line = self._lines[name] = []
+        queue = self._queues[name] = []
         try:
             (result,) = await self._serve(name, [item])
         finally:
-            if line:
+            if queue:
                 self._tasks[name] = asyncio.create_task(self._drain(name))
             else:
-                del self._lines[name]
+                del self._queues[name]
         if isinstance(result, Exception):
             raise result
         assert result is not None
         return result
 
     async def _drain(self, name: str) -> None:
-        line = self._lines[name]
+        queue = self._queues[name]
         try:
-            while line:
-                group = [(item, answer) for item, answer in line[:LARGEST_GROUP] if not answer.cancelled()]
-                del line[:LARGEST_GROUP]
+            while queue:
+                group = [(item, answer) for item, answer in queue[:LARGEST_GROUP] if not answer.cancelled()]
+                del queue[:LARGEST_GROUP]
                 if group:
-                    line[:0] = await self._settle(name, group)
+                    queue[:0] = await self._serve_group(name, group)
         finally:
-            del self._lines[name], self._tasks[name]
+            del self._queues[name], self._tasks[name]
 
-    async def _settle(
+    async def _serve_group(
         self, name: str, group: list[tuple[Item, asyncio.Future[Answer]]]
     ) -> list[tuple[Item, asyncio.Future[Answer]]]:
-        """Returns what is left over."""
+        """Returns the items that are still unanswered."""
         try:
             results = await self._serve(name, [item for item, _ in group])
         except Exception as error:

@@ -9,7 +9,7 @@ from functools import partial
 
 from fastapi import Request
 
-from asktell_service.api.scheduling.groups import Groups
+from asktell_service.api.scheduling.groups import GroupCommit
 from asktell_service.api.scheduling.runner import Runner
 from asktell_service.errors import Unavailable
 from asktell_service.studies.queries.read import read_revisions
@@ -37,8 +37,8 @@ class WaitingRoom:
     def __init__(self, run: Runner) -> None:
         self._run = run
         self._queues: dict[str, _Queue] = {}
-        self._asks: Groups[Asker, Reply] = Groups(self._serve_asks)
-        self._tells: Groups[Teller, Told] = Groups(lambda name, tellers: run(tell, name, tellers))
+        self._asks: GroupCommit[Asker, Reply] = GroupCommit(self._serve_asks)
+        self._tells: GroupCommit[Teller, Told] = GroupCommit(lambda name, tellers: run(tell, name, tellers))
         self._watcher: asyncio.Task[None] | None = None
         self._closed = False
         self.waiting = 0
@@ -48,7 +48,7 @@ class WaitingRoom:
             queue.changed.set()
 
     def close(self) -> None:
-        """Send the waiting asks home with the answer as it stands."""
+        """Answer the waiting asks now, with their latest reply."""
         self._closed = True
         for name in self._queues:
             self.notify(name)
@@ -61,7 +61,7 @@ class WaitingRoom:
                 yield
 
     async def tell(self, name: str, teller: Teller) -> tuple[Told, Reply | Exception | None]:
-        """Also the first answer to the tell's ask, if that could be had at once."""
+        """The tell's outcome and, if no other request was in the way, the first reply to its ask."""
         # On a quiet study nobody waits behind the ask, so it need not change threads again.
         if teller.request.ask and not (name in self._queues or self._tells.is_busy(name)):
             async with self.turn(name):
@@ -73,7 +73,7 @@ class WaitingRoom:
     async def ask(self, request: Request, name: str, asker: Asker, first_answer: Reply | None = None) -> Reply:
         began = time.monotonic()
         reply = first_answer or await self._asks.join(name, asker)
-        if not asker.request.wait or not self._is_worth_waiting(reply):
+        if not asker.request.wait or not self._should_wait(reply):
             return reply
         return await self._wait(request, name, asker, reply, asker.request.wait - (time.monotonic() - began))
 
@@ -81,21 +81,22 @@ class WaitingRoom:
         loop = asyncio.get_running_loop()
         deadline, attempt = loop.time() + seconds, partial(self._asks.join, name, asker)
         with self._queue(name) as queue:
-            async with self._waiting(request) as hung_up:
+            async with self._waiting(request) as disconnected:
                 try:
                     async with asyncio.timeout_at(deadline):
                         await queue.front.acquire()
                 except TimeoutError:
-                    return reply if hung_up.done() else await attempt()
+                    return reply if disconnected.done() else await attempt()
                 try:
-                    # A trial given to a caller who has hung up would be stranded.
-                    while not hung_up.done() and not self._closed:
+                    # A trial given to a caller who has disconnected would be stranded.
+                    while not disconnected.done() and not self._closed:
                         queue.changed.clear()
                         reply = await attempt()
-                        if not self._is_worth_waiting(reply) or loop.time() >= deadline:
+                        if not self._should_wait(reply) or loop.time() >= deadline:
                             break
+                        next_attempt = min(deadline, loop.time() + _seconds_to_next_attempt(reply))
                         with suppress(TimeoutError):
-                            async with asyncio.timeout_at(min(deadline, loop.time() + _patience(reply))):
+                            async with asyncio.timeout_at(next_attempt):
                                 await queue.changed.wait()
                 finally:
                     queue.front.release()
@@ -106,7 +107,7 @@ class WaitingRoom:
             async with queue.turn:
                 return await self._run(ask, name, askers)
 
-    def _is_worth_waiting(self, reply: Reply) -> bool:
+    def _should_wait(self, reply: Reply) -> bool:
         return reply["status"] in ("wait", "paused") and not self._closed
 
     @contextmanager
@@ -123,15 +124,15 @@ class WaitingRoom:
     @asynccontextmanager
     async def _waiting(self, request: Request) -> AsyncIterator[asyncio.Future[object]]:
         # The body has been read, so the next message can only be the disconnect.
-        hung_up: asyncio.Future[object] = asyncio.ensure_future(request.receive())
+        disconnected: asyncio.Future[object] = asyncio.ensure_future(request.receive())
         self.waiting += 1
         if self._watcher is None or self._watcher.done():
             self._watcher = asyncio.create_task(self._watch())
         try:
-            yield hung_up
+            yield disconnected
         finally:
             self.waiting -= 1
-            hung_up.cancel()
+            disconnected.cancel()
 
     async def _watch(self) -> None:
         """One query for all the studies that are waited on, to notice what other processes write."""
@@ -146,8 +147,8 @@ class WaitingRoom:
                         queue.changed.set()
 
 
-def _patience(reply: Reply) -> float:
-    """How long nothing can change without a write: only a lease's end needs no write."""
+def _seconds_to_next_attempt(reply: Reply) -> float:
+    """A write wakes a waiting ask. A lease ends without one, so the ask is repeated soon while a lease is out."""
     leased = any("expires_at" in trial for trial in reply.get("waiting_for", ()))
     soon = reply.get("retry_after", RETRY_SECONDS)
     return soon if leased or soon < RETRY_SECONDS else 30.0

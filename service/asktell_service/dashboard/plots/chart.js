@@ -6,9 +6,11 @@ import { palette } from "./colors.js";
 import { zoomer } from "./zoom.js";
 
 const TOOLTIP_SETTINGS = 8;
+const NO_LIBRARY = "Chart.js did not load, so there is no plot. If reloading does not help, reinstall asktell.";
 
 /** `context` has the `signal` that ends the chart, and `pick(id)`, called when a trial is clicked. */
 export function canvasChart({ signal, pick }) {
+  if (!globalThis.Chart) return { element: h("p", { role: "alert" }, NO_LIBRARY), draw() {}, chart() {} };
   const canvas = h("canvas", { role: "img" });
   const zoom = zoomer(
     canvas,

@@ -10,30 +10,30 @@ from asktell_service.storage.backends.backend import away
 from asktell_service.storage.database import Database
 from asktell_service.storage.queries.token_rows import Token
 
-# A database that leaves so small a query unanswered for this long is frozen or cut off.
-PATIENCE_SECONDS = 10
+# A database that leaves so small a query unanswered for this long is hung or unreachable.
+TIMEOUT_SECONDS = 10
 
 
-class Keyring:
+class TokenCache:
     def __init__(self, database: Database, always_required: bool) -> None:
         self._database = database
         self._always_required = always_required
         self._by_digest: dict[str, Token] = {}
         self._read_at = -math.inf
         self._reading: asyncio.Task[None] | None = None
-        self._take(tokens.listed(database))
+        self._store(tokens.listed(database))
 
-    async def freshen(self) -> None:
+    async def refresh(self) -> None:
         """Raises `Unavailable` unless the database has just answered.
 
-        A busy server reads ahead, so only the first request after a pause waits for the database.
+        The cache is refreshed before it expires, so only the first request after a pause waits for the database.
         """
         arrived = time.monotonic()
         if arrived - self._read_at > tokens.FRESH_SECONDS / 2:
             self._start_reading()
         while arrived - self._read_at >= tokens.FRESH_SECONDS:
             reading = self._start_reading()
-            await asyncio.wait([reading], timeout=PATIENCE_SECONDS)
+            await asyncio.wait([reading], timeout=TIMEOUT_SECONDS)
             if not reading.done():
                 raise away()
             reading.result()
@@ -69,8 +69,8 @@ class Keyring:
 
     async def _read(self) -> None:
         began = time.monotonic()
-        self._take(await asyncio.to_thread(tokens.listed, self._database))
+        self._store(await asyncio.to_thread(tokens.listed, self._database))
         self._read_at = began
 
-    def _take(self, found: list[Token]) -> None:
+    def _store(self, found: list[Token]) -> None:
         self._by_digest = {token.digest: token for token in found}
