@@ -87,7 +87,7 @@ export function pairPlot(context, onChoice) {
 
   function explain(event) {
     readout.textContent = cells && last[0].varied.length > 2 ? ABOUT : "";
-    if (!event || !cells) return;
+    if (!event || !cells || !chart.chart()) return;
     const { scales } = chart.chart();
     const at = (list, position) => list.findIndex(([from, to]) => from <= position && position < to);
     const column = at(cells.columns, scales.x.getValueForPixel(event.offsetX));

@@ -19,7 +19,6 @@ class Contended(Unavailable):
 class Backend(ABC):
     label: str  # for people: it holds no password
     dialect: Dialect  # with placeholders by name
-    quick_jobs: int  # how many short requests gain from running side by side
     remedy: str  # for a database that cannot be opened
 
     def __init__(self, url: URL, pool_size: int, pre_ping: bool) -> None:

@@ -56,7 +56,6 @@ _OUTAGES = (
 
 class Postgresql(Backend):
     dialect = postgresql.psycopg.dialect(paramstyle="pyformat")  # type: ignore[no-untyped-call]
-    quick_jobs = 4
     remedy = "Check the URL, and that PostgreSQL is running."
 
     def __init__(self, url: URL, pool_size: int, label: str) -> None:

@@ -21,7 +21,6 @@ _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 
 class Sqlite(Backend):
     dialect = sqlite.dialect(paramstyle="named")
-    quick_jobs = 1
     remedy = "Name an asktell file, or a new one, in a folder that exists, is writable and has room."
 
     def __init__(self, url: URL, pool_size: int) -> None:
