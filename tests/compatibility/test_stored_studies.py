@@ -45,3 +45,17 @@ def test_every_stored_study_opens_whole_and_finishes(release, tmp_path):
 def test_every_algorithm_has_a_stored_study():
     stored = {study["study"]["algorithm"] for release in RELEASES for study in expected_of(release).values()}
     assert stored >= set(ALGORITHMS)
+
+
+def test_a_half_measured_design_keeps_its_count_and_a_state_its_scaling(tmp_path):
+    path = tmp_path / "asktell.db"
+    path.write_bytes(gzip.decompress((HERE / "format-1-scaling.db.gz").read_bytes()))
+    with connect(path) as api:
+        for name in expected_of("format-1-scaling"):
+            study = RemoteStudy(api, name)
+            while (reply := study.ask(worker="instrument"))["status"] == "ready":
+                measure(study, reply["trials"][0])
+            whys = [trial["why"] for trial in study.trials()]
+            assert "size the step" not in whys, name
+            if name.endswith("design"):
+                assert sum(why in ("start", "design", "initial sample", "first generation") for why in whys) == 30, name

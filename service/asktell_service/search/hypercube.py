@@ -1,8 +1,6 @@
 """Latin hypercube designs: exactly one point in each stratum of each axis, and well spread."""
 
 import functools
-import itertools
-import math
 
 import numpy as np
 
@@ -11,6 +9,7 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.space import Domain
 
 # Exchanges improve a design of up to this many points. Beyond, a few hundred of them would change nothing.
+# All three numbers only bound the time that it takes.
 POLISH_UP_TO = 400
 EXCHANGES = 200
 PARTNERS = 12
@@ -38,9 +37,11 @@ def _to_unit(space: Domain, point: Vector) -> Vector:
 # Each ask needs a few rows of the same design, which is cheaper to remember than to save or to rebuild.
 @functools.lru_cache(maxsize=8)
 def _unit_design(size: int, n: int, seed: int, anchor: tuple[float, ...] | None) -> Matrix:
+    from scipy.stats import qmc  # slow to import, and most studies never need it
+
     rng = np.random.default_rng(seed)
-    primes = (k for k in itertools.count(2) if all(k % d for d in range(2, math.isqrt(k) + 1)))
-    strata = np.column_stack([_halton(size, base, rng).argsort().argsort() for base in itertools.islice(primes, n)])
+    # The ranks of a scrambled Halton sequence are a Latin hypercube that is already even.
+    strata = qmc.Halton(n, seed=rng).random(size).argsort(axis=0).argsort(axis=0)
     if anchor is not None:
         for column, share in zip(strata.T, anchor, strict=True):
             stratum = min(int(share * size), size - 1)
@@ -55,37 +56,27 @@ def _unit_design(size: int, n: int, seed: int, anchor: tuple[float, ...] | None)
     return design
 
 
-def _halton(size: int, base: int, rng: np.random.Generator) -> Vector:
-    """One coordinate of Halton's sequence with scrambled digits. Its ranks are a design that is already even."""
-    indices, column, weight = np.arange(size), np.zeros(size), 1.0
-    while indices.any():
-        indices, digits = np.divmod(indices, base)
-        weight /= base
-        column += weight * rng.permutation(base)[digits]
-    return column
-
-
 def _spread(design: Matrix, rng: np.random.Generator, fixed: int) -> None:
     """Lower the energy Σ distance⁻⁸ (Morris and Mitchell 1995) by exchanging a coordinate between two points."""
     size, n = design.shape
     lengths = (design**2).sum(axis=1)
     squared = lengths[:, None] + lengths - 2 * design @ design.T
     np.fill_diagonal(squared, np.inf)
-    crowding = _energy(squared).sum(axis=1)
+    energies = _energy(squared).sum(axis=1)
     for _ in range(min(EXCHANGES, 2 * size * n)):
-        point = fixed + int((crowding[fixed:] * rng.random(size - fixed) ** 4).argmax())
+        point = fixed + int((energies[fixed:] * rng.random(size - fixed) ** 4).argmax())
         column, partners = design[:, rng.integers(n)], rng.integers(fixed, size, PARTNERS)
         change = (column[partners, None] - column) ** 2 - (column[point] - column) ** 2
         # The distance between the two is the same after the exchange.
         change[np.arange(PARTNERS), partners] = change[:, point] = 0
         after = _energy(squared[point] + change) + _energy(squared[partners] - change)
-        gains = crowding[point] + crowding[partners] - after.sum(axis=1)
+        gains = energies[point] + energies[partners] - after.sum(axis=1)
         if gains[best := gains.argmax()] > 0:
             partner = partners[best]
             column[[point, partner]] = column[[partner, point]]
             for row, moved in ((point, squared[point] + change[best]), (partner, squared[partner] - change[best])):
-                crowding += _energy(moved) - _energy(squared[row])
-                crowding[row] = _energy(moved).sum()
+                energies += _energy(moved) - _energy(squared[row])
+                energies[row] = _energy(moved).sum()
                 squared[row] = squared[:, row] = moved
 
 

@@ -12,7 +12,7 @@ from asktell_service.search.space.index import PointIndex
 
 EXHAUSTED = Stop("exhausted", "Every point that the method can reach has been measured.")
 # After this many known points in a row, listing the grid is cheaper than drawing on.
-PATIENCE = 200
+MOST_MISSES = 200
 
 
 class Novelty:
@@ -64,7 +64,7 @@ def fresh_points(space: Domain, novelty: Novelty, rng: np.random.Generator, coun
     """Uniform points that `novelty` admits. Fewer than `count` only when the space has no more."""
     points: list[Vector] = []
     misses = 0
-    while len(points) < count and misses < PATIENCE:
+    while len(points) < count and misses < MOST_MISSES:
         draws = space.draw(rng, count - len(points))
         for point, new in zip(draws, novelty.admit_each(draws), strict=True):
             if new:
@@ -89,4 +89,4 @@ def _sweep(space: Domain, rng: np.random.Generator) -> Iterator[Vector]:
         yield from space.grid()
     elif not space.bounded:
         for widening in range(1, 40):
-            yield from space.project(space.draw(rng, PATIENCE) * 2.0**widening)
+            yield from space.project(space.draw(rng, MOST_MISSES) * 2.0**widening)

@@ -32,35 +32,35 @@ class HookeJeevesOptions(LocalOptions):
 
 
 @dataclass(frozen=True)
-class Base:
+class BasePoint:
     point: Vector
     value: float
     step: float
     move: Vector | None = None  # the displacement that led here, while it is worth following
 
 
-class HookeJeeves(LocalMethod[HookeJeevesOptions, Base]):
+class HookeJeeves(LocalMethod[HookeJeevesOptions, BasePoint]):
     name = "hooke-jeeves"
     suits = "Up to about ten parameters, stepped ones too. It only compares values, and follows valleys."
     poor_for = "Noise and kinks, and smooth problems where each evaluation counts."
     activity = "Exploring along each axis, and leaping along the pattern."
     options_type = HookeJeevesOptions
-    state_type = Base
+    state_type = BasePoint
 
-    def begin(self, origin: Vector, step: float, context: Context) -> Steps[Base]:
+    def begin(self, origin: Vector, step: float, context: Context) -> Steps[BasePoint]:
         (start,) = yield Evaluate([origin], "start", likely=self.stencil(origin, step))
-        return Base(start.point, start.value, step)
+        return BasePoint(start.point, start.value, step)
 
-    def iterate(self, state: Base, context: Context) -> Steps[Base | Stop]:
+    def iterate(self, state: BasePoint, context: Context) -> Steps[BasePoint | Stop]:
         if state.move is not None:
             return (yield from self._follow(state, state.move))
         point, value = yield from self._explore(state.point, state.value, state.step)
         if value < state.value:
-            return Base(point, value, state.step, point - state.point if self.options.pattern > 1 else None)
+            return BasePoint(point, value, state.step, point - state.point if self.options.pattern > 1 else None)
         step = state.step / 2
         return CONVERGED if self.resolved(state.point, step) else replace(state, step=step)
 
-    def _follow(self, base: Base, move: Vector) -> Steps[Base]:
+    def _follow(self, base: BasePoint, move: Vector) -> Steps[BasePoint]:
         leap = self.space.project(base.point + (self.options.pattern - 1) * move)
         classic = self.options.variant == "classic"
         (landing,) = yield Evaluate(
@@ -72,7 +72,7 @@ class HookeJeeves(LocalMethod[HookeJeevesOptions, Base]):
         # A gain from a move far below the step is rounding error, and following it would never end.
         moved = abs(point - base.point).max() >= base.step / 4
         if value < base.value:
-            return Base(
+            return BasePoint(
                 point,
                 value,
                 base.step,

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from asktell_service.algorithms.direct_search.mesh_search import MeshSearch, Trust
+from asktell_service.algorithms.direct_search.mesh_search import MeshSearch, ModelRegion
 from asktell_service.algorithms.direct_search.progressive_barrier import Barrier, Entry
 from asktell_service.fields import Flag, Keyword
 from asktell_service.search.algorithm import Stop
@@ -21,6 +21,7 @@ from asktell_service.search.sequential import CONVERGED, Context
 from asktell_service.search.sequential.local_method import HANDLING, INFEASIBLE, LocalMethod, LocalOptions
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps
 
+# These three are our own choices, not the papers'.
 # Mesh cells across a frame of size 1: enough for the first model steps to land where they aim.
 CELLS = 1024
 # With more parameters than this, a model costs more time than it saves evaluations.
@@ -47,7 +48,7 @@ class MadsOptions(LocalOptions):
 class Frame:
     barrier: Barrier
     step: float  # the frame size
-    trust: Trust
+    trust: ModelRegion
     move: Vector | None = None  # of the last poll, if it succeeded
     model_misses: int = 0  # iterations in a row
 
@@ -71,7 +72,7 @@ class Mads(LocalMethod[MadsOptions, Frame]):
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[Frame]:
         (start,) = yield Evaluate([origin], "start", likely=self.space.project(self.stencil(origin, step)))
         barrier, _ = Barrier().after([self._entry(start)])
-        return Frame(barrier, step, Trust(2 * step, np.ones(self.space.n)))
+        return Frame(barrier, step, ModelRegion(2 * step, np.ones(self.space.n)))
 
     def iterate(self, state: Frame, context: Context) -> Steps[Frame | Stop]:
         centre, frame, trust = state.point, state.step, state.trust

@@ -12,27 +12,28 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.sequential import Context
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps
 
+# These numbers are our own, and no recorded tuning run backs them. They affect the speed, not the convergence.
 MODEL_TRIES = 3
 # The share of the last Hessian that the next model begins with.
-MEMORY = 0.8
+HESSIAN_CARRY_OVER = 0.8
 MOST_ASPECT = 100.0
 # The simplex search takes this many steps per parameter at most, and this many without a new best point.
 SIMPLEX_STEPS, SIMPLEX_PATIENCE = 6, 2
 
 
 @dataclass(frozen=True)
-class Trust:
-    """What the model search has learned."""
+class ModelRegion:
+    """The trust region of the model search, and its last Hessian."""
 
     radius: float
     aspect: Vector  # the length of each axis, with a geometric mean of about 1
     hessian: Matrix | None = None
 
-    def reshaped(self) -> "Trust":
+    def reshaped(self) -> "ModelRegion":
         """Shorter along the axes that curve most, a little at a time."""
-        if self.hessian is None or not (bends := np.abs(np.diag(self.hessian)) * self.aspect**2).any():
+        if self.hessian is None or not (curvatures := np.abs(np.diag(self.hessian)) * self.aspect**2).any():
             return self
-        aspect = self.aspect * np.maximum(bends / bends.max(), 1e-4) ** (-0.25 / len(bends))
+        aspect = self.aspect * np.maximum(curvatures / curvatures.max(), 1e-4) ** (-0.25 / len(curvatures))
         return replace(self, aspect=(aspect / np.exp(np.log(aspect).mean())).clip(1 / MOST_ASPECT, MOST_ASPECT))
 
 
@@ -62,12 +63,12 @@ class MeshSearch:
         models, unit = self._model
         return np.array(sorted(points, key=lambda point: models.rank((point - self._centre) / unit)))
 
-    def by_model(self, trust: Trust, value: float, likely: Matrix) -> Steps[Trust]:
+    def by_model(self, trust: ModelRegion, value: float, likely: Matrix) -> Steps[ModelRegion]:
         """Try the model's minimum. After a miss the model knows one point more, and tries nearer."""
         space, centre = self._space, self._centre
         for _ in range(MODEL_TRIES):
             unit = trust.radius * trust.aspect
-            prior = None if trust.hessian is None else MEMORY * trust.hessian * np.outer(unit, unit)
+            prior = None if trust.hessian is None else HESSIAN_CARRY_OVER * trust.hessian * np.outer(unit, unit)
             if (models := self._fit(unit, prior)) is None:
                 return replace(trust, hessian=None)
             self._model = models, unit
@@ -93,13 +94,13 @@ class MeshSearch:
         points = np.vstack([history.points[self._known], *(sample.point for sample in self.seen)])
         values = np.append(self._context.merit.of_rows(history)[self._known], [sample.value for sample in self.seen])
         near = (np.abs(points - self._centre) <= reach).all(axis=1)
-        simplex, quiet = best_simplex(points[near], values[near]), 0
+        simplex, unimproved = best_simplex(points[near], values[near]), 0
         for _ in range(SIMPLEX_STEPS * n):
-            if simplex is None or quiet > SIMPLEX_PATIENCE * n:
+            if simplex is None or unimproved > SIMPLEX_PATIENCE * n:
                 return
             best = simplex.value
             simplex = yield from replace_worst(simplex, self._space, self._on_mesh, seen=self.seen)
-            quiet = 0 if simplex is not None and simplex.value < best else quiet + 1
+            unimproved = 0 if simplex is not None and simplex.value < best else unimproved + 1
 
     def _fit(self, unit: Vector, prior: Matrix | None) -> Quadratics | None:
         history, merit, known = self._context.history, self._context.merit, self._known

@@ -22,9 +22,9 @@ from asktell_service.search.sequential.local_method import LocalOptions
 from asktell_service.search.sequential.replay import Evaluate, Steps, values_of
 
 SHRUNK = Stop("converged", "The simplex shrank many times in a row without finding a better point.")
-MOST_SHRINKS = 20
-SUFFICIENT_DECREASE = 1e-4
-STALLS_PER_PARAMETER = 3
+MOST_SHRINKS = 20  # halved so often, the simplex has a millionth of its size
+SUFFICIENT_DECREASE = 1e-4  # Kelley's alpha
+STALLS_PER_PARAMETER = 3  # our own: Kelley restarts at the first failure of his test
 
 
 class NelderMeadOptions(LocalOptions):

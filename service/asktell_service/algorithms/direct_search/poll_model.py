@@ -8,6 +8,7 @@ from scipy import optimize
 from asktell_service.algorithms.shared import subproblem
 from asktell_service.search.arrays import Matrix, Vector
 
+# The numbers here, the kernel's weights too, are our own, and no recorded tuning run backs them.
 MOST_POINTS = 150
 # A modelled constraint is aimed this far inside its limit, relative to its change over the step.
 MARGIN = 0.01

@@ -15,8 +15,8 @@ from asktell_service.search.sequential.replay import Evaluate, Sample, Steps, va
 from asktell_service.search.space import Domain
 
 LEVEL = Stop("converged", "The values at the corners of the simplex no longer differ.")
-# The step of the last look around, in units of the tolerance.
-PROBE = 1e3
+# The step of the check before stopping, in units of the tolerance. This and the next are our own choices.
+CHECK_STEP = 1e3
 # A vertex must leave the plane of the better ones by this share of its edge.
 THINNEST = 0.01
 
@@ -123,12 +123,12 @@ class SimplexMethod(LocalMethod[LocalOptionsT, Simplex]):
     def confirm(self, simplex: Simplex, stop: Stop) -> Steps[Simplex | Stop]:
         """Bounds and steps can halt a simplex anywhere, so look along each axis before stopping (O'Neill 1971)."""
         point = self.space.project(simplex.point)
-        step = min(max(PROBE * self.options.tolerance, 1e-6), 0.1)
+        step = min(max(CHECK_STEP * self.options.tolerance, 1e-6), 0.1)
         success = yield from lowest(self.space.project(self.stencil(point, step)), simplex.value, "confirm")
         if success is None:
             return stop
         _, better = success
-        return (yield from self.rebuild(better.point, better.value, min(PROBE * step, 1.0), better.point - point))
+        return (yield from self.rebuild(better.point, better.value, min(CHECK_STEP * step, 1.0), better.point - point))
 
     def rebuild(self, point: Vector, value: float, step: float, downhill: Vector) -> Steps[Simplex]:
         """Kelley's oriented restart: right angles at the best point, with the edges pointing downhill."""

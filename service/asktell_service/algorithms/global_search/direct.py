@@ -18,11 +18,11 @@ from asktell_service.search.sequential.local_method import needs_order
 from asktell_service.search.sequential.merit import BarrierOptions, barrier_heights
 from asktell_service.search.sequential.replay import Evaluate, Steps
 
-# A box must promise to beat the best value by this share of it.
+# A box must promise to beat the best value by this share of it. The paper's value.
 EPSILON = 1e-4
 # A departure from the paper: on a plateau all boxes tie, and the batch would grow without limit.
 LARGEST_BATCH = 600
-FINEST_CUT = 30
+FINEST_CUT = 30  # 3⁻³⁰ is some twenty rounding errors of the unit cube
 
 
 class DirectOptions(BarrierOptions):

@@ -14,15 +14,15 @@ from asktell_service.algorithms.global_search.variation import some_axes, varied
 from asktell_service.fields import Integer, whole
 from asktell_service.search.algorithm import Stop
 from asktell_service.search.arrays import Matrix, Vector
-from asktell_service.search.hypercube import hypercube
 from asktell_service.search.sequential import CONVERGED, Context, Sequential
 from asktell_service.search.sequential.merit import BarrierOptions
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps
 
+# Binary tournaments are the usual choice. The three shares below are our own, and no recorded tuning run backs them.
 TOURNAMENT = 2
-# How far beyond its parents a child may lie, as a share of the distance between them.
+# The alpha of BLX-alpha: how far beyond its parents a child may lie, as a share of the distance between them.
 BLEND = 0.4
-MUTANTS = 0.3
+MUTATION_RATE = 0.3
 # The share of a generation that competes with its children for a place in the next.
 ELITE = 0.5
 
@@ -54,7 +54,7 @@ class Genetic(Sequential[GeneticOptions, Generation]):
         return self.options.population or min(max(fitted, 8), 60)
 
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[Generation]:
-        founders = hypercube(self.problem, self._size)
+        founders = context.design(self._size)
         if not self.space.is_among(origin, founders):
             founders[-1] = origin
         nobody = Generation(founders[:0], np.zeros(0), np.zeros(0))
@@ -71,7 +71,7 @@ class Genetic(Sequential[GeneticOptions, Generation]):
         shares = rng.uniform(-BLEND, 1 + BLEND, mothers.shape)
         children = space.project(mothers + np.where(space.unordered, shares > 0.5, shares) * (fathers - mothers))
         clones = (children == mothers).all(axis=1) | (children == fathers).all(axis=1)
-        for child in np.flatnonzero(clones | (rng.random(self._size) < MUTANTS)):
+        for child in np.flatnonzero(clones | (rng.random(self._size) < MUTATION_RATE)):
             # Any size from the spread of the elite up to a first step, so that it both refines and escapes.
             step = min(spread or 1.0, 1.0) ** rng.random()
             children[child] = varied(space, children[child], some_axes(space.n, rng), step, rng)

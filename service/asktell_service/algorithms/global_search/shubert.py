@@ -1,4 +1,4 @@
-"""The saw-tooth method of Shubert (1972) and Piyavskii: measure where the Lipschitz bound on the function is lowest.
+"""The sawtooth method of Shubert (1972) and Piyavskii: measure where the Lipschitz bound on the function is lowest.
 
 The bound is a function of the results alone, so the method keeps no path and uses every result at once.
 """
@@ -20,9 +20,10 @@ from asktell_service.search.sequential.merit import BarrierOptions, barrier_heig
 from asktell_service.search.state import dump, load
 
 CLOSED = Stop("converged", "No interval can hold a value that is better by more than the tolerance allows.")
-# An estimated constant is this many times the steepest slope seen (Strongin 1973).
-SAFETY = 2.0
-# An estimate is trusted only once no interval is wider than this share of the range.
+# An estimated constant is this many times the steepest slope seen (Strongin 1973, who asks only for more than 1).
+RELIABILITY = 2.0
+# An estimate is trusted only once no interval is wider than this share of the range: just over an eighth,
+# so after three rounds of halving.
 WIDEST_UNSEEN = 0.13
 
 
@@ -35,13 +36,13 @@ class ShubertOptions(BarrierOptions):
 
 
 @dataclass
-class Findings:
+class ShubertState:
     contradicted: bool = False
 
 
 @dataclass(frozen=True)
-class Saw:
-    """The known points in order along the axis."""
+class Sawtooth:
+    """The piecewise linear lower bound, through the known points in order along the axis."""
 
     places: Vector
     heights: Vector
@@ -51,13 +52,13 @@ class Saw:
     best: float
 
     @classmethod
-    def through(cls, places: Vector, values: Vector, violations: Vector, lipschitz: float, trusted: bool) -> "Saw":
+    def through(cls, places: Vector, values: Vector, violations: Vector, lipschitz: float, trusted: bool) -> "Sawtooth":
         heights, barred = barrier_heights(values, violations), violations > 0
         if barred.all():
-            return cls(places, heights, ~barred, SAFETY * _steepest(places, heights) or 1.0, False, math.inf)
+            return cls(places, heights, ~barred, RELIABILITY * _steepest(places, heights) or 1.0, False, math.inf)
         return cls(places, heights, barred, lipschitz, trusted, float(heights.min()))
 
-    def including(self, positions: Vector) -> "Saw":
+    def including(self, positions: Vector) -> "Sawtooth":
         places = np.union1d(self.places, positions)
         if not len(self.places):
             return replace(self, places=places, heights=np.zeros(len(places)), barred=np.zeros(len(places), bool))
@@ -106,10 +107,12 @@ class Shubert(Algorithm[ShubertOptions]):
         steepest = _steepest(places[measured], values[measured])
         contradicted = given is not None and steepest > given * (1 + 1e-9)
         trusted = given is not None and not contradicted
-        lipschitz = given if given is not None and trusted else SAFETY * steepest or 1.0
+        lipschitz = given if given is not None and trusted else RELIABILITY * steepest or 1.0
 
-        saw = Saw.through(places, values, violations, lipschitz, trusted)
-        candidates = self._lowest_teeth(saw, Novelty(self.space, history, demand.pending), demand.pending, demand.count)
+        sawtooth = Sawtooth.through(places, values, violations, lipschitz, trusted)
+        candidates = self._lowest_teeth(
+            sawtooth, Novelty(self.space, history, demand.pending), demand.pending, demand.count
+        )
         stop = None if candidates or len(demand.pending) else EXHAUSTED if len(rows) >= self.space.size else CLOSED
 
         report: dict[str, float | str | bool] = {"proven": trusted and not self.problem.noisy}
@@ -125,8 +128,8 @@ class Shubert(Algorithm[ShubertOptions]):
                 f"The data contradict `lipschitz` = {given:g}: they show a slope of {steepest:.6g}. "
                 "The search goes on with an estimate, and nothing is proven."
             )
-            events = [] if load(Findings, state or {}).contradicted else [warning]
-        following = dump(Findings(contradicted))
+            events = [] if load(ShubertState, state or {}).contradicted else [warning]
+        following = dump(ShubertState(contradicted))
         activity = "Measuring where the Lipschitz bound is lowest."
         return Proposal(state if state == following else following, candidates, stop, 0, activity, report, events)
 
@@ -149,23 +152,23 @@ class Shubert(Algorithm[ShubertOptions]):
         ends = values[[0, -1]] - lipschitz * np.abs(places[[0, -1]] - [low, high])
         return float(min(teeth.min(initial=math.inf), ends.min(), values.min()))
 
-    def _lowest_teeth(self, saw: Saw, novelty: Novelty, pending: Matrix, count: int) -> list[Candidate]:
+    def _lowest_teeth(self, sawtooth: Sawtooth, novelty: Novelty, pending: Matrix, count: int) -> list[Candidate]:
         """Both ends first. A point that is being measured counts as lying on the line between its neighbours."""
         ends = [self.space.lower, self.space.upper]
         points = list(itertools.islice(filter(novelty.admit, ends), count))
-        saw = saw.including(self._position(np.vstack([pending, *ends])[:, 0]))
+        sawtooth = sawtooth.including(self._position(np.vstack([pending, *ends])[:, 0]))
         while len(points) < count:
-            bounds, positions = saw.teeth()
-            left, right = self._scaled(saw.places[:-1]), self._scaled(saw.places[1:])
+            bounds, positions = sawtooth.teeth()
+            left, right = self._scaled(sawtooth.places[:-1]), self._scaled(sawtooth.places[1:])
             inner = self._between(self._scaled(positions), left, right)
             finest = np.maximum(self.options.tolerance, 4 * self.space.tolerance(left[:, None])[:, 0])
-            worthwhile = (bounds <= saw.best) & (np.minimum(inner - left, right - inner) > finest)
+            worthwhile = (bounds <= sawtooth.best) & (np.minimum(inner - left, right - inner) > finest)
             teeth = inner[worthwhile][np.argsort(bounds[worthwhile], kind="stable"), None]
             found = list(itertools.islice(filter(novelty.admit, teeth), count - len(points)))
             if not found:
                 break
             points += found
-            saw = saw.including(self._position(np.concatenate(found)))
+            sawtooth = sawtooth.including(self._position(np.concatenate(found)))
         return [Candidate(point, "lowest bound") for point in points]
 
     def _between(self, scaled: Vector, left: Vector, right: Vector) -> Vector:

@@ -15,7 +15,8 @@ from asktell_service.search.sequential import CONVERGED, Context, Sequential
 from asktell_service.search.sequential.merit import BarrierOptions
 from asktell_service.search.sequential.replay import Evaluate, Steps
 
-CHAIN = 8
+# The paper gives no schedule for continuous parameters. This one is our own, and no recorded tuning run backs it.
+CHAIN_LENGTH = 8
 # The last temperature of a budget, as a share of the first.
 COOLING = 1e-5
 # Without a budget, it cools that far in this many moves per parameter, and goes on at that rate.
@@ -24,12 +25,12 @@ TARGET_ACCEPTANCE = 0.35
 LONGEST_STEP = 2.0
 # This share of the moves has the longest step, however cold it is.
 LEAPS = 0.15
-# A walk that has frozen this many temperatures above its best point goes back there.
-STRANDED = 10.0
+# A walk that stands this many temperatures above its best point goes back there.
+RETURN_TO_BEST = 10.0
 
 
 @dataclass(frozen=True)
-class Place:
+class Visit:
     point: Vector
     value: float
     violation: float
@@ -41,8 +42,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Walk:
-    current: Place
-    best: Place
+    current: Visit
+    best: Visit
     step: float
     first_temperature: float | None = None
 
@@ -57,7 +58,7 @@ class SimulatedAnnealing(Sequential[BarrierOptions, Walk]):
 
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[Walk]:
         (start,) = yield Evaluate([origin], "start")
-        place = Place(start.point, start.outcome.value, start.outcome.violation)
+        place = Visit(start.point, start.outcome.value, start.outcome.violation)
         return Walk(place, place, step)
 
     def iterate(self, state: Walk, context: Context) -> Steps[Walk | Stop]:
@@ -66,11 +67,11 @@ class SimulatedAnnealing(Sequential[BarrierOptions, Walk]):
         space, rng = self.space, context.rng
         temperature = math.inf if state.first_temperature is None else state.first_temperature * self._cooled(context)
         current, best = state.current, state.best
-        if current.value - best.value > STRANDED * temperature:
+        if current.value - best.value > RETURN_TO_BEST * temperature:
             current = best
         # Each move has a stream of its own, so that it can be foreseen from any point.
-        moves = [(some_axes(space.n, rng), rng.random() < LEAPS, int(rng.integers(2**63))) for _ in range(CHAIN)]
-        allowances = temperature * rng.exponential(size=CHAIN)
+        moves = [(some_axes(space.n, rng), rng.random() < LEAPS, int(rng.integers(2**63))) for _ in range(CHAIN_LENGTH)]
+        allowances = temperature * rng.exponential(size=CHAIN_LENGTH)
 
         def moved(point: Vector, move: int) -> Vector:
             axes, leap, seed = moves[move]
@@ -78,9 +79,9 @@ class SimulatedAnnealing(Sequential[BarrierOptions, Walk]):
 
         changes, verdicts = [], []
         for move, (axes, leap, _) in enumerate(moves):
-            if_rejected = map(moved, [current.point] * CHAIN, range(move + 1, CHAIN))
+            if_rejected = map(moved, [current.point] * CHAIN_LENGTH, range(move + 1, CHAIN_LENGTH))
             (sample,) = yield Evaluate([moved(current.point, move)], "anneal", likely=if_rejected)
-            trial = Place(sample.point, sample.outcome.value, sample.outcome.violation)
+            trial = Visit(sample.point, sample.outcome.value, sample.outcome.violation)
             if trial.violation == current.violation == 0:
                 changes.append(abs(trial.value - current.value))
                 # The Metropolis rule: an exponential draw exceeds x with probability exp(-x).
@@ -94,11 +95,11 @@ class SimulatedAnnealing(Sequential[BarrierOptions, Walk]):
         if state.first_temperature is None:
             typical = float(np.median([change for change in changes if change])) if any(changes) else None
             return Walk(current, best, state.step, typical)
-        surplus = (sum(verdicts) - TARGET_ACCEPTANCE * len(verdicts)) / CHAIN
+        surplus = (sum(verdicts) - TARGET_ACCEPTANCE * len(verdicts)) / CHAIN_LENGTH
         return replace(state, current=current, best=best, step=min(state.step * math.exp(2 * surplus), LONGEST_STEP))
 
     def _cooled(self, context: Context) -> float:
         budget, remaining = self.problem.budget, context.journal.remaining
         if budget is None or remaining is None:
-            return math.pow(COOLING, context.journal.iteration * CHAIN / (MOVES_PER_PARAMETER * self.space.n))
+            return math.pow(COOLING, context.journal.iteration * CHAIN_LENGTH / (MOVES_PER_PARAMETER * self.space.n))
         return math.pow(COOLING, 1 - remaining / budget)

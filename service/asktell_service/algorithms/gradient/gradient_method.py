@@ -17,7 +17,7 @@ from asktell_service.search.space import Domain
 # Forward differences at about the root of the rounding error. When they mislead, central ones at ever wider
 # spacings follow: an instrument that reports six digits shows no slope at the first.
 SPACINGS = (2e-8, 1e-5, 1e-2)
-# Under noise of unknown size, and until a known size can be set against the slopes.
+# Under noise, until its size and the derivatives give a better spacing. Our own choice.
 NOISY_SPACING = 0.25
 
 
@@ -59,7 +59,7 @@ class GradientMethod(LocalMethod[LocalOptionsT, Iterate]):
         free = free_axes(self.space, state.point, state.slope.gradient) & ~state.slope.settled
         if state.slope.gradient[free].any() and (following := (yield from self.descend(state, free))) is not None:
             return following
-        return (yield from self._look_again(state))
+        return (yield from self._widen_differences(state))
 
     def move(self, state: Iterate, sample: Sample) -> Steps[Iterate]:
         """The state at a new point, with the slope there."""
@@ -77,7 +77,7 @@ class GradientMethod(LocalMethod[LocalOptionsT, Iterate]):
             state, point=sample.point, value=sample.value, slope=slope, spacing=spacing, told=told, decrease=decrease
         )
 
-    def _look_again(self, state: Iterate) -> Steps[Iterate | Stop]:
+    def _widen_differences(self, state: Iterate) -> Steps[Iterate | Stop]:
         """No way down was found. That is the end, unless a wider look shows one."""
         if state.told and not self.space.discrete.any():
             return CONVERGED

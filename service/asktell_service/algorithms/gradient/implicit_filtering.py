@@ -69,7 +69,7 @@ class ImplicitFiltering(LocalMethod[SmoothOptions, Centre]):
                 gradient,
                 direction,
                 shortest=self.options.tolerance,
-                flatness=math.inf,
+                wolfe_curvature=math.inf,
                 tries=TRIES,
             )
         if found is None:

@@ -20,13 +20,14 @@ from asktell_service.search.arrays import Mask, Vector
 from asktell_service.search.sequential.local_method import SmoothOptions
 from asktell_service.search.sequential.replay import Steps
 
-# The share of the first slope that may remain at the end of a step. Conjugacy needs a nearly exact search.
-FLATNESS = {"steepest": 0.5, "conjugate-gradient": 0.1, "bfgs": 0.6, "newton": 0.9}
-# A step that rests on a Hessian is cut to this many times the last one.
+# Wolfe's c2, the share of the slope that may remain after a step. 0.1 and 0.9 are the book's (section 3.1). The others
+# are our own, and lower than 0.9 because a step costs less than a gradient by differences.
+WOLFE_CURVATURE = {"steepest": 0.5, "conjugate-gradient": 0.1, "bfgs": 0.6, "newton": 0.9}
+# A step that rests on a Hessian is cut to this many times the last one. A safeguard, not tuned.
 LONGEST_GROWTH = 30.0
 # Second differences divide the rounding error by the square of their spacing.
 CURVATURE_SPACING = 2e-5
-NEWTON_PARAMETERS = 50
+NEWTON_PARAMETERS = 50  # a Hessian then takes 1,325 evaluations
 
 
 class LineSearchOptions(SmoothOptions):
@@ -61,7 +62,9 @@ class LineSearch(GradientMethod[LineSearchOptions]):
             gradient,
             direction,
             shortest=self.options.tolerance,
-            flatness=FLATNESS[rule] if state.hessian is not None or rule != "bfgs" else FLATNESS["steepest"],
+            wolfe_curvature=WOLFE_CURVATURE[rule]
+            if state.hessian is not None or rule != "bfgs"
+            else WOLFE_CURVATURE["steepest"],
         )
         if found is None:
             # What it has learned may be at fault, unless it puts the minimum right here.

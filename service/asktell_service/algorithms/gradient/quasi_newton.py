@@ -7,7 +7,7 @@ import numpy as np
 from asktell_service.search.arrays import Mask, Matrix, Vector
 
 # Updates correct too little curvature far sooner than too much. So the first guess errs low, and the whole matrix
-# shrinks when a step finds less than it expected (Al-Baali 1998).
+# shrinks when a step finds less than it expected (Al-Baali 1998). The two factors are our own.
 FIRST_SHARE = 0.1
 MOST_SHRINKAGE = 0.5
 
@@ -17,15 +17,15 @@ def bfgs(hessian: Matrix | None, step: Vector, change: Vector) -> Matrix | None:
     if (hessian := _first_guess(step, change) if hessian is None else hessian) is None:
         return None
     expected = hessian @ step
-    believed, seen = step @ expected, step @ change
-    if 0 < seen < believed:
-        shrink = max(float(seen / believed), MOST_SHRINKAGE)
-        hessian, expected, believed = shrink * hessian, shrink * expected, shrink * believed
-    if seen <= 0:
-        share = 0.8 * believed / (believed - seen)
+    predicted, observed = step @ expected, step @ change
+    if 0 < observed < predicted:
+        shrink = max(float(observed / predicted), MOST_SHRINKAGE)
+        hessian, expected, predicted = shrink * hessian, shrink * expected, shrink * predicted
+    if observed <= 0:
+        share = 0.8 * predicted / (predicted - observed)
         change = share * change + (1 - share) * expected
-        seen = step @ change
-    return _if_finite(hessian + np.outer(change, change / seen) - np.outer(expected, expected / believed), hessian)
+        observed = step @ change
+    return _if_finite(hessian + np.outer(change, change / observed) - np.outer(expected, expected / predicted), hessian)
 
 
 def positive_definite(hessian: Matrix) -> Matrix | None:

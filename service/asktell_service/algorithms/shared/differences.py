@@ -56,10 +56,10 @@ def difference_slope(
     # The parabola through three points, which need not be evenly spaced.
     gradient = np.where(both, (back * offsets[0] - ahead * offsets[1]) / width, ahead + back)
     curvature = np.where(both, 2 * (ahead - back) / width, 0.0)
-    gradient, curvature = _tamed(gradient), _tamed(curvature)
+    gradient, curvature = _finite_or_zero(gradient), _finite_or_zero(curvature)
     # Where the way down is barred or fails, the axis is held as it would be at a bound.
-    walled = possible & ~known & (wanted | retry) & (gradient * offsets < 0)
-    settled = (space.discrete & (rises >= 0).all(axis=0)) | walled.any(axis=0)
+    blocked = possible & ~known & (wanted | retry) & (gradient * offsets < 0)
+    settled = (space.discrete & (rises >= 0).all(axis=0)) | blocked.any(axis=0)
     slope = Slope(gradient, settled, float(max(np.abs(gradient).max(), np.abs(curvature).max())))
     return slope, min(samples, key=lambda sample: sample.value, default=None)
 
@@ -77,15 +77,15 @@ def difference_hessian(
         samples = yield Evaluate(firsts, "curvature")
         gradients = [sample.gradient for sample in samples if sample.gradient is not None]
         if len(gradients) == space.n:
-            hessian = _tamed((np.array(gradients) - told) / sizes[:, None])
+            hessian = _finite_or_zero((np.array(gradients) - told) / sizes[:, None])
             return hessian / 2 + hessian.T / 2
     rows, columns = np.triu_indices(space.n)
     values = values_of((yield Evaluate(np.vstack([firsts, firsts[rows] + firsts[columns] - point]), "curvature")))
     singles, pairs = values[: space.n] - value, values[space.n :] - value
     hessian = np.empty((space.n, space.n))
     hessian[rows, columns] = hessian[columns, rows] = pairs - singles[rows] - singles[columns]
-    return _tamed(hessian / np.outer(sizes, sizes))
+    return _finite_or_zero(hessian / np.outer(sizes, sizes))
 
 
-def _tamed(derivatives: Matrix) -> Matrix:
+def _finite_or_zero(derivatives: Matrix) -> Matrix:
     return np.where(np.isfinite(derivatives), derivatives, 0.0)

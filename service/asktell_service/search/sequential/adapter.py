@@ -13,17 +13,19 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from asktell_service.search.algorithm import Algorithm, Candidate, Demand, OptionsT, Problem, Proposal, State, Stop
-from asktell_service.search.arrays import Vector
+from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
+from asktell_service.search.hypercube import hypercube
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 from asktell_service.search.sequential.merit import Merit
 from asktell_service.search.sequential.replay import Blocked, Journal, Replay, Steps, fingerprint
 from asktell_service.search.state import dump, load
 
 CONVERGED = Stop("converged", "The step has fallen below the tolerance.")
-# Iterations in a row that meet no new result, after which a method is going in circles.
+# After this many iterations in a row that use no new result, a method is cycling. Halving a step 100 times ends any.
 IDLE_ITERATIONS = 100
-REMEMBERED_GUESSES = 256
+# Bounds the size of the state. A speculative point that is forgotten only counts as a cache hit.
+REMEMBERED_SPECULATIONS = 256
 
 StateT = TypeVar("StateT")
 
@@ -40,6 +42,17 @@ class Context:
     @cached_property
     def rng(self) -> np.random.Generator:
         return self.problem.rng(self.journal.iteration)
+
+    def design(self, size: int) -> Matrix:
+        """A Latin hypercube. Other results of this iteration, as of an earlier release's design, take its last rows."""
+        points = hypercube(self.problem, size)
+        found = self.history.rows_at_each(points)
+        own = set(itertools.chain(*found))
+        others = [row for row in range(self.journal.rows, len(self.history)) if row not in own]
+        stand_ins = self.history.points[others][self.history.inside[others]]
+        for place, point in zip((p for p in reversed(range(size)) if not found[p]), stand_ins, strict=False):
+            points[place] = point
+        return points
 
 
 @dataclass(frozen=True)
@@ -68,7 +81,7 @@ class Sequential(Algorithm[OptionsT], Generic[OptionsT, StateT]):
 
     state_type: ClassVar[type]
     activity: ClassVar[str]
-    # A global method that goes in circles hands over to a sweep of the points that are left.
+    # A global method that cycles hands over to a sweep of the points that are left.
     sweeps: ClassVar[bool] = True
 
     @abstractmethod
@@ -150,7 +163,9 @@ class Sequential(Algorithm[OptionsT], Generic[OptionsT, StateT]):
         likely = filter(self.space.contains, map(self.space.snap, blocked.request.likely))
         guesses = list(itertools.islice(filter(novelty.admit, likely), max(spare, 0)))
         if guesses:
-            journal = replace(journal, advanced=[*journal.advanced, *map(fingerprint, guesses)][-REMEMBERED_GUESSES:])
+            journal = replace(
+                journal, advanced=[*journal.advanced, *map(fingerprint, guesses)][-REMEMBERED_SPECULATIONS:]
+            )
         return [Candidate(x, why) for x in needed] + [Candidate(x, "speculate") for x in guesses], journal
 
     def _final(self, stop: Stop, history: History) -> Stop:

@@ -12,8 +12,10 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import Outcome
 from asktell_service.search.sequential.merit import Merit
 
+# The schedule of steps is our own choice.
 FIRST_TARGET = 0.03
 TARGET_FACTOR = 0.2
+# The customary rule: the penalty grows tenfold unless the violation has fallen to a quarter.
 FIRST_PENALTY = 10.0
 PENALTY_GROWTH = 10.0
 ENOUGH_PROGRESS = 0.25
@@ -46,7 +48,7 @@ def next_round(merit: Merit, last: Round, reached: Vector) -> tuple[Merit, Round
     stalled = (excess > last.target) & (excess > ENOUGH_PROGRESS * last.excess)
     penalties = np.where(stalled, PENALTY_GROWTH * merit.penalties, merit.penalties).clip(max=1e300)
     target = TARGET_FACTOR * last.target
-    multipliers = merit.forces(reached).clip(max=1e300)
+    multipliers = merit.next_multipliers(reached).clip(max=1e300)
     return Merit("lagrangian", multipliers, penalties, target * last.slopes / 2), Round(last.slopes, excess, target)
 
 

@@ -11,7 +11,6 @@ from asktell_service.fields import Integer, Keyword, whole
 from asktell_service.search.algorithm import Options, Problem, Stop
 from asktell_service.search.arrays import Matrix, Vector, both_ways
 from asktell_service.search.history import History
-from asktell_service.search.hypercube import hypercube
 from asktell_service.search.sequential.adapter import CONVERGED, Context, Run, Sequential
 from asktell_service.search.sequential.lagrangian import Round, first_round, next_round
 from asktell_service.search.sequential.merit import Merit
@@ -20,7 +19,7 @@ from asktell_service.search.state import dump, load
 
 INFEASIBLE = Stop("infeasible", "The method found no feasible point. Try another start, or a global method.")
 ALL_FAILED = Stop("failed", "Every measurement has failed. Check the instrument, then `update` the study.")
-# Without a budget, the search for a first good point ends after this many batches.
+# Two safety limits, not tuned. Without a budget, the search for a first good point ends after this many batches.
 RESCUE_BATCHES = 50
 # A round of the augmented Lagrangian may be unbounded below, so its iterations per parameter are limited.
 ROUND_ITERATIONS = 60
@@ -119,7 +118,7 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
     def advance(self, run: Run, context: Context) -> Steps[Run | Stop]:
         history = context.history
         if run.stage == "design":
-            yield Evaluate(hypercube(self.problem, self.options.initial_samples), "initial sample")
+            yield Evaluate(context.design(self.options.initial_samples), "initial sample")
             return self._run_from_best(run, history)
         if run.stage == "rescue":
             return (yield from self._rescue(run, context))
@@ -188,7 +187,7 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
         reached = history.constraints[run.merit.of_rows(history).argmin()]
         merit, following = next_round(run.merit, last, np.nan_to_num(reached))
         if (going or isinstance(result, Stop)) and not run.merit.multipliers.any() and not merit.multipliers.any():
-            # No constraint is felt, so the method need not forget what it has learned.
+            # No constraint is active, so the merit is unchanged and the method keeps its state.
             return result if isinstance(result, Stop) else replace(result, outer=dump(following))
         # Every past measurement is weighed again, so the round begins at the best point under the new merit.
         origin = self.space.project(history.points[merit.of_rows(history).argmin()])

@@ -51,17 +51,17 @@ class Merit:
 
     def gradient(self, outcome: Outcome) -> Vector | None:
         """The told gradient, where it is that of the merit: nobody tells the gradients of constraints."""
-        if self.kind == "violation" or (self.kind == "lagrangian" and self.forces(outcome.constraints).any()):
+        if self.kind == "violation" or (self.kind == "lagrangian" and self.next_multipliers(outcome.constraints).any()):
             return None
         return outcome.gradient if outcome.gradient is not None and np.isfinite(outcome.gradient).all() else None
 
-    def forces(self, constraints: Matrix) -> Matrix:
+    def next_multipliers(self, constraints: Matrix) -> Matrix:
         """The first-order estimate of the multipliers (Rockafellar 1973)."""
         return np.maximum(0, self.multipliers + self.penalties * (constraints + self.margins))
 
     def _penalty(self, constraints: Matrix) -> Vector:
-        forces = self.forces(constraints)
-        return ((forces - self.multipliers) / self.penalties * (forces + self.multipliers)).sum(axis=-1) / 2
+        following = self.next_multipliers(constraints)
+        return ((following - self.multipliers) / self.penalties * (following + self.multipliers)).sum(axis=-1) / 2
 
 
 def barrier_heights(values: Vector, violations: Vector) -> Vector:

@@ -8,7 +8,7 @@ from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Parameter, Value
 from asktell_service.search.space.axes import RangeAxis, axis_for
 
-# Points closer than this are one point. The relative part covers a spreadsheet's 15 digits.
+# Points closer than this are one point: a few hundred rounding errors, and the 15 digits that a spreadsheet keeps.
 SAME_ABSOLUTE = 5e-14
 SAME_RELATIVE = 6e-15
 

@@ -9,7 +9,7 @@ import numpy as np
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.space.coordinates import SAME_RELATIVE, Space
 
-# Above this many new points, one merge is cheaper than inserting each.
+# Above this many new points, one merge takes the place of inserting each. It affects only the speed.
 BULK = 32
 
 # A projection, and how far that of an equal point may lie from it.
