@@ -7,6 +7,7 @@ from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.algorithms.registry import ALGORITHMS
 from asktell_service.errors import Invalid
 from asktell_service.search.sequential.local_method import LocalMethod
+from tests.compatibility.record import connect
 
 LOCAL = ["auto", "quadratic-model", "cma-es"]
 LOCAL += [name for name, algorithm in ALGORITHMS.items() if issubclass(algorithm, LocalMethod)]
@@ -110,3 +111,16 @@ def test_neighbouring_large_choices_are_told_apart():
 def test_a_whole_number_that_would_be_rounded_is_refused(fields):
     with pytest.raises(Invalid, match="too many digits"):
         OfflineStudy(parameters=[{"name": "k", **fields}])
+
+
+def test_a_served_study_carries_on_after_its_bounds_change(tmp_path):
+    with connect(tmp_path / "asktell.db") as api:
+        study = api.create([{"name": name, "low": -1e20, "high": 1e20} for name in "xy"], algorithm="kriging")
+        for patch in ({"name": "x", "high": 1e15}, {"name": "y", "low": -5, "high": 5}, None):
+            for _ in range(9):
+                trial = study.take()
+                study.tell(trial["id"], bowl(*trial["x"]))
+            if patch:
+                study.post("update", parameters=[patch])
+        assert bowl(*study.get()["recommended"]["x"]) < 0.05
+        assert not study.events("error")
