@@ -53,12 +53,14 @@ class Trial(Measurement):
     source: Source
     created_at: float
     revision: int = 0  # the study's, when the trial last changed
+    result_revision: int | None = None  # what `revision` was before a note raised it: the trial's place in the history
     offers: int = 0
+    lapses: int = 0  # how often a lease on it has run out
     held: int = 0  # 1 from an offer until a release; the lease may have run out meanwhile
     lease_seconds: float | None = None
     asked_at: float | None = None
     expires_at: float | None = None
-    told_at: float | None = None
+    told_at: float | None = None  # None while no worker has reported, even if it failed or was withdrawn
     why: str | None = None
     worker: str | None = None
     note: str | None = None

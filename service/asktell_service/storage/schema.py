@@ -66,6 +66,8 @@ trials = Table(
     *(Column(name, Text) for name in ("asked", "metrics", "gradient", "corrections")),
     Column("origin_study", Integer),
     Column("origin_trial", BigInteger),
+    Column("lapses", BigInteger, nullable=False, server_default="0"),
+    Column("result_revision", BigInteger),
     Index("ix_trials_revision", "study_id", "revision", "id"),
     Index(
         "ix_trials_origin",

@@ -38,7 +38,8 @@ class Change:
             self.study.updated_at = self.now
 
     def has_written(self, trial: Trial) -> bool:
-        return trial.revision > self._revision_as_read
+        """Whether this transaction has changed more than the trial's note."""
+        return (trial.result_revision or trial.revision) > self._revision_as_read
 
     def prefetch(self, ids: Sequence[int]) -> None:
         missing = [number for number in ids if number not in self._read and number not in self._new]
@@ -70,19 +71,21 @@ class Change:
     def editing(self, trial: Trial) -> Iterator[None]:
         """Change a trial's fields inside this block. If it had a result, call `rewrite_history` too."""
         self.touch()
-        self._note_edit(trial)
+        self._track(trial)
         self._count(trial, -1)
         if self.study.best and self.study.best["id"] == trial.id:
             self._best_was_edited = True
         yield
-        trial.revision = self.study.revision
+        trial.revision, trial.result_revision = self.study.revision, None
         self._count(trial, +1)
         self._consider(trial)
 
-    def annotate(self, trial: Trial, note: str) -> None:
+    def annotate(self, trial: Trial, note: str | None) -> None:
         """A note means nothing to the search, so the trial keeps its place in the history."""
-        self._note_edit(trial)
-        trial.note = note
+        self.touch()
+        self._track(trial)
+        trial.result_revision = trial.result_revision or trial.revision
+        trial.note, trial.revision = note, self.study.revision
 
     def log(self, kind: str, message: str, trial: int | None = None) -> None:
         self.touch()
@@ -141,7 +144,7 @@ class Change:
         if self._touched:
             STUDY.save(self.session, [self.study])
 
-    def _note_edit(self, trial: Trial) -> None:
+    def _track(self, trial: Trial) -> None:
         if trial.id not in self._new:
             self._read[trial.id] = self._edited[trial.id] = trial
 

@@ -15,6 +15,8 @@ from asktell_service.storage.records import TrialState
 # SCPI's infinity, which meters send on overload, and its not-a-number.
 SCPI_CODES = {9.9e37: "overload", 9.91e37: "not-a-number"}
 UNEXPLAINED_FAILURE = "The worker reported a failure."
+# Stored failures are recognized by this beginning, so it must stay.
+FLAWED_METRIC = "The constraint's metric"
 
 
 def state_of(measurement: Measurement) -> TrialState:
@@ -56,7 +58,7 @@ def read_measurement(
                 f'A constraint needs it. Add "metrics": {{"{name}": …}}, or tell the trial as failed.',
             )
         if metric_flaw := flaw(metrics[name]):
-            failure = f"The constraint's metric {name!r} was {metric_flaw}."
+            failure = f"{FLAWED_METRIC} {name!r} was {metric_flaw}."
     if gradient is not None and len(gradient) != len(definition.parameters):
         raise invalid(
             f"{within}gradient",

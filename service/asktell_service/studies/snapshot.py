@@ -11,9 +11,10 @@ import orjson
 
 from asktell_service.algorithms.registry import driver_for
 from asktell_service.search.arrays import Matrix, Vector
-from asktell_service.search.definition import Definition
+from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import Checkpoint, Driver
 from asktell_service.search.history import History
+from asktell_service.search.space import Domain
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
@@ -30,11 +31,12 @@ class OpenTrial:
 
 
 class Snapshot:
-    """One epoch of one study. Hold `lock` to call anything but `definition`."""
+    """One epoch of one study. Hold `lock` to use anything but `definition` and `driver`."""
 
     def __init__(self, study: Study, definition: Definition) -> None:
         self.key = key_of(study)
         self.definition = definition
+        self._was_updated = study.definition_version > 1
         self.lock = threading.RLock()
         self.open: dict[int, OpenTrial] = {}
         self.revision = 0
@@ -113,18 +115,24 @@ class Snapshot:
             self._open(opened)
 
     def _open(self, trials: list[Trial]) -> None:
-        space = self.driver.problem.space
-        points, held = space.to_scaled([trial.settings for trial in trials])
-        askable = np.ones(len(trials), bool)
-        if self.key[1] > 1:
-            on_steps = np.isclose(space.snap(points), points, rtol=1e-9, atol=1e-9).all(axis=1)
-            askable = space.contains(points) & on_steps & ~held.any(axis=1)
-        for trial, point, allowed in zip(trials, points, askable.tolist(), strict=True):
-            self.open[trial.id] = OpenTrial(trial, point, allowed)
+        space, settings = self.driver.problem.space, [trial.settings for trial in trials]
+        points, _ = space.to_scaled(settings)
+        allowed = askable(space, settings) if self._was_updated else [True] * len(trials)
+        for trial, point, is_allowed in zip(trials, points, allowed, strict=True):
+            self.open[trial.id] = OpenTrial(trial, point, is_allowed)
+
+
+def askable(space: Domain, settings: list[list[Value]]) -> list[bool]:
+    """For each of these, whether an ask may hand it out under today's bounds, steps and choices."""
+    if not settings:
+        return []
+    points, held = space.to_scaled(settings)
+    on_steps = np.isclose(space.snap(points), points, rtol=1e-9, atol=1e-9).all(axis=1)
+    return (space.contains(points) & on_steps & ~held.any(axis=1)).tolist()
 
 
 def key_of(study: Study) -> tuple[float, int, int]:
-    """Snapshot is valid while this stays the same. The creation time tells a study from one that replaced it."""
+    """A snapshot is valid while this stays the same. The creation time tells a study from one that replaced it."""
     return study.created_at, study.definition_version, study.epoch
 
 

@@ -1,7 +1,9 @@
 """Reads the cells of an .xlsx workbook (ECMA-376, SpreadsheetML) as the text that they stand for.
 
-openpyxl takes several times as long, and holds a whole row before it can be refused; calamine does not tell a
-percentage from a fraction.
+No library keeps both the meaning and the limits. python-calamine gives no number formats, so 50% arrives as 0.5, and
+it reads an error or an uncalculated formula as an empty cell, which would skip the row in silence. openpyxl also reads
+such a formula as empty, builds a whole row and all shared strings before they can be refused, and, when it streams,
+does not see merged cells.
 """
 
 import re

@@ -1,7 +1,16 @@
 """People mistype and plans change; the study carries on."""
 
+from contextlib import closing
+
 import pytest
 
+from asktell_service.search.definition import Definition
+from asktell_service.storage.database import Database
+from asktell_service.studies.manage.correct import correct
+from asktell_service.studies.manage.create import create
+from asktell_service.studies.requests import Correction, Tell
+from asktell_service.studies.service import Service
+from asktell_service.studies.work.tell import Teller, tell
 from tests.support.api import XY, checked, unique_name
 
 GRID = [{"name": "x", "start": 0, "scale": 1}, {"name": "y", "start": 0, "scale": 1}]
@@ -211,3 +220,74 @@ def test_studies_on_one_cache_must_have_the_same_parameters(api):
     request = api.create(cache=unique_name()).request
     problem = checked(api.post("/v1/studies", json={**request, "name": unique_name(), "parameters": XY[:1]}), 409)
     assert (problem["code"], problem["errors"][0]["field"]) == ("cache_mismatch", "parameters")
+
+
+def test_a_unit_cannot_change_while_a_cache_is_shared(api):
+    cache, in_mm = unique_name(), [{**XY[0], "unit": "mm"}]
+    first, second = api.create(in_mm, cache=cache), api.create(in_mm, cache=cache)
+    for unit in ("cm", None):
+        problem = first.post("update", 409, parameters=[{"name": "x", "unit": unit}])
+        assert (problem["code"], problem["errors"][0]["field"]) == ("cache_mismatch", "parameters[0].unit")
+    first.post("update", parameters=[{"name": "x", "high": 1, "unit": "mm"}])
+    second.post("delete")
+    assert first.post("update", parameters=[{"name": "x", "unit": "cm"}])["parameters"][0]["unit"] == "cm"
+
+
+def test_a_trial_that_failed_by_its_metrics_is_told_once_they_are_corrected(api):
+    study = api.create(constraints=[{"metric": "load", "max": 5}, {"metric": "heat", "max": 5}])
+    study.ask(count=2)
+    study.tell(1, 3, metrics={"load": "NaN", "heat": "inf"})
+    assert "'heat'" in study.post("trials/1/correct", metrics={"load": 1})["trial"]["failed"]
+    reply = study.post("trials/1/correct", metrics={"heat": 2})
+    assert (reply["trial"]["state"], reply["best"]["value"]) == ("told", 3)
+    study.tell(2, 1, failed="clogged")
+    assert study.post("trials/2/correct", metrics={"load": 1, "heat": 1})["trial"]["failed"] == "clogged"
+
+
+@pytest.mark.parametrize(("first", "second"), [(True, 1.0), (1.0, True), (False, 0.0)])
+def test_a_flag_is_not_the_number_that_it_equals(api, first, second):
+    study = api.create(noise=first)
+    problem = checked(api.post("/v1/studies", json={**study.request, "noise": second}), 409)
+    assert problem["errors"][0]["field"] == "noise"
+    study.take()
+    assert type(study.post("update", noise=second)["noise"]) is type(second)
+    assert [event["kind"] for event in study.events()] == ["created", "updated", "restarted"]
+
+
+@pytest.mark.parametrize("route", ["tell", "trials/1/correct"])
+def test_a_note_shows_as_a_change_and_restarts_nothing(api, route):
+    study = api.create()
+    study.tell(study.take()["id"], 1, ask=True)
+    before = study.get("changes")
+    study.post(route, note="cloudy", **({"trial": 1, "value": 1, "ask": True} if route == "tell" else {}))
+    after = study.get("changes", cursor=before["cursor"])
+    assert after["study"]["revision"] > before["study"]["revision"]
+    assert (after["trials"][0]["id"], after["trials"][0]["note"]) == (1, "cloudy")
+    assert (after["study"]["counts"]["open"], study.events("restarted")) == (1, [])
+
+
+def test_a_note_leaves_a_trial_once_in_the_history_and_in_its_place(database):
+    def values(service):
+        with service.remembering("noted") as (_, snapshot):
+            return snapshot.history.values.tolist()
+
+    with closing(Database(database)) as store:
+        service = Service(store)
+        create(service, Definition(name="noted", parameters=XY))
+        tell(service, "noted", [Teller(Tell(params={"x": 0, "y": value}, value=value)) for value in (1, 2)])
+        assert values(service) == [1, 2]
+        correct(service, "noted", 1, Correction(note="cloudy"))
+        tell(service, "noted", [Teller(Tell(params={"x": 0, "y": 3}, value=3))])
+        correct(service, "noted", 1, Correction(note="very cloudy"))
+        assert values(service) == values(Service(store)) == [1, 2, 3]
+
+
+def test_a_note_reaches_a_copy_and_undoes_no_correction_of_it(api):
+    cache = unique_name()
+    first, second = api.create(cache=cache), api.create(cache=cache)
+    first.tell(first.take()["id"], 1)
+    second.take()
+    second.post("trials/1/correct", exclude=True)
+    first.tell(1, 1, note="cloudy")
+    second.take()
+    assert (second.get("trials/1")["note"], second.get("trials/1")["state"]) == ("cloudy", "excluded")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import orjson
-from sqlalchemy import bindparam, select, tuple_
+from sqlalchemy import bindparam, func, select, tuple_
 
 from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries.among import Among
@@ -16,17 +16,19 @@ _of_study = trials.c.study_id == bindparam("study_id")
 _whole = select(*TRIAL.columns).where(_of_study)
 _page = _whole.where(trials.c.id > bindparam("after")).order_by(trials.c.id).limit(bindparam("limit"))
 _newer = trials.c.revision > bindparam("revision")
-_arrival = (trials.c.revision, trials.c.id)
+_by_change = (trials.c.revision, trials.c.id)
+_arrival = func.coalesce(trials.c.result_revision, trials.c.revision)
 
 _SOME = Among(_whole, trials.c.id)
 _PAGE = Statement(_page)
 _PAGE_IN_STATE = Statement(_page.where(trials.c.state == bindparam("state")))
-_CHANGED = Statement(_whole.where(_newer).order_by(*_arrival))
+_CHANGED = Statement(_whole.where(_newer).order_by(*_by_change))
 _CHANGED_PAGE = Statement(
-    _whole.where(tuple_(*_arrival) > tuple_(bindparam("revision"), bindparam("id")))
-    .order_by(*_arrival)
+    _whole.where(tuple_(*_by_change) > tuple_(bindparam("revision"), bindparam("id")))
+    .order_by(*_by_change)
     .limit(bindparam("limit"))
 )
+_FOR_HISTORY = Statement(_whole.where(_newer, _arrival > bindparam("revision")).order_by(_arrival, trials.c.id))
 _FROM_ORIGIN = Statement(
     _whole.where(trials.c.origin_study == bindparam("origin_study"), trials.c.origin_trial == bindparam("origin_trial"))
 )
@@ -62,8 +64,8 @@ def changed_page(session: Session, study_id: int, revision: int, number: int, li
 
 
 def for_history(session: Session, study_id: int, revision: int) -> Iterator[list[Trial]]:
-    """In batches, what a history that was read at this revision lacks."""
-    for rows in session.chunks(_CHANGED, study_id=study_id, revision=revision):
+    """In batches, what a history that was read at this revision lacks. A new note brings no trial again."""
+    for rows in session.chunks(_FOR_HISTORY, study_id=study_id, revision=revision):
         yield [TRIAL.from_row(row) for row in rows]
 
 

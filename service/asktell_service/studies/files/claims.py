@@ -161,7 +161,9 @@ def _is_on_record(trial: Trial, row: Row, places: _Places) -> bool:
             and any(places.settled(row, each) == each for each in (stored.settings, trial.asked) if each)
         )
 
-    return trial.told_at is not None and any(map(matches, trial.versions))
+    # An export also holds the failures that no worker told.
+    is_comparable = trial.told_at is not None or row.state in ("failed", "excluded")
+    return is_comparable and any(map(matches, trial.versions))
 
 
 def _was_edited(trial: Trial, row: Row) -> bool:

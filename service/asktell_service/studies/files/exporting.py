@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 from asktell_service.errors import Unavailable
 from asktell_service.search.definition import Definition, Value
@@ -12,6 +13,7 @@ from asktell_service.studies.change import unknown_trial
 from asktell_service.studies.files.columns import parameter_header, stamp
 from asktell_service.studies.files.options import ExportOptions
 from asktell_service.studies.service import Service
+from asktell_service.studies.snapshot import askable
 from asktell_service.studies.views import feasibility, timestamp
 from asktell_service.tables.writing import BYTE_ORDER_MARK, csv_bytes, guarded
 
@@ -86,6 +88,9 @@ def _pieces(service: Service, study: Study, form: _Format, options: ExportOption
                 page = trial_rows.page(session, study.id, done, size, options.state)
                 trials = [trial for trial in page if trial.id <= end]
                 done = page[-1].id if len(page) == size else end
+                if form.to_fill_in:
+                    space = service.snapshot(session, study).driver.problem.space
+                    trials = list(compress(trials, askable(space, [trial.settings for trial in trials])))
             else:
                 ids = options.ids[done : done + size]
                 found = trial_rows.find(session, study.id, ids)

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from asktell_service.errors import Conflict
+from asktell_service.search.objectives import Objectives
 from asktell_service.storage.records import Trial
 from asktell_service.studies.change import Change
-from asktell_service.studies.measurements import read_measurement, read_settings, state_of
+from asktell_service.studies.measurements import FLAWED_METRIC, read_measurement, read_settings, state_of
 from asktell_service.studies.requests import Correction
 from asktell_service.studies.service import Service
 from asktell_service.studies.views import Reply, best_view, present, trial_view
@@ -25,7 +26,7 @@ def correct(service: Service, name: str, number: int, request: Correction, autho
 
 
 def replace_contents(change: Change, trial: Trial, corrected: Trial, reason: str | None) -> bool:
-    """Give a trial the contents of `corrected`. If that changes anything, call `change.rewrite_history`."""
+    """Give a trial the contents of `corrected`. If it returns true, call `change.rewrite_history`."""
     old, new = _contents(trial), _contents(corrected)
     if old == new:
         return False
@@ -35,11 +36,15 @@ def replace_contents(change: Change, trial: Trial, corrected: Trial, reason: str
         f"{summary}: {reason}" if reason else f"{summary}.",
         trial.id,
     )
-    with change.editing(trial):
-        vars(trial).update(new)
-        record = {**old, "time": change.now, "author": change.author, "reason": reason}
-        trial.corrections = [*(trial.corrections or ()), record]
-    return True
+    only_the_note = {**old, "note": corrected.note} == new
+    if only_the_note:
+        change.annotate(trial, corrected.note)
+    else:
+        with change.editing(trial):
+            vars(trial).update(new)
+    record = {**old, "time": change.now, "author": change.author, "reason": reason}
+    trial.corrections = [*(trial.corrections or ()), record]
+    return not only_the_note
 
 
 def _contents(trial: Trial) -> dict[str, Any]:
@@ -59,6 +64,9 @@ def _corrected(change: Change, trial: Trial, request: Correction) -> Trial:
     if request.has_result:
         value, failed = request.value if "value" in request.model_fields_set else value, request.failed
     metrics = {**(trial.metrics or {}), **(request.metrics or {})}
+    if request.metrics and not request.failed and (trial.failure or "").startswith(FLAWED_METRIC):
+        # The failure followed from a metric, so it is judged anew. A flawed metric is not stored.
+        failed, metrics = False, dict.fromkeys(Objectives(change.definition).required_metrics, math.nan) | metrics
     measurement = read_measurement(
         change.definition, settings, value, failed, metrics, request.gradient or trial.gradient
     )

@@ -54,8 +54,6 @@ def checked(definition: Definition) -> Definition:
 
 def differences(old: Any, new: Any, field: str = "") -> list[tuple[str, Any, Any]]:
     """Each field in which two definition views differ, with its old and its new value."""
-    if old == new:
-        return []
     if isinstance(old, dict) and isinstance(new, dict):
         prefix = f"{field}." if field else ""
         return [found for key in {**old, **new} for found in differences(old.get(key), new.get(key), prefix + key)]
@@ -65,7 +63,9 @@ def differences(old: Any, new: Any, field: str = "") -> list[tuple[str, Any, Any
             return [(field, old_names, new_names)]
         pairs = enumerate(zip(old, new, strict=True))
         return [found for index, pair in pairs for found in differences(*pair, f"{field}[{index}]")]
-    return [(field, old, new)]
+    # To Python, `true` equals 1.0 and `false` equals 0.
+    same = old == new and isinstance(old, bool) == isinstance(new, bool)
+    return [] if same else [(field, old, new)]
 
 
 def shown(value: Any) -> str:
@@ -76,7 +76,7 @@ def _require_same(session: Session, study: Study, requested: Definition) -> None
     """A script that is run again resumes, whether it has the first definition or a later one."""
     stored = study_rows.all_definitions(session, study)
     view = {"seed": stored[0]["seed"], **definition_view(requested)}
-    if view not in stored:
+    if all(differences(version, view) for version in stored):
         _refuse(
             "study_exists",
             f"The study {study.name!r} exists with another definition",
@@ -98,6 +98,22 @@ def _require_agreement(service: Service, session: Session, cache: str, requested
             differences(others[0], measured(requested)),
             "Give the same parameters, or name another cache.",
         )
+
+
+def require_shared_units(service: Service, change: Change, revised: Definition) -> None:
+    """Of all that an update may change, only a unit changes what a stored number means."""
+
+    def units(definition: Definition) -> dict[str, Any]:
+        return {"parameters": [{"name": p.name, "unit": p.unit} for p in definition.parameters]}
+
+    if revised.cache is None or units(revised) == units(change.definition):
+        return
+    study_rows.lock_creation(change.session)
+    for other in study_rows.on_cache(change.session, revised.cache):
+        found = differences(units(service.definition(change.session, other)), units(revised))
+        if found and other.id != change.study.id:
+            problem = f"The study {other.name!r} shares the cache {revised.cache!r}, and results in two units would mix"
+            _refuse("cache_mismatch", problem, found, "Keep the unit, or create a study with another cache.")
 
 
 def _refuse(code: str, problem: str, found: list[tuple[str, Any, Any]], remedy: str) -> None:

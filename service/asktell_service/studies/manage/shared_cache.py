@@ -38,8 +38,9 @@ def _copied(study: Study, other: Study) -> int:
 def _adopt_from(change: Change, other: Study) -> bool:
     """Whether a copy made earlier had to be corrected."""
     session, study = change.session, change.study
-    corrected, newest = False, _copied(study, other)
-    for trial in trial_rows.changed(session, other.id, newest):
+    corrected = False
+    newest = copied = _copied(study, other)
+    for trial in trial_rows.changed(session, other.id, copied):
         newest = trial.revision
         is_copy = trial.source == "cache"
         origin_study, origin_trial = (trial.origin_study, trial.origin_trial) if is_copy else (other.id, trial.id)
@@ -48,7 +49,12 @@ def _adopt_from(change: Change, other: Study) -> bool:
         assert origin_study is not None
         assert origin_trial is not None
         if copies := trial_rows.from_origin(session, study.id, origin_study, origin_trial):
-            if not is_copy and _is_usable(change, trial):
+            if is_copy:
+                continue
+            if trial.result_revision and trial.result_revision <= copied:
+                # Only the note is new, and it must not undo a correction of the copy.
+                change.annotate(copies[0], trial.note)
+            elif _is_usable(change, trial):
                 corrected |= replace_contents(change, copies[0], trial, "It was corrected where it was measured.")
         elif trial.state != "excluded" and _is_usable(change, trial):
             origin = {"origin_study": origin_study, "origin_trial": origin_trial}

@@ -7,7 +7,7 @@ from asktell_service.fields import as_text, parse
 from asktell_service.search.definition import Definition, Parameter
 from asktell_service.storage.queries import study_rows
 from asktell_service.studies.change import Change
-from asktell_service.studies.manage.create import checked, differences, shown
+from asktell_service.studies.manage.create import checked, differences, require_shared_units, shown
 from asktell_service.studies.measurements import parameter_index
 from asktell_service.studies.requests import Update
 from asktell_service.studies.service import Service
@@ -23,7 +23,9 @@ def update(service: Service, name: str, request: Update, author: str | None = No
         if change.is_repeat(request.receipt_key("update")):
             return
         study, because = change.study, f" Reason: {request.reason}" if request.reason else ""
-        _redefine(change, _revised(change.definition, request), because)
+        revised = _revised(change.definition, request)
+        require_shared_units(service, change, revised)
+        _redefine(change, revised, because)
         if request.paused is not None and request.paused != bool(study.paused):
             study.paused = int(request.paused)
             study.search_revision += 1
@@ -34,18 +36,18 @@ def update(service: Service, name: str, request: Update, author: str | None = No
 
 def _redefine(change: Change, definition: Definition, because: str) -> None:
     old, new, study = definition_view(change.definition), definition_view(definition), change.study
-    if old == new:
+    if not (found := differences(old, new)):
         return
     study.definition_version += 1
     study.budget = definition.budget
     study_rows.add_definition(change.session, study, new)
     changes = []
-    for field, before, after in differences(old, new)[:50]:
+    for field, before, after in found[:50]:
         for index, parameter in enumerate(definition.parameters if field.startswith("parameters") else ()):
             field = field.replace(f"parameters[{index}].", f"{parameter.name}: ")
         changes.append(f"{field} from {shown(before)} to {shown(after)}")
     change.log("updated", f"Changed {'; '.join(changes)}.{because}")
-    if changed := [field for field in SEARCH_FIELDS if old.get(field) != new.get(field)]:
+    if changed := [field for field in SEARCH_FIELDS if differences(old.get(field), new.get(field))]:
         change.restart(f"its {' and '.join(changed)} changed")
     else:
         change.reopen()

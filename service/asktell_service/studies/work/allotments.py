@@ -1,6 +1,7 @@
 """What each ask of a group gets without the algorithm: what it got before, its own trials, then free ones."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ from asktell_service.storage.queries import log_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.storage.statements import Session
 from asktell_service.studies.requests import Ask
-from asktell_service.studies.snapshot import Snapshot
-from asktell_service.studies.work.leases import is_free
+from asktell_service.studies.snapshot import OpenTrial, Snapshot, askable
+from asktell_service.studies.work.leases import has_lapsed, is_abandoned
 
 _by_id = attrgetter("id")
 
@@ -49,39 +50,51 @@ def read_allotments(session: Session, study: Study, askers: list[Asker]) -> list
     return [Allotment(asker, receipts.get(asker.key or "")) for asker in askers]
 
 
-def repeat_answer(session: Session, study: Study, snapshot: Snapshot, allotment: Allotment) -> None:
-    """A trial that has since gone to another worker is no longer this request's."""
+def repeat_answer(session: Session, study: Study, snapshot: Snapshot, allotment: Allotment, now: float) -> list[Trial]:
+    """What the request got before, less what has gone to another worker or may no longer be handed out.
+
+    Returns those of its open trials that must be retired first.
+    """
     assert allotment.receipt
     closed = [number for number, _ in allotment.receipt if number not in snapshot.open]
-    allotment.trials = sorted(trial_rows.find(session, study.id, closed).values(), key=_by_id)
-    offered = [(snapshot.open[number].trial, offers) for number, offers in allotment.receipt if number in snapshot.open]
-    allotment.claims = [trial for trial, offers in offered if trial.offers == offers]
+    told = sorted((trial for trial in trial_rows.find(session, study.id, closed).values() if trial.told_at), key=_by_id)
+    allowed = askable(snapshot.driver.problem.space, [trial.asked or trial.settings for trial in told])
+    allotment.trials = list(compress(told, allowed))
+    still_open = [(snapshot.open[number], offers) for number, offers in allotment.receipt if number in snapshot.open]
+    own = [entry for entry, offers in still_open if entry.trial.offers == offers]
+    allotment.claims = [entry.trial for entry in own]
     allotment.repeat = bool(allotment.trials or allotment.claims)
+    return [entry.trial for entry in own if _must_retire(entry, now)]
 
 
-def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], now: float) -> list[int]:
-    """Returns the free trials that an update has ruled out."""
+def _must_retire(entry: OpenTrial, now: float) -> bool:
+    return not entry.askable or is_abandoned(entry.trial, now)
+
+
+def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], now: float) -> list[Trial]:
+    """Returns the trials that would have been claimed, but must be retired first."""
     fresh = [allotment for allotment in allotments if not allotment.repeat]
     taken = {trial.id for allotment in allotments for trial in allotment.claims}
-    own: dict[str, list[Trial]] = {
+    own: dict[str | None, list[Trial]] = {
         allotment.asker.request.worker: [] for allotment in fresh if allotment.asker.request.worker
     }
-    free, outdated = [], []
+    free, unfit = [], []
     for entry in snapshot.open.values() if fresh else ():
         trial = entry.trial
-        if trial.id in taken:
+        holder_asks = trial.held and trial.worker in own
+        if trial.id in taken or (trial.held and not holder_asks and not has_lapsed(trial, now)):
             continue
-        if trial.held and trial.worker in own:
+        if _must_retire(entry, now):
+            unfit.append(trial)
+        elif holder_asks:
             own[trial.worker].append(trial)
-        elif is_free(trial, now) and entry.askable:
+        else:
             free.append(trial)
-        elif is_free(trial, now):
-            outdated.append(trial.id)
     free.sort(key=_by_id, reverse=True)
     for allotment in fresh:
         request = allotment.asker.request
-        allotment.claims = sorted(own.get(request.worker or "", ()), key=_by_id)[: request.count]
+        allotment.claims = sorted(own.get(request.worker, ()), key=_by_id)[: request.count]
         while free and len(allotment.claims) < request.count:
             allotment.claims.append(free.pop())
         allotment.wanted = request.count - len(allotment.claims)
-    return outdated
+    return unfit

@@ -34,7 +34,7 @@ from asktell_service.studies.work.allotments import (
     repeat_answer,
 )
 from asktell_service.studies.work.idle import idle_reply
-from asktell_service.studies.work.leases import hand_over, offer, withdraw
+from asktell_service.studies.work.leases import hand_over, offer, retire
 
 ATTEMPTS = 60
 
@@ -51,15 +51,16 @@ class _Plan:
     advance: Advance | None = None
 
 
-def ask(service: Service, name: str, askers: list[Asker], new_at: Study | None = None) -> list[Reply | None]:
+def ask(service: Service, name: str, askers: list[Asker], after_tell: Study | None = None) -> list[Reply | None]:
     """A reply for each asker, or None for one that must ask again. It never waits: see `api.scheduling.waiting`.
 
-    `new_at` saves two queries: it is the study at a moment, just now, when none of the askers had been answered.
+    A tell that has just stored a new result passes the study as it left it, in `after_tell`. Its ask cannot be a
+    repeat, so reading the study and looking up receipts are both skipped.
     """
     group = independent(askers)
     for attempt in range(ATTEMPTS):
         try:
-            return _attempt(service, name, group, None if attempt else new_at) + [None] * (len(askers) - len(group))
+            return _attempt(service, name, group, None if attempt else after_tell) + [None] * (len(askers) - len(group))
         except _Overtaken:
             time.sleep(random.uniform(0, 0.001 * attempt))
         except UnreadableState as error:
@@ -67,16 +68,16 @@ def ask(service: Service, name: str, askers: list[Asker], new_at: Study | None =
     raise Unavailable("busy", "Other asks on this study kept coming first. Send the same request again.")
 
 
-def _attempt(service: Service, name: str, askers: list[Asker], new_at: Study | None) -> list[Reply | None]:
+def _attempt(service: Service, name: str, askers: list[Asker], after_tell: Study | None) -> list[Reply | None]:
     with service.database.read() as session:
-        study = new_at or service.study(session, name)
+        study = after_tell or service.study(session, name)
         snapshot = service.snapshot(session, study)
     if study.cache and (adopted := shared_cache.adopt(service, study)):
         study = adopted
         with service.database.read() as session:
             snapshot = service.snapshot(session, study)
     with snapshot.lock:
-        plan = _plan(service, study, snapshot, askers, may_repeat=study is not new_at)
+        plan = _plan(service, study, snapshot, askers, may_repeat=study is not after_tell)
         if any(allotment.claims for allotment in plan.allotments) or _is_news(plan):
             study = _commit(service, plan, snapshot)
         if not any(allotment.trials for allotment in plan.allotments):
@@ -96,16 +97,15 @@ def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker
         plan = _Plan(study, read_allotments(session, study, askers) if may_repeat else list(map(Allotment, askers)))
         repeats = [allotment for allotment in plan.allotments if allotment.receipt]
         snapshot.catch_up(session, service.study(session, study.name) if repeats else study)
-        for allotment in repeats:
-            repeat_answer(session, study, snapshot, allotment)
-        if study.paused:
-            return plan
-        outdated = claim_open_trials(snapshot, plan.allotments, service.clock())
+        now = service.clock()
+        unfit = [trial for allotment in repeats for trial in repeat_answer(session, study, snapshot, allotment, now)]
+        if not study.paused:
+            unfit += claim_open_trials(snapshot, plan.allotments, now)
         wanted = 0 if stop_of(study) else sum(allotment.wanted for allotment in plan.allotments)
         if wanted:
             plan.saved = snapshot.checkpoint(session, study)
-    if outdated:
-        withdraw(service, study.name, outdated)
+    if unfit:
+        retire(service, study.name, unfit)
         raise _Overtaken
     if wanted:
         plan.advance = snapshot.driver.advance(

@@ -1,5 +1,6 @@
 """Who holds an open trial, and for how long."""
 
+from asktell_service import limits
 from asktell_service.errors import Conflict
 from asktell_service.storage.records import Trial
 from asktell_service.studies.change import Change
@@ -8,14 +9,20 @@ from asktell_service.studies.service import Service
 from asktell_service.studies.views import Reply, trial_view
 
 
-def is_free(trial: Trial, now: float) -> bool:
-    return not trial.held or (trial.expires_at is not None and trial.expires_at <= now)
+def has_lapsed(trial: Trial, now: float) -> bool:
+    return trial.expires_at is not None and trial.expires_at <= now
+
+
+def is_abandoned(trial: Trial, now: float) -> bool:
+    """Whether its last lease has run out. The setting itself is then the likely cause."""
+    return has_lapsed(trial, now) and trial.lapses + 1 >= limits.LAPSES
 
 
 def offer(change: Change, trial: Trial, request: Ask, repeat: bool) -> None:
     """Give an open trial to the worker that asks. If it holds the trial already, only the lease is renewed."""
     same_holder = trial.held and (repeat or (request.worker is not None and trial.worker == request.worker))
     with change.editing(trial):
+        trial.lapses += has_lapsed(trial, change.now)
         if not same_holder:
             if trial.held:
                 message = f"The lease of {_name(trial.worker)} ran out; the trial goes to {_name(request.worker)}."
@@ -59,14 +66,24 @@ def release(service: Service, name: str, number: int, request: Sender, author: s
     return {"trial": trial_view(change.definition, trial)}
 
 
-def withdraw(service: Service, name: str, numbers: list[int]) -> None:
-    """Close free trials that an update has ruled out, so that nobody is sent to measure them."""
+def retire(service: Service, name: str, trials: list[Trial]) -> None:
+    """Close trials that are abandoned, or that an update has ruled out. Each can still be told."""
     with service.changing(name) as change:
-        for trial in map(change.trial, numbers):
-            if trial.state == "open" and is_free(trial, change.now):
-                change.log("withdrawn", "Not offered again: it lies outside the parameters as they now are.", trial.id)
-                with change.editing(trial):
+        change.prefetch([seen.id for seen in trials])
+        for seen in trials:
+            trial = change.trial(seen.id)
+            if trial.revision != seen.revision:
+                continue
+            with change.editing(trial):
+                if is_abandoned(trial, change.now):
+                    trial.state, trial.lapses = "failed", trial.lapses + 1
+                    trial.failure = f"Its lease ran out {trial.lapses} times. The setting may crash or hang the worker."
+                    change.log("abandoned", f"{trial.failure} A late result still counts.", trial.id)
+                else:
                     trial.state = "excluded"
+                    change.log(
+                        "withdrawn", "Not offered again: it lies outside the parameters as they now are.", trial.id
+                    )
 
 
 def _renew(trial: Trial, now: float) -> None:

@@ -23,7 +23,7 @@ GROUP_RESULTS = 1_000
 class Told(NamedTuple):
     reply: Reply
     next_asker: Asker | None = None  # for `ask`
-    new_at: Study | None = None  # the study as the tell left it, if that ask cannot have been answered before
+    after_tell: Study | None = None  # the study as the tell left it, if that ask cannot have been answered before
 
 
 class Teller(NamedTuple):
@@ -120,15 +120,18 @@ def record_result(change: Change, trial: Trial, delivery: Delivery) -> Trial:
 
 def _record_first(change: Change, trial: Trial, delivery: Delivery) -> None:
     measurement, worker, asked = delivery.measurement, delivery.worker, trial.settings
+    was_abandoned = trial.state == "failed"
     late = trial.state != "open" or (trial.offers > 1 and worker is not None and worker != trial.worker)
     with change.editing(trial):
         vars(trial).update(measurement.measured(), state=state_of(measurement))
         trial.asked = None if trial.settings == asked else asked
         trial.told_at, trial.worker, trial.note = change.now, worker or trial.worker, delivery.note or trial.note
     if trial.offers > 1:
-        _has_told(change, trial, worker)
+        _mark_teller(change, trial, worker)
     if late:
         change.log("late", "A result came from a worker that no longer held the trial. It is kept.", trial.id)
+    if was_abandoned:
+        change.rewrite_history(f"trial {trial.id}, which had been given up, was told")
 
 
 def _record_unasked(change: Change, delivery: Delivery, key: str | None) -> Trial:
@@ -152,7 +155,7 @@ def _record_repeat(change: Change, trial: Trial, delivery: Delivery) -> Trial:
     for repeat in repeats:
         if _is_on_record(repeat, delivery):
             return repeat
-    if 1 + len(repeats) >= trial.offers or _has_told(change, trial, delivery.worker):
+    if 1 + len(repeats) >= trial.offers or _mark_teller(change, trial, delivery.worker):
         stored = "as failed" if trial.failure else f"with the value {trial.value!r}"
         detail = (
             f"Trial {trial.id} was already told {stored}, and this result differs. To replace it, "
@@ -170,8 +173,11 @@ def _add(change: Change, source: Source, delivery: Delivery, **fields: Any) -> T
     return change.add(state_of(delivery.measurement), source, delivery.measurement, **fields)
 
 
-def _has_told(change: Change, trial: Trial, worker: str | None) -> bool:
-    """Notes that it now has. The trial's `worker` cannot say: after an unnamed tell it is only the last holder."""
+def _mark_teller(change: Change, trial: Trial, worker: str | None) -> bool:
+    """Note that this worker has told the trial, and return whether it had before.
+
+    The trial's `worker` cannot say: after an unnamed tell it is only the last holder.
+    """
     return worker is not None and change.is_repeat(f"teller\n{trial.id}\n{worker}")
 
 

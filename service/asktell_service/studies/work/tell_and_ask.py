@@ -15,6 +15,6 @@ def tell_and_ask(service: Service, name: str, teller: Teller) -> tuple[Told, Rep
     assert told.next_asker
     askers = [told.next_asker]
     try:
-        return told, service.database.retrying(lambda: ask(service, name, askers, told.new_at))[0]
+        return told, service.database.retrying(lambda: ask(service, name, askers, told.after_tell))[0]
     except Exception as error:
         return told, error
