@@ -23,7 +23,7 @@ from asktell_service.search.definition import Definition
 from asktell_service.studies.manage.correct import correct
 from asktell_service.studies.manage.create import create, delete
 from asktell_service.studies.manage.update import update
-from asktell_service.studies.queries import read
+from asktell_service.studies.queries import lookup
 from asktell_service.studies.requests import Correction, Page, Sender, TrialPage, Update
 from asktell_service.studies.views import Reply
 
@@ -32,7 +32,7 @@ router = APIRouter(prefix="/v1/studies", tags=["studies"])
 
 async def _study(request: Request, name: str) -> Reply:
     async with waiting_room(request).turn(name):
-        return await runner(request)(read.read_study, name)
+        return await runner(request)(lookup.read_study, name)
 
 
 @router.post(
@@ -53,7 +53,7 @@ async def create_study(request: Request) -> Response:
 @router.get("", response_model=replies.Studies, openapi_extra=takes(query=Page))
 async def list_studies(request: Request) -> Response:
     """Studies, oldest first, without `recommended`."""
-    return json_reply(await runner(request)(read.list_studies, read_query(request, Page), confinement(request)))
+    return json_reply(await runner(request)(lookup.list_studies, read_query(request, Page), confinement(request)))
 
 
 @router.get("/{name}", response_model=replies.Study)
@@ -65,19 +65,19 @@ async def read_study(name: StudyName, request: Request) -> Response:
 @router.get("/{name}/trials", response_model=replies.Trials, openapi_extra=takes(query=TrialPage))
 async def list_trials(name: StudyName, request: Request) -> Response:
     """Trials by id."""
-    return json_reply(await runner(request)(read.list_trials, study_name(name), read_query(request, TrialPage)))
+    return json_reply(await runner(request)(lookup.list_trials, study_name(name), read_query(request, TrialPage)))
 
 
 @router.get("/{name}/trials/{id}", response_model=replies.Trial)
 async def read_trial(name: StudyName, id: TrialNumber, request: Request) -> Response:
     """One trial."""
-    return json_reply(await runner(request)(read.read_trial, study_name(name), trial_number(id)))
+    return json_reply(await runner(request)(lookup.read_trial, study_name(name), trial_number(id)))
 
 
 @router.get("/{name}/events", response_model=replies.Events, openapi_extra=takes(query=Page))
 async def list_events(name: StudyName, request: Request) -> Response:
     """Corrections, updates, restarts, late results and the like, oldest first."""
-    return json_reply(await runner(request)(read.list_events, study_name(name), read_query(request, Page)))
+    return json_reply(await runner(request)(lookup.list_events, study_name(name), read_query(request, Page)))
 
 
 @router.post("/{name}/trials/{id}/correct", response_model=replies.TrialReply, openapi_extra=takes(Correction))

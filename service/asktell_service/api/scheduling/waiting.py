@@ -12,7 +12,7 @@ from fastapi import Request
 from asktell_service.api.scheduling.groups import GroupCommit
 from asktell_service.api.scheduling.runner import Runner
 from asktell_service.errors import Unavailable
-from asktell_service.studies.queries.read import read_revisions
+from asktell_service.studies.queries.lookup import read_revisions
 from asktell_service.studies.views import Reply
 from asktell_service.studies.work.allotments import Asker
 from asktell_service.studies.work.ask import ask

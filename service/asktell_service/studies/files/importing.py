@@ -17,8 +17,8 @@ from asktell_service.studies.files.columns import assign_roles
 from asktell_service.studies.files.options import FileOptions
 from asktell_service.studies.files.repeats import new_rows
 from asktell_service.studies.files.rows import Row, read_rows
-from asktell_service.studies.measurements import state_of
 from asktell_service.studies.service import Service
+from asktell_service.studies.validation import state_of
 from asktell_service.studies.views import Reply, best_view, present
 from asktell_service.studies.work.tell import Delivery, record_result
 from asktell_service.tables.layout import listed, read_table

@@ -15,7 +15,7 @@ from asktell_service.search.measurement import Measurement
 from asktell_service.search.objectives import Objectives
 from asktell_service.storage.records import TrialState
 from asktell_service.studies.files.columns import STATES, Roles
-from asktell_service.studies.measurements import read_measurement
+from asktell_service.studies.validation import read_measurement
 from asktell_service.tables.encoding import looks_misread
 from asktell_service.tables.layout import FAILURE_WORDS, Column, Table, listed
 from asktell_service.tables.names import folded

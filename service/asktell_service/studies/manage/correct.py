@@ -8,9 +8,9 @@ from asktell_service.errors import Conflict
 from asktell_service.search.objectives import Objectives
 from asktell_service.storage.records import Trial
 from asktell_service.studies.change import Change
-from asktell_service.studies.measurements import FLAWED_METRIC, read_measurement, read_settings, state_of
 from asktell_service.studies.requests import Correction
 from asktell_service.studies.service import Service
+from asktell_service.studies.validation import FLAWED_METRIC, read_measurement, read_settings, state_of
 from asktell_service.studies.views import Reply, best_view, present, trial_view
 
 

@@ -8,9 +8,9 @@ from asktell_service.search.definition import Definition, Parameter
 from asktell_service.storage.queries import study_rows
 from asktell_service.studies.change import Change
 from asktell_service.studies.manage.create import checked, differences, require_shared_units, shown
-from asktell_service.studies.measurements import parameter_index
 from asktell_service.studies.requests import Update
 from asktell_service.studies.service import Service
+from asktell_service.studies.validation import parameter_index
 from asktell_service.studies.views import definition_view
 
 # The algorithm's state rests on these, and not on the budget or the lease.

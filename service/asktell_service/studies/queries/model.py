@@ -15,9 +15,9 @@ from asktell_service.errors import invalid
 from asktell_service.fields import Label, Model
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.objectives import Objectives
-from asktell_service.studies.measurements import parameter_index
 from asktell_service.studies.service import Service
 from asktell_service.studies.snapshot import Snapshot
+from asktell_service.studies.validation import parameter_index
 from asktell_service.studies.views import Reply, params_view, present
 
 logger = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries import log_rows, trial_rows
 from asktell_service.storage.records import Source, Study, Trial
 from asktell_service.studies.change import Change
-from asktell_service.studies.measurements import read_measurement, read_settings, state_of
 from asktell_service.studies.requests import Ask, Report, Tell
 from asktell_service.studies.service import Service
+from asktell_service.studies.validation import read_measurement, read_settings, state_of
 from asktell_service.studies.views import Reply, best_view, present, trial_view
 from asktell_service.studies.work.allotments import Asker
 

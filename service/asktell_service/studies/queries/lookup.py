@@ -1,4 +1,4 @@
-"""Read studies, trials and events."""
+"""Look up studies, trials and events."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
