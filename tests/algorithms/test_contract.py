@@ -14,6 +14,7 @@ import pytest
 
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.algorithms.registry import ALGORITHMS
+from asktell_service.algorithms.shared.noise import MOST_TESTS
 from asktell_service.errors import Invalid
 from asktell_service.search.algorithm import Demand
 from asktell_service.search.driver import Checkpoint
@@ -92,14 +93,15 @@ def load(values):
 
 
 def assert_kept(study, points):
-    """Budget, bounds and steps hold exactly, and no point is repeated."""
+    """Budget, bounds and steps hold exactly, and no point is repeated, but by `auto` to test for noise."""
     assert study.stop is not None
     assert not study.pending
     if study.definition.budget is not None:
         assert len(points) <= study.definition.budget
         assert study.stop.code != "budget" or len(points) == study.definition.budget
     if not study.definition.noise:
-        assert len(set(map(tuple, points))) == len(points)
+        tests_for_noise = study.definition.algorithm == "auto" and study.definition.noise is None
+        assert len(points) - len(set(map(tuple, points))) <= (MOST_TESTS if tests_for_noise else 0)
     for parameter, column in zip(study.definition.parameters, zip(*points, strict=True), strict=True):
         for value in column:
             if parameter.choices:

@@ -59,7 +59,8 @@ def test_extreme_numbers(http, space, algorithm, noise, values, stray):
         if index == 3:
             study.post("tell", params=dict(zip("ab", stray, strict=True)), value=1)
         for trial in study.ask()["trials"]:
-            asked.append(tuple(trial["x"]))
+            if trial["why"] != "noise test":
+                asked.append(tuple(trial["x"]))
             study.tell(trial["id"], value)
     assert "error" not in study.get()
     assert asked

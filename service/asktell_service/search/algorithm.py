@@ -14,6 +14,8 @@ from asktell_service.search.space import Domain
 
 # Plain JSON: no NaN, no infinity, no array. `search.state` converts dataclasses to it and back.
 State = dict[str, Any]
+# With `noise` left out, a candidate with this `why` may repeat a point.
+NOISE_TEST = "noise test"
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class Algorithm(ABC, Generic[OptionsT]):
 
     @abstractmethod
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
-        """The demanded points, which are not measured or pending, unless the problem is noisy.
+        """The demanded points, which are not measured or pending, unless the problem is noisy or tested for noise.
 
         Pure: it changes no argument, and the same arguments give the same proposal. The state is None
         at first and after a restart. Every candidate returned becomes a trial.

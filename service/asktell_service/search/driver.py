@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from asktell_service.search.algorithm import (
+    NOISE_TEST,
     Algorithm,
     Candidate,
     Demand,
@@ -148,7 +149,10 @@ class Driver:
             raise ValueError(f"it proposed {len(points)} points where {count} were asked")
         if not space.contains(points).all():
             raise ValueError("it proposed a point outside the bounds")
-        if not self.problem.noisy and not all(Novelty(space, history, pending).admit_each(space.snap(points))):
+        may_repeat = [self.problem.noise is None and why == NOISE_TEST for _, why in proposal.candidates]
+        if self.problem.noisy or all(may_repeat):
+            return
+        if not all(Novelty(space, history, pending).admit_each(space.snap(points[np.logical_not(may_repeat)]))):
             raise ValueError("it proposed a point twice")
 
 

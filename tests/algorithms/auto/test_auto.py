@@ -2,12 +2,14 @@
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.search.algorithm import Demand
+from asktell_service.search.history import Result
 from tests.support.offline_runs import box, drive, minimize, rosenbrock
 
 PLANE = box((-2, 3), (-2, 3))
@@ -24,6 +26,47 @@ def test_finding_out_that_there_is_no_noise_costs_one_evaluation():
     assert unknown.evaluations_to(1e-4) <= declared.evaluations_to(1e-4) + 1 < 20
     assert "treated as repeatable" in unknown.study.events[0]
     assert unknown.study.recommended() == unknown.best_point
+
+
+@pytest.mark.parametrize("jump", [lambda x: x[0] > 0.5, lambda x: x[0] <= 0.5])
+def test_a_jump_at_the_centre_is_not_noise(jump):
+    trace = minimize("auto", lambda x: bowl(x) + 5 * jump(x), PLANE, budget=25)
+    assert trace.points[0] == trace.points[1] == [0.5, 0.5]
+    assert trace.whys.count("noise test") == 1
+    assert "model step" in trace.whys
+    assert not any("noisy" in event for event in trace.study.events)
+
+
+def test_a_later_differing_replicate_makes_the_study_noisy():
+    study = OfflineStudy(parameters=PLANE)
+    drive(study, bowl, most=15)
+    assert study.checkpoint.state["settled"]
+    study.add(Result([0.5, 0.5], bowl([0.5, 0.5]) + 0.3))
+    assert study.driver.recommend(study.checkpoint, study.history).uncertainty > 0
+    study.ask()
+    assert "treated as noisy" in study.events[-1]
+
+
+@pytest.mark.parametrize(("stored", "error"), [(True, 0), (True, 0.3), (False, 0.3)])
+def test_a_verdict_of_the_first_release_is_examined_again(stored, error):
+    study = OfflineStudy(parameters=PLANE)
+    study.add(*(Result(x, bowl(x)) for x in ([0.5, 0.5], [0.5 + 1e-8, 0.5], [2, 0], [0, 2], [-1, 1])))
+    study.checkpoint = replace(study.checkpoint, state={"noisy": stored, "settled": True}, version=1)
+    (trial,) = study.ask()
+    assert trial.why == "noise test"
+    study.tell(trial, bowl(trial.values) + error)
+    assert (study.ask()[0].why == "first step") == (error == 0)
+
+
+def test_an_instrument_that_never_sets_the_same_twice_is_tested_three_times():
+    study, chance, whys = OfflineStudy(parameters=PLANE), random.Random(0), []
+    for _ in range(12):
+        (trial,) = study.ask()
+        actual = [value + chance.gauss(0, 0.01) for value in trial.values]
+        del study.pending[trial.id]
+        study.add(Result(actual, bowl(actual), asked=trial.values))
+        whys.append(trial.why)
+    assert whys.count("noise test") == 3
 
 
 @pytest.mark.parametrize("noise", [True, None])

@@ -1,6 +1,7 @@
 """The test that tells a noisy study from a repeatable one."""
 
 import math
+import random
 
 import numpy as np
 import pytest
@@ -36,12 +37,14 @@ def judged(function, parameters=SQUARE):
     "function",
     [
         rosenbrock,
-        lambda x: abs(x[0]) + abs(x[1]),
+        lambda x: 1 + abs(x[0]) + abs(x[1]),
+        lambda x: rosenbrock(x) + 50 * (x[0] > 0),
+        lambda x: rosenbrock(x) + 1e-13 * random.random(),
         lambda x: 1e-200 * (x[0] + 3),
         lambda x: math.exp(5 * x[0]),
-        lambda x: sum(0.5**k * math.sin(3**k * (x[0] + x[1])) for k in range(12)),
+        lambda x: sum(0.5**k * math.cos(3**k * (x[0] + x[1])) for k in range(12)),
     ],
-    ids=["smooth", "zero at a kink", "tiny", "steep", "rugged"],
+    ids=["smooth", "kink", "jump at the centre", "rounding that varies", "tiny", "steep", "rugged"],
 )
 def test_a_repeatable_function_costs_one_evaluation(function):
     assert judged(function) == (False, 1)
@@ -54,7 +57,7 @@ def test_noise_is_seen_at_any_scale(offset, size, deviation):
     assert judged(lambda x: offset + size * (x[0] + deviation * rng.standard_normal())) == (True, 1)
 
 
-def test_noise_is_seen_though_the_first_twins_both_read_zero():
+def test_noise_is_seen_though_the_first_replicates_both_read_zero():
     rng = np.random.default_rng(1)
     assert judged(lambda x: -abs(round(x[0] * rng.normal(1, 0.1), 3))) == (True, 2)
 
@@ -63,8 +66,22 @@ def test_a_staircase_is_repeatable_after_three_tries():
     assert judged(lambda x: math.floor(x[0] + 0.5)) == (False, 3)
 
 
-def test_a_start_on_the_upper_bound_gets_a_twin_inside():
-    assert judged(rosenbrock, [{**parameter, "start": 2} for parameter in SQUARE]) == (False, 1)
+def test_a_reading_of_zero_is_confirmed_elsewhere():
+    assert judged(lambda x: abs(x[0]) + abs(x[1])) == (False, 2)
+
+
+@pytest.mark.parametrize("number", [float, np.float32])
+def test_noise_is_seen_though_a_coarse_display_first_repeats_itself(number):
+    errors = iter([0, 0, *np.random.default_rng(1).normal(0, 0.1, 40)])
+    assert judged(lambda x: float(number(round(5.3 + x[0] + next(errors), 2)))) == (True, 2)
+
+
+def test_a_dead_plateau_is_not_tested_again_until_something_else_is_read():
+    study = OfflineStudy(algorithm="random", parameters=SQUARE)
+    study.add(*(Result([x, 0], 0.0) for x in [0, *np.linspace(0, 1, 20)]))
+    assert verdict_of(study) == (False, False, None)
+    study.add(Result([1, 1], 0.7))
+    assert study.space.to_values(verdict_of(study).probe[None]) == [[1, 1]]
 
 
 def test_coarse_steps_cannot_be_tested_but_replicates_in_the_data_decide():
@@ -75,10 +92,18 @@ def test_coarse_steps_cannot_be_tested_but_replicates_in_the_data_decide():
     assert verdict_of(study)[:2] == (True, True)
 
 
-def test_one_twin_is_asked_while_the_first_point_is_still_open():
+def test_a_failure_between_two_readings_neither_hides_nor_proves_noise():
+    study = OfflineStudy(algorithm="random", parameters=SQUARE)
+    study.add(Result([1, 1], 2.0), Result([1, 1], None))
+    assert verdict_of(study).noisy is None
+    study.add(Result([1, 1], 2.3))
+    assert verdict_of(study).noisy
+
+
+def test_one_replicate_is_asked_while_the_first_point_is_still_open():
     study = OfflineStudy(algorithm="random", parameters=SQUARE)
     probe = verdict_of(study, [study.space.centre]).probe
-    assert 0 < np.abs(probe - study.space.centre).max() < 1e-6
+    assert probe.tolist() == study.space.centre.tolist()
     assert verdict_of(study, [study.space.centre, probe])[:3] == (None, False, None)
 
 

@@ -1,7 +1,7 @@
 """The default. It chooses among the model-based methods, from the space, the noise and what it has seen.
 
 Noisy studies, and those with only a few levels on each parameter, go to kriging. Repeatable ones get a campaign of
-descents, scans and evolution. When `noise` is left out, one evaluation right beside another tells which it is.
+descents, scans and evolution. When `noise` is left out, measuring a setting twice tells which it is.
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,18 @@ from asktell_service.algorithms.auto.campaign import Campaign, Portfolio, fill_b
 from asktell_service.algorithms.kriging.method import Kriging
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.algorithms.shared.turn import Turn
-from asktell_service.search.algorithm import Algorithm, Demand, Options, Proposal, Recommendation, State, Stop
+from asktell_service.search.algorithm import (
+    NOISE_TEST,
+    Algorithm,
+    Candidate,
+    Demand,
+    Options,
+    Proposal,
+    Recommendation,
+    State,
+    Stop,
+)
+from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.state import dump, load
 
@@ -19,10 +30,11 @@ CONVERGED = Stop(
 )
 # By judgement: a grid this small, or this coarse along every axis, has no room for a descent.
 SMALL_GRID, FEW_LEVELS = 500, 12
-TESTING = "Measuring right beside another point, to see whether the results are noisy."
+MOST_LOOKUPS = 1_000  # for more new results than this, one sort finds replicates sooner
+TESTING = "Measuring a setting again, to see whether the results are noisy."
 FINDINGS = {
-    True: "Results at all but the same point differ, so the study is treated as noisy.",
-    False: "Results at all but the same point agree, so the study is treated as repeatable.",
+    True: "Two readings of the same setting differed, so the study is treated as noisy.",
+    False: "Two readings of the same setting agreed, so the study is treated as repeatable.",
 }
 
 
@@ -30,6 +42,8 @@ FINDINGS = {
 class AutoState:
     noisy: bool | None = None  # None: not known
     settled: bool = False
+    seen: int = 0  # rows of the history that the verdict rests on; the first release's verdicts rest on none
+    tests: int = 0  # replicates asked for
     kriging: State | None = None
     campaign: Campaign = field(default_factory=Campaign)
 
@@ -41,7 +55,10 @@ class Auto(Algorithm[Options]):
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         memory, turn = load(AutoState, state or {}), Turn(self.problem, history, demand)
-        events = [] if memory.settled or self._is_coarse() else self._test_noise(turn, memory)
+        was_noisy = memory.noisy
+        self._test_noise(turn, memory)
+        revised = self.problem.noise is None and memory.noisy != was_noisy
+        events = [FINDINGS[bool(memory.noisy)]] if revised else []
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
         if turn.missing and self._needs_kriging(memory):
             memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options)
@@ -53,8 +70,7 @@ class Auto(Algorithm[Options]):
 
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
         memory = load(AutoState, state or {})
-        if not memory.settled:  # results may have come since the last ask
-            memory.noisy, memory.settled, *_ = judge_noise(self.problem, history, history.points[:0])
+        self._revise_verdict(memory, history, history.points[:0])  # results may have come since the last ask
         if not self._needs_kriging(memory):
             return None
         return Kriging(self.problem, self.options).recommend(memory.kriging, history)
@@ -67,14 +83,22 @@ class Auto(Algorithm[Options]):
         """Where noise cannot be tested for, kriging is the safe choice: it estimates the noise from its fit."""
         return self._is_coarse() or bool(memory.noisy) or (memory.settled and memory.noisy is None)
 
-    def _test_noise(self, turn: Turn, memory: AutoState) -> list[str]:
-        """Updates the verdict, and asks for a point if the test needs one. Returns what is worth logging."""
-        verdict = judge_noise(self.problem, turn.history, turn.pending)
-        if not verdict.settled and not turn.position:
+    def _test_noise(self, turn: Turn, memory: AutoState) -> None:
+        if self.problem.noise is None and not turn.position and not self._is_coarse():
             turn.offer(self.space.centre, "first point")
-            verdict = judge_noise(self.problem, turn.history, turn.pending)
-        if verdict.probe is not None and turn.missing:
-            turn.offer(verdict.probe, "noise test")
-        memory.noisy, memory.settled = verdict.noisy, verdict.settled
-        found = verdict.settled and self.problem.noise is None
-        return [FINDINGS[verdict.noisy]] if found and verdict.noisy is not None else []
+        probe = self._revise_verdict(memory, turn.history, turn.pending)
+        if probe is not None and turn.missing:
+            turn.adopt([Candidate(probe, NOISE_TEST)])
+            memory.tests += 1
+
+    def _revise_verdict(self, memory: AutoState, history: History, pending: Matrix) -> Vector | None:
+        """Returns the setting to measure again, if any. A settled verdict stands until a new result is a replicate."""
+        seen, memory.seen = memory.seen, len(history)
+        may_stand = memory.settled and seen > 0 and len(history) - seen <= MOST_LOOKUPS
+        if self._is_coarse() or (may_stand and all(len(history.rows_at(x)) < 2 for x in history.points[seen:])):
+            return None
+        verdict = judge_noise(self.problem, history, pending, memory.tests)
+        memory.settled = verdict.settled
+        if verdict.noisy is not None:
+            memory.noisy = verdict.noisy
+        return verdict.probe

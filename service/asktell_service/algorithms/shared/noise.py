@@ -1,97 +1,91 @@
-"""Finds out whether measurements are noisy, at the cost of one evaluation.
+"""Finds out whether measurements are noisy, mostly at the cost of one evaluation.
 
-Two points a hundred-millionth of a step apart give all but the same value of any repeatable function, however
-rugged. If their values differ by a visible share of what a whole step changes, the difference is noise.
+Only replicates can tell: two settings, however close, may lie on either side of a jump. Readings that differ prove
+noise. Equal ones prove little on a plateau or from a coarse display, and another setting is then measured twice.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from asktell_service.algorithms.shared.turn import Rows
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
-from asktell_service.search.sampling import Novelty
 from asktell_service.search.space import Domain
 
-TWIN_STEP = 1e-8
-# Points this close on every axis, in first steps, are twins. Coarser steps leave no room for one.
-TWIN_REACH = 1e-6
-# Twins that differ by more than this share of the usual change are noisy.
-VISIBLE_SHARE = 1e-4
-# Until other points show the usual change, the twins' own size stands in for it, with this share.
-VISIBLE_SHARE_OF_SIZE = 1e-6
-YARDSTICKS = 3
-# Equal readings prove little: the display may round, or the response be flat there. Try elsewhere, this often.
-TRIES = 3
-ROWS_BETWEEN_TRIES = 6
+# All by judgement. A simulation's rounding error may differ between runs, so noise must exceed a share of what the
+# first few other settings change or, until there are any, a share of the value.
+SHARE_OF_CHANGE, SHARE_OF_VALUE, OTHER_SETTINGS = 1e-4, 1e-6, 3
+MOST_TESTS = 3
+FINE_STEP = 1e-6  # in first steps. Where all steps are coarser, kriging's own estimate of the noise saves the test
+DISPLAY_DIGITS = 6
 
 
 class NoiseVerdict(NamedTuple):
     noisy: bool | None  # None: not known yet or, when settled, not to be tested in this space
-    settled: bool
-    probe: Vector | None = None  # the point to ask for next, if the test needs one
-    deviation: float | None = None  # a rough standard deviation, where twins differed
+    settled: bool  # only further replicates can change it
+    probe: Vector | None = None  # the setting to measure again, if the test needs one
 
 
-def judge_noise(problem: Problem, history: History, pending: Matrix) -> NoiseVerdict:
-    """What the declaration says, else what the results say so far. Replicates in imported data count as twins."""
+def judge_noise(problem: Problem, history: History, pending: Matrix, tests_asked: int = 0) -> NoiseVerdict:
+    """What the declaration says, else what the replicates say so far, be they asked for or imported."""
     if problem.noise is not None:
         return NoiseVerdict(problem.noisy, settled=True)
-    rows = np.flatnonzero(~history.held.any(axis=1))
+    space, rows = problem.space, np.flatnonzero(~history.held.any(axis=1))
     points, values = history.points[rows], history.values[rows]
-    pairs = _twins(points)[:TRIES]
-    measured = [(first, second) for first, second in pairs if np.isfinite(values[[first, second]]).all()]
-    for first, second in measured:
-        if values[first] != values[second]:
-            return _compare(points, values, first, second)
+    pairs, succeeded = _replicates(space, points), np.flatnonzero(np.isfinite(values))
+    measured = succeeded[_replicates(space, points[succeeded])]
+    gaps = np.ptp(values[measured], axis=1)
+    if gaps.any():
+        return _weigh_difference(points, values, measured[gaps.argmax()])
 
-    so_far = False if measured else None
-    if len(pairs) == TRIES or not twin_step(problem.space, problem.space.centre).any():
-        return NoiseVerdict(so_far, settled=True)
-    if len(_twins(np.vstack([points, pending]))) > len(pairs):
-        return NoiseVerdict(so_far, settled=False)
-    if measured and len(rows) < measured[-1][1] + ROWS_BETWEEN_TRIES:
-        return NoiseVerdict(so_far, settled=False)
-    return NoiseVerdict(so_far, settled=False, probe=_probe(problem.space, history, pending))
-
-
-def twin_step(space: Domain, point: Vector) -> Vector:
-    """The least move along each axis that makes another point; 0 where the steps are too coarse for a twin."""
-    step = np.maximum(space.resolution(point), np.maximum(TWIN_STEP, 100 * space.tolerance(point)))
-    return np.where(step < TWIN_REACH, step, 0.0)
+    noisy = False if len(measured) else None
+    if len(pending) and len(_replicates(space, np.vstack([points, pending]))) > len(pairs):
+        return NoiseVerdict(noisy, settled=False)
+    if max(len(pairs), tests_asked) >= MOST_TESTS or (space.resolution(space.centre) > FINE_STEP).all():
+        return NoiseVerdict(noisy, settled=True)
+    # A descent's first n steps land on round numbers; the next few show how many digits a reading has.
+    if len(measured) and len(rows) < measured.max() + space.n + 4:
+        return NoiseVerdict(noisy, settled=False)
+    if any(_is_conclusive(values, values[first]) for first, _ in measured):
+        return NoiseVerdict(False, settled=True)
+    return NoiseVerdict(noisy, settled=False, probe=_probe(space, history, pending, values[measured[:, 0]]))
 
 
-def _twins(points: Matrix) -> list[tuple[int, int]]:
-    """The earliest few pairs of rows. Twins are neighbours along any direction."""
-    direction = np.random.default_rng(0).uniform(1, 2, size=(points.shape[1],))
-    keys = points @ direction
-    order = np.argsort(keys, kind="stable")
-    near = np.flatnonzero(np.diff(keys[order]) <= TWIN_REACH * np.sum(direction))
-    pairs = np.sort(np.column_stack([order[near], order[near + 1]]), axis=1)
-    pairs = pairs[(np.abs(points[pairs[:, 0]] - points[pairs[:, 1]]) <= TWIN_REACH).all(axis=1)]
-    return [(first, second) for first, second in pairs[np.argsort(pairs[:, 1])[: TRIES + 1]].tolist()]
+def _replicates(space: Domain, points: Matrix) -> Rows:
+    """(pairs, 2): rows with the same setting, which are neighbours when sorted along any direction."""
+    direction = np.random.default_rng(0).uniform(1, 2, space.n)
+    order = np.argsort(points @ direction, kind="stable")
+    same = (np.abs(np.diff(points[order], axis=0)) <= space.tolerance(points[order[1:]])).all(axis=1)
+    return np.column_stack([order[:-1][same], order[1:][same]])
 
 
-def _compare(points: Matrix, values: Vector, first: int, second: int) -> NoiseVerdict:
-    gap = float(abs(values[first] - values[second]))
-    apart = np.abs(points - points[first]).max(axis=1) > TWIN_REACH / VISIBLE_SHARE
-    changes = np.abs(values[apart & np.isfinite(values)] - values[first])[:YARDSTICKS]
-    if not len(changes):
-        return NoiseVerdict(bool(gap > VISIBLE_SHARE_OF_SIZE * abs(values[first])), settled=False, deviation=gap)
+def _weigh_difference(points: Matrix, values: Vector, pair: Rows) -> NoiseVerdict:
+    gap, value = np.ptp(values[pair]), values[pair[0]]
+    elsewhere = np.abs(points - points[pair[0]]).max(axis=1) > 0.01  # of a first step
+    changes = np.abs(values[elsewhere & np.isfinite(values)] - value)[:OTHER_SETTINGS]
     # The largest, because steps along parameters that the value ignores change nothing.
-    noisy = bool(gap > VISIBLE_SHARE * changes.max())
-    return NoiseVerdict(noisy, settled=len(changes) == YARDSTICKS, deviation=gap)
+    least = SHARE_OF_CHANGE * changes.max() if len(changes) else SHARE_OF_VALUE * abs(value)
+    return NoiseVerdict(bool(gap > least), settled=len(changes) == OTHER_SETTINGS)
 
 
-def _probe(space: Domain, history: History, pending: Matrix) -> Vector | None:
-    """A twin for the best point, since noise matters most there; before any result, for a pending one."""
-    best = history.best
-    if best is None and not len(pending):
+def _is_conclusive(values: Vector, reading: float) -> bool:
+    """Whether noise could hardly have given this reading twice: it is on no plateau, and readings have many digits."""
+    latest = values[np.isfinite(values)][-20:]
+    displayed = [float(f"{value:.{DISPLAY_DIGITS}g}") for value in latest]
+    coarse = np.allclose(displayed, latest, rtol=np.finfo(np.float32).eps, atol=0)
+    return bool(reading != 0 and np.count_nonzero(values == reading) == 2 and not coarse)
+
+
+def _probe(space: Domain, history: History, pending: Matrix, agreed: Vector) -> Vector | None:
+    """The best point, where noise matters most; the latest, if the best reading is one that has `agreed` already."""
+    untested = np.flatnonzero(history.inside & np.isfinite(history.values) & ~np.isin(history.values, agreed))
+    if len(untested):
+        point = history.points[history.best_row if history.best_row in untested else untested[-1]]
+    elif len(pending) and not len(agreed):
+        point = pending[0]
+    else:
         return None
-    anchor = space.project(pending[0] if best is None else best.point)
-    step = twin_step(space, anchor)
-    inward = np.where(TRIES * step > space.room(anchor)[1], -step, step)
-    novelty = Novelty(space, history, pending)
-    twins = (space.project(anchor + multiple * inward) for multiple in range(1, TRIES + 1))
-    return next((twin for twin in twins if novelty.admit(twin)), None)
+    # The centre as it was first asked: the way through the user's units and back may change the last bit.
+    return space.project(space.centre if space.is_among(point, space.centre[None]) else point)
