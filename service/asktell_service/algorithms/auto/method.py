@@ -25,9 +25,8 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.state import dump, load
 
-CONVERGED = Stop(
-    "converged", "An optimum is found, and searches elsewhere found no better. Set a `budget` with `update` to go on."
-)
+CONVERGED = Stop("converged", "An optimum is found, and searches elsewhere found no better.")
+OUT_OF_PATIENCE = Stop("converged", f"{CONVERGED.reason} Set a `budget` with `update` to go on.")
 # By judgement: a grid this small, or this coarse along every axis, has no room for a descent.
 SMALL_GRID, FEW_LEVELS = 500, 12
 MOST_LOOKUPS = 1_000  # for more new results than this, one sort finds replicates sooner
@@ -66,7 +65,8 @@ class Auto(Algorithm[Options]):
             portfolio = Portfolio(turn, memory.campaign, self.options)
             portfolio.fill()
             activity, events = portfolio.activity, events + portfolio.events
-        return replace(turn.proposal(dump(memory), CONVERGED, activity), events=events)
+        stop = OUT_OF_PATIENCE if self.problem.budget is None else CONVERGED
+        return replace(turn.proposal(dump(memory), stop, activity), events=events)
 
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
         memory = load(AutoState, state or {})
