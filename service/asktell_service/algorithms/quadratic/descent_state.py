@@ -91,6 +91,7 @@ class DescentState:
         ratio = (self._merit(turn, step.centre) - self._merit(turn, row)) / step.fall
         if ratio > SUCCESSFUL:
             growth = AFTER_VERY_SUCCESSFUL if ratio > VERY_SUCCESSFUL else AFTER_SUCCESSFUL
+            # Rounding to a grid can put a step far outside the region, which is no reason to grow as far.
             region.radius = step.radius * max(LEAST_KEPT, growth * min(step.length, 1.5))
         elif turn.space.is_among(history.points[row], history.points[[step.centre]]):
             region.radius *= AFTER_CONFIRMED  # the instrument cannot set so small a change

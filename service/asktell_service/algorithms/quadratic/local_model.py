@@ -38,18 +38,9 @@ REACH = 6.5
 
 # Values may be a power of a quadratic, as far from a least-squares fit or in a cone. Each warp is a Box-Cox power,
 # the knee where it departs from linear (in typical rises), and the log likelihood per point that it must gain.
-POWERS, KNEES, LEAST_GAINS = np.array(
-    [
-        (1, 1, 0),
-        (0.25, 0.1, 0.28),
-        (0.25, 1, 0.28),
-        (0.5, 0.1, 0.28),
-        (0.5, 1, 0.28),
-        (0.01, 1, 0.28),
-        (2, 1, 0.37),
-        (2, 10, 0.37),
-    ]
-).T
+POWERS = np.array([1, 0.25, 0.25, 0.5, 0.5, 0.01, 2, 2])
+KNEES = np.array([1, 0.1, 1, 0.1, 1, 1, 1, 10])
+LEAST_GAINS = np.array([0, 0.28, 0.28, 0.28, 0.28, 0.28, 0.37, 0.37])
 LARGEST_RISE = 1e60
 STEEPEST = 1e3  # typical rises of a constraint, at the rim of the region
 
