@@ -59,7 +59,7 @@ def test_extreme_numbers(http, space, algorithm, noise, values, stray):
         if index == 3:
             study.post("tell", params=dict(zip("ab", stray, strict=True)), value=1)
         for trial in study.ask()["trials"]:
-            if trial["why"] != "noise test":
+            if noise is not None or trial["why"] not in ("noise test", "replicate"):
                 asked.append(tuple(trial["x"]))
             study.tell(trial["id"], value)
     assert "error" not in study.get()
