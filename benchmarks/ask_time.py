@@ -4,6 +4,7 @@
 
 A method is timed over its last 200 asks. Each includes reading the state from JSON and writing it if it changed.
 One whose state grows reaches that size by its own run. The others find random results imported, and begin there.
+`auto` is also timed in larger studies.
 """
 
 import argparse
@@ -29,6 +30,17 @@ VARIANTS = [
     ("nelder-mead", {"constraint_handling": "augmented-lagrangian"}, True),
     ("mads", {}, True),
 ]
+# For `auto`: parameters, earlier trials, constraints, points per ask, asks, noise.
+LARGE_STUDIES = [
+    (10, 5_000, 0, 1, 500, False),
+    (50, 0, 0, 1, 400, False),
+    (50, 5_000, 0, 1, 100, None),
+    (50, 5_000, 10, 1, 150, False),
+    (50, 5_000, 0, 1, 8, True),
+    (10, 100_000, 0, 1, 40, None),
+    (10, 0, 0, 2_000, 3, False),
+    (500, 0, 0, 200, 5, False),
+]
 
 
 def objective(x) -> float:
@@ -36,38 +48,42 @@ def objective(x) -> float:
     return float(np.sum(shifted**2 - np.cos(3 * shifted)) + shifted.sum() ** 2)
 
 
-def metrics(x) -> dict[str, float]:
-    return {"size": float(np.sum(np.square(x)))}
+def metrics(x, constraints: int) -> dict[str, float]:
+    return {"size": float(np.sum(np.square(x)))} | {f"g{i}": x[i] ** 2 + x[i + 1] for i in range(constraints)}
 
 
-def ask_times(name: str, options: dict, constrained: bool, trials: int) -> list[float]:
-    n = 1 if name == "shubert" else DIMENSIONS
-    study = OfflineStudy(
-        algorithm=name,
-        options=options,
-        parameters=[{"name": f"x{i}", "low": -5, "high": 5} for i in range(n)],
-        constraints=[{"metric": "size", "max": 9}] if constrained else [],
-        budget=trials if name in OWN_RUN else 5 * TIMED,
-    )
-    if name in OWN_RUN:
-        while batch := study.ask(min(100, trials - TIMED - study.spent)) if study.spent < trials - TIMED else []:
-            for trial in batch:
-                study.tell(trial, objective(trial.values))
-    else:
-        earlier = np.random.default_rng(0).uniform(-5, 5, (trials - TIMED, n)).tolist()
-        study.add(*(Result(x, objective(x), metrics(x)) for x in earlier))
+def study_after(n: int, earlier: int, constraints: list[dict], **fields) -> OfflineStudy:
+    parameters = [{"name": f"x{i}", "low": -5, "high": 5} for i in range(n)]
+    study = OfflineStudy(parameters=parameters, constraints=constraints, **fields)
+    rows = np.random.default_rng(0).uniform(-5, 5, (earlier, n)).tolist()
+    study.add(*(Result(x, objective(x), metrics(x, len(constraints))) for x in rows))
+    return study
 
+
+def long_study(name: str, options: dict, constrained: bool, trials: int) -> OfflineStudy:
+    n, constraints = 1 if name == "shubert" else DIMENSIONS, [{"metric": "size", "max": 9}] * constrained
+    if name not in OWN_RUN:
+        return study_after(n, trials - TIMED, constraints, algorithm=name, options=options, budget=5 * TIMED)
+    study = study_after(n, 0, constraints, algorithm=name, options=options, budget=trials)
+    while study.spent < trials - TIMED and (batch := study.ask(min(100, trials - TIMED - study.spent))):
+        for trial in batch:
+            study.tell(trial, objective(trial.values))
+    return study
+
+
+def ask_times(study: OfflineStudy, count: int = 1, asks: int = TIMED) -> list[float]:
     times, saved = [], orjson.dumps(study.checkpoint.state)
-    for _ in range(TIMED):
+    for _ in range(asks):
         began = time.process_time()
         study.checkpoint = before = replace(study.checkpoint, state=orjson.loads(saved))
-        batch = study.ask()
+        batch = study.ask(count)
         if study.checkpoint is not before:
             saved = orjson.dumps(study.checkpoint.state)
         times.append(time.process_time() - began)
         if not batch:
             break
-        study.tell(batch[0], objective(batch[0].values), metrics(batch[0].values))
+        for trial in batch:
+            study.tell(trial, objective(trial.values), metrics(trial.values, study.history.constraint_count))
     return times
 
 
@@ -104,7 +120,12 @@ def main() -> None:
         for name, options, constrained in [(name, {}, False) for name in ALGORITHMS] + VARIANTS:
             if name in methods:
                 details = [f"{key}: {value}" for key, value in options.items()] + ["a constraint"] * constrained
-                show(", ".join([f"`{name}`", *details]), ask_times(name, options, constrained, arguments.trials))
+                study = long_study(name, options, constrained, arguments.trials)
+                show(", ".join([f"`{name}`", *details]), ask_times(study))
+        for n, earlier, constraints, count, asks, noise in LARGE_STUDIES if "auto" in methods else ():
+            limits = [{"metric": f"g{i}", "max": 0} for i in range(constraints)]
+            title = f"`auto`, {n} parameters, {earlier:,} trials, {constraints} constraints, {count} at once, {noise=}"
+            show(title, ask_times(study_after(n, earlier, limits, budget=10**6, noise=noise), count, asks))
         if "optuna" in methods:
             show("Optuna TPE, in memory", optuna_times(arguments.trials))
 
