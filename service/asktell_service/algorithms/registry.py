@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from asktell_service.algorithms.auto.method import Auto
-from asktell_service.algorithms.cma.method import CmaEs
+from asktell_service.algorithms.auto.auto import Auto
+from asktell_service.algorithms.cma.cma_es import CmaEs
 from asktell_service.algorithms.direct_search.coordinate_search import CoordinateSearch
 from asktell_service.algorithms.direct_search.hooke_jeeves import HookeJeeves
 from asktell_service.algorithms.direct_search.mads import Mads
@@ -19,8 +19,8 @@ from asktell_service.algorithms.gradient.implicit_filtering import ImplicitFilte
 from asktell_service.algorithms.gradient.line_search import LineSearch
 from asktell_service.algorithms.gradient.trust_region import TrustRegion
 from asktell_service.algorithms.kriging import surrogate
-from asktell_service.algorithms.kriging.method import Kriging
-from asktell_service.algorithms.quadratic.method import QuadraticModel
+from asktell_service.algorithms.kriging.kriging import Kriging
+from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.fields import parse
 from asktell_service.search.algorithm import Algorithm

@@ -11,7 +11,7 @@ import numpy as np
 
 from asktell_service.algorithms.auto.axis_scan import AxisScan, Scan, start_scan
 from asktell_service.algorithms.cma.evolution import Evolution, EvolutionState, default_population, start_evolution
-from asktell_service.algorithms.kriging.method import Kriging
+from asktell_service.algorithms.kriging.kriging import Kriging
 from asktell_service.algorithms.quadratic.descent import Descent
 from asktell_service.algorithms.quadratic.descent_state import DescentState, start_descent
 from asktell_service.algorithms.shared.turn import Turn

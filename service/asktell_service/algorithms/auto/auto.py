@@ -7,7 +7,7 @@ descents, scans and evolution. When `noise` is left out, measuring a setting twi
 from dataclasses import dataclass, field, replace
 
 from asktell_service.algorithms.auto.campaign import Campaign, Portfolio, fill_by_kriging
-from asktell_service.algorithms.kriging.method import Kriging
+from asktell_service.algorithms.kriging.kriging import Kriging
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import (
