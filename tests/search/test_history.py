@@ -39,8 +39,8 @@ def test_rows_are_found_where_they_were_measured_or_asked(batches, places):
     points = study.space.to_scaled(places)[0]
     for blurred in (points, points + 0.7 - 0.7):
         assert [study.history.rows_at(point) for point in blurred] == expected
-        assert study.history.rows_at_each(blurred) == expected
-    assert not any(study.history.rows_at_each(points + 1e-12))
+        assert list(map(study.history.rows_at, blurred)) == expected
+    assert not any(list(map(study.history.rows_at, points + 1e-12)))
     for point, rows in zip(points, expected, strict=True):
         if told := [study.results[row].value for row in rows if study.results[row].value is not None]:
             assert study.history.lookup(point).value == pytest.approx(np.mean(told))
@@ -70,7 +70,6 @@ def test_novelty_admits_each_new_point_once(results, pending, places):
     taken = [*pending, *(r.settings for r in results), *(r.asked for r in results)]
     expected = [x not in taken + places[:i] for i, x in enumerate(places)]
     points, open_points = study.space.to_scaled(places)[0], study.space.to_scaled(pending)[0]
-    assert Novelty(study.space, study.history, open_points).admit_each(points) == expected
     assert list(map(Novelty(study.space, study.history, open_points).admit, points)) == expected
 
 
@@ -79,17 +78,17 @@ def test_novelty_finds_one_repeat_in_a_large_batch(again):
     study, rows = new_study(), np.random.default_rng(0).random((120, 2)).tolist()
     points = study.space.to_scaled(rows)[0]
     novelty = Novelty(study.space, study.history, points[:0])
-    assert all(novelty.admit_each(points[:60]))
+    assert all(map(novelty.admit, points[:60]))
     batch = points[60:] if again is None else np.vstack([points[60:], points[again] + 0.7 - 0.7])
-    assert novelty.admit_each(batch) == [True] * 60 + [False] * (again is not None)
-    assert not any(novelty.admit_each(points))
+    assert list(map(novelty.admit, batch)) == [True] * 60 + [False] * (again is not None)
+    assert not any(map(novelty.admit, points))
 
 
 def test_a_bulk_import_is_indexed_among_earlier_rows():
     study, rows = new_study(), np.random.default_rng(0).random((1000, 2)).tolist()
     for batch in (rows[:10], rows[10:900], rows[900:]):
         study.add(*(Result(row, 1.0) for row in batch))
-    assert study.history.rows_at_each(study.space.to_scaled(rows)[0]) == [[row] for row in range(1000)]
+    assert list(map(study.history.rows_at, study.space.to_scaled(rows)[0])) == [[row] for row in range(1000)]
 
 
 @pytest.mark.parametrize("constraints", [[], [{"metric": "load", "max": 0}]])

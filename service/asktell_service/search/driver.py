@@ -152,7 +152,7 @@ class Driver:
         may_repeat = [self.problem.noise is None and why == NOISE_TEST for _, why in proposal.candidates]
         if self.problem.noisy or all(may_repeat):
             return
-        if not all(Novelty(space, history, pending).admit_each(space.snap(points[np.logical_not(may_repeat)]))):
+        if not all(map(Novelty(space, history, pending).admit, space.snap(points[np.logical_not(may_repeat)]))):
             raise ValueError("it proposed a point twice")
 
 

@@ -129,7 +129,7 @@ class History:
 
     def rows_at(self, point: Vector) -> list[int]:
         """The rows measured at this point, or in answer to an ask for it."""
-        candidates = self._index.near(self._index.key(point))
+        candidates = self._index.near(point)
         if not candidates:
             return candidates
         # Most often a point comes back to the last bit.
@@ -142,21 +142,6 @@ class History:
             places[position] = self._asked[int(rows[position])]
         same = (np.abs(places - point) <= self._space.tolerance(point)).all(axis=1)
         return sorted(set(rows[same].tolist()))
-
-    def rows_at_each(self, points: Matrix) -> list[list[int]]:
-        """`rows_at` for a batch, several times faster."""
-        if len(points) == 1:
-            return [self.rows_at(points[0])]
-        found = self._index.near_each(points)
-        if not any(found):
-            return found
-        lone = [place for place, labels in enumerate(found) if len(labels) == 1 and labels[0] >= 0]
-        gaps = np.abs(self.points[[found[place][0] for place in lone]] - points[lone])
-        settled = set(np.compress(np.all(gaps <= self._space.tolerance(points[lone]), axis=1), lone).tolist())
-        return [
-            labels if not labels or place in settled else self.rows_at(points[place])
-            for place, labels in enumerate(found)
-        ]
 
     def lookup(self, point: Vector) -> Outcome | None:
         """The cached outcome at a point, which must be snapped already."""

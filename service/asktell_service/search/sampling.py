@@ -21,43 +21,19 @@ class Novelty:
     def __init__(self, space: Domain, history: History, pending: Matrix) -> None:
         self._space, self._history = space, history
         self._taken: list[Vector] = list(pending)
-        self._index: PointIndex | None = None
+        self._index = PointIndex(space)
+        self._index.add(pending, list(range(len(pending))))
         self.cache_hits = 0
 
     def admit(self, point: Vector) -> bool:
-        return self._admit(point, self._history.rows_at(point))
-
-    def admit_each(self, points: Matrix) -> list[bool]:
-        """`admit` for a batch, several times faster."""
-        if len(points) == 1:
-            return [self.admit(points[0])]
-        known = self._history.rows_at_each(points)
-        if any(known) or not self._indexed().are_apart(points):
-            return list(map(self._admit, points, known))
-        self._indexed().add(points, list(range(len(self._taken), len(self._taken) + len(points))))
-        self._taken.extend(points)
-        return [True] * len(points)
-
-    def _admit(self, point: Vector, rows: list[int]) -> bool:
-        if rows:
+        if self._history.rows_at(point):
             self.cache_hits += 1
             return False
-        if self._taken or self._index:
-            index = self._indexed()
-            key = index.key(point)
-            near = index.near(key)
-            if near and self._space.is_among(point, np.array([self._taken[label] for label in near])):
-                return False
-            index.insert(key[0], len(self._taken))
+        if self._space.is_among(point, np.array([self._taken[label] for label in self._index.near(point)])):
+            return False
+        self._index.add(point[None], [len(self._taken)])
         self._taken.append(point)
         return True
-
-    def _indexed(self) -> PointIndex:
-        """Made when needed: the usual ask has nothing pending, and wants one point."""
-        if self._index is None:
-            self._index = PointIndex(self._space)
-            self._index.add(np.array(self._taken), list(range(len(self._taken))))
-        return self._index
 
 
 def fresh_points(space: Domain, novelty: Novelty, rng: np.random.Generator, count: int) -> list[Vector]:
@@ -65,9 +41,8 @@ def fresh_points(space: Domain, novelty: Novelty, rng: np.random.Generator, coun
     points: list[Vector] = []
     misses = 0
     while len(points) < count and misses < MOST_MISSES:
-        draws = space.draw(rng, count - len(points))
-        for point, new in zip(draws, novelty.admit_each(draws), strict=True):
-            if new:
+        for point in space.draw(rng, count - len(points)):
+            if novelty.admit(point):
                 points.append(point)
                 misses = 0
             else:

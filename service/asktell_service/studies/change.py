@@ -20,7 +20,6 @@ class Change:
     def __init__(self, session: Session, study: Study, definition: Definition, now: float, author: str | None) -> None:
         self.session, self.study, self.definition = session, study, definition
         self.now, self.author = now, author
-        self._revision_as_read = study.revision
         self._touched = False
         self._restarted = False
         self._objectives = Objectives(definition)
@@ -36,10 +35,6 @@ class Change:
             self._touched = True
             self.study.revision += 1
             self.study.updated_at = self.now
-
-    def has_written(self, trial: Trial) -> bool:
-        """Whether this transaction has changed more than the trial's note."""
-        return (trial.result_revision or trial.revision) > self._revision_as_read
 
     def prefetch(self, ids: Sequence[int]) -> None:
         missing = [number for number in ids if number not in self._read and number not in self._new]

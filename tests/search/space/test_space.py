@@ -85,13 +85,3 @@ def test_one_resolution_away_is_another_point(case):
         reach = np.maximum(space.resolution(point), 1e-9)
         for neighbour in space.snap(np.vstack([point + np.diag(reach), point - np.diag(reach)])):
             assert not space.is_among(neighbour, point[None])
-
-
-def test_plain_ranges_convert_alike_alone_and_beside_other_kinds():
-    plain = [{"name": "a", "low": -0.3, "high": 0.7}, {"name": "b", "low": 5, "start": 6.1}]
-    alone = OfflineStudy(algorithm="random", parameters=plain).space
-    mixed = OfflineStudy(algorithm="random", parameters=[*plain, {"name": "c", "choices": ["only"]}]).space
-    points = alone.project(np.random.default_rng(0).normal(0, 2, (50, 2)))
-    values = mixed.to_values(points)
-    assert alone.to_values(points) == [row[:2] for row in values]
-    assert (alone.to_scaled([row[:2] for row in values])[0] == mixed.to_scaled(values)[0]).all()

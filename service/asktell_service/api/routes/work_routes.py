@@ -40,13 +40,11 @@ async def ask(name: StudyName, request: Request) -> Response:
 async def tell(name: StudyName, request: Request) -> Response:
     """Store results. The reply comes once they are on disk."""
     name, room = study_name(name), waiting_room(request)
-    (reply, asker, _), first_answer = await room.tell(name, Teller(await read_body(request, Tell), author(request)))
+    reply, asker = await room.tell(name, Teller(await read_body(request, Tell), author(request)))
     if asker:
         # The value is stored, and the reply must say so whatever becomes of the ask.
         try:
-            if isinstance(first_answer, Exception):
-                raise first_answer
-            reply["next"] = await room.ask(request, name, asker, first_answer)
+            reply["next"] = await room.ask(request, name, asker)
         except Exception as error:
             if not isinstance(error, Refusal):
                 logger.exception("The ask after a tell failed")

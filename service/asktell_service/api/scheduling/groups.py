@@ -19,29 +19,12 @@ class GroupCommit(Generic[Item, Answer]):
         # The event loop keeps only weak references to tasks.
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
-    def is_busy(self, name: str) -> bool:
-        return name in self._queues
-
     async def join(self, name: str, item: Item) -> Answer:
         if name not in self._queues:
-            return await self._serve_alone(name, item)
+            self._queues[name], self._tasks[name] = [], asyncio.create_task(self._drain(name))
         answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
         self._queues[name].append((item, answer))
         return await answer
-
-    async def _serve_alone(self, name: str, item: Item) -> Answer:
-        queue = self._queues[name] = []
-        try:
-            (result,) = await self._serve(name, [item])
-        finally:
-            if queue:
-                self._tasks[name] = asyncio.create_task(self._drain(name))
-            else:
-                del self._queues[name]
-        if isinstance(result, Exception):
-            raise result
-        assert result is not None
-        return result
 
     async def _drain(self, name: str) -> None:
         queue = self._queues[name]

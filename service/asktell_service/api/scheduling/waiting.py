@@ -18,7 +18,6 @@ from asktell_service.studies.work.allotments import Asker
 from asktell_service.studies.work.ask import ask
 from asktell_service.studies.work.idle import RETRY_SECONDS
 from asktell_service.studies.work.tell import Teller, Told, tell
-from asktell_service.studies.work.tell_and_ask import tell_and_ask
 
 # How soon a waiting ask learns of a tell that another server process took.
 POLL_SECONDS = 0.2
@@ -60,19 +59,14 @@ class WaitingRoom:
             async with queue.turn:
                 yield
 
-    async def tell(self, name: str, teller: Teller) -> tuple[Told, Reply | Exception | None]:
-        """The tell's outcome and, if no other request was in the way, the first reply to its ask."""
-        # On a quiet study nobody waits behind the ask, so it need not change threads again.
-        if teller.request.ask and not (name in self._queues or self._tells.is_busy(name)):
-            async with self.turn(name):
-                return await self._run(tell_and_ask, name, teller)
+    async def tell(self, name: str, teller: Teller) -> Told:
         told = await self._tells.join(name, teller)
         self.notify(name)
-        return told, None
+        return told
 
-    async def ask(self, request: Request, name: str, asker: Asker, first_answer: Reply | None = None) -> Reply:
+    async def ask(self, request: Request, name: str, asker: Asker) -> Reply:
         began = time.monotonic()
-        reply = first_answer or await self._asks.join(name, asker)
+        reply = await self._asks.join(name, asker)
         if not asker.request.wait or not self._should_wait(reply):
             return reply
         return await self._wait(request, name, asker, reply, asker.request.wait - (time.monotonic() - began))
@@ -103,9 +97,8 @@ class WaitingRoom:
             return reply
 
     async def _serve_asks(self, name: str, askers: list[Asker]) -> list[Reply | None]:
-        with self._queue(name) as queue:
-            async with queue.turn:
-                return await self._run(ask, name, askers)
+        async with self.turn(name):
+            return await self._run(ask, name, askers)
 
     def _should_wait(self, reply: Reply) -> bool:
         return reply["status"] in ("wait", "paused") and not self._closed

@@ -46,7 +46,7 @@ class Context:
     def design(self, size: int) -> Matrix:
         """A Latin hypercube. Other results of this iteration, as of an earlier release's design, take its last rows."""
         points = hypercube(self.problem, size)
-        found = self.history.rows_at_each(points)
+        found = list(map(self.history.rows_at, points))
         own = set(itertools.chain(*found))
         others = [row for row in range(self.journal.rows, len(self.history)) if row not in own]
         stand_ins = self.history.points[others][self.history.inside[others]]

@@ -78,10 +78,7 @@ class Replay:
     def _answer(self, request: Evaluate) -> list[Sample] | Blocked:
         space, history = self._space, self._history
         points = space.snap(np.asarray(request.points)).reshape(-1, space.n)
-        inside = space.contains(points).nonzero()[0].tolist()
-        found = dict(
-            zip(inside, history.rows_at_each(points if len(inside) == len(points) else points[inside]), strict=True)
-        )
+        found = {place: history.rows_at(points[place]) for place in space.contains(points).nonzero()[0].tolist()}
         for place, rows in found.items():
             if rows:
                 self._count_use(points[place], rows[0])

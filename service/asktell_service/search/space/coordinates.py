@@ -6,7 +6,7 @@ import numpy as np
 
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Parameter, Value
-from asktell_service.search.space.axes import RangeAxis, axis_for
+from asktell_service.search.space.axes import axis_for
 
 # Points closer than this are one point: a few hundred rounding errors, and the 15 digits that a spreadsheet keeps.
 SAME_ABSOLUTE = 5e-14
@@ -41,10 +41,6 @@ class Space:
         self.least_tolerance: Vector = SAME_ABSOLUTE + SAME_RELATIVE * np.abs([axis.offset for axis in axes])
         # However large the numbers are, neighbouring steps are different points.
         self._most_tolerance: Vector = np.array([axis.resolution(0.0) / 4 or np.inf for axis in axes], float)
-        # When every parameter is a plain range, one expression converts a point, several times faster.
-        plain = [axis for axis in axes if isinstance(axis, RangeAxis) and not axis.log and not axis.step]
-        ends = [(axis.origin, axis.low, axis.high, axis.lower, axis.upper) for axis in plain]
-        self._plain = np.array(ends).T if len(plain) == len(parameters) else None
 
         # Each parameter's start where it has one, else its centre.
         self.centre: Vector = np.array(
@@ -80,10 +76,6 @@ class Space:
 
     def to_values(self, points: Matrix) -> list[list[Value]]:
         """Rows of the user's values for all parameters, the held ones included."""
-        if self._plain is not None:
-            origin, low, high, lower, upper = self._plain
-            numbers = np.minimum(np.maximum(origin + points * self.scale, low), high)
-            return (np.where(points <= lower, low, np.where(points >= upper, high, numbers)) + 0.0).tolist()
         free = dict(zip(self._free, points.T, strict=True))
         columns = [
             axis.to_values(free[index] if index in free else np.zeros(len(points)))
@@ -93,8 +85,6 @@ class Space:
 
     def to_scaled(self, rows: Sequence[Sequence[Value]]) -> tuple[Matrix, Matrix]:
         """The free coordinates (rows, n), and how far each held parameter was from its value (rows, held)."""
-        if self._plain is not None:
-            return (np.array(rows, float).reshape(-1, self.n) - self._plain[0]) / self.scale, np.empty((len(rows), 0))
         scaled = np.empty((len(rows), len(self._all_axes)))
         for index, column in enumerate(zip(*rows, strict=True)):
             scaled[:, index] = self._all_axes[index].to_scaled(column)

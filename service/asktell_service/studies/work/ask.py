@@ -51,16 +51,12 @@ class _Plan:
     advance: Advance | None = None
 
 
-def ask(service: Service, name: str, askers: list[Asker], after_tell: Study | None = None) -> list[Reply | None]:
-    """A reply for each asker, or None for one that must ask again. It never waits: see `api.scheduling.waiting`.
-
-    A tell that has just stored a new result passes the study as it left it, in `after_tell`. Its ask cannot be a
-    repeat, so reading the study and looking up receipts are both skipped.
-    """
+def ask(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
+    """A reply for each asker, or None for one that must ask again. It never waits: see `api.scheduling.waiting`."""
     group = independent(askers)
     for attempt in range(ATTEMPTS):
         try:
-            return _attempt(service, name, group, None if attempt else after_tell) + [None] * (len(askers) - len(group))
+            return _attempt(service, name, group) + [None] * (len(askers) - len(group))
         except _Overtaken:
             time.sleep(random.uniform(0, 0.001 * attempt))
         except UnreadableState as error:
@@ -68,16 +64,16 @@ def ask(service: Service, name: str, askers: list[Asker], after_tell: Study | No
     raise Unavailable("busy", "Other asks on this study kept coming first. Send the same request again.")
 
 
-def _attempt(service: Service, name: str, askers: list[Asker], after_tell: Study | None) -> list[Reply | None]:
+def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
     with service.database.read() as session:
-        study = after_tell or service.study(session, name)
+        study = service.study(session, name)
         snapshot = service.snapshot(session, study)
     if study.cache and (adopted := shared_cache.adopt(service, study)):
         study = adopted
         with service.database.read() as session:
             snapshot = service.snapshot(session, study)
     with snapshot.lock:
-        plan = _plan(service, study, snapshot, askers, may_repeat=study is not after_tell)
+        plan = _plan(service, study, snapshot, askers)
         if any(allotment.claims for allotment in plan.allotments) or _is_news(plan):
             study = _commit(service, plan, snapshot)
         if not any(allotment.trials for allotment in plan.allotments):
@@ -91,10 +87,10 @@ def _attempt(service: Service, name: str, askers: list[Asker], after_tell: Study
     ]
 
 
-def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker], may_repeat: bool) -> _Plan:
+def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker]) -> _Plan:
     with service.database.read() as session:
         # The receipts come first, so that the snapshot knows every trial that they name.
-        plan = _Plan(study, read_allotments(session, study, askers) if may_repeat else list(map(Allotment, askers)))
+        plan = _Plan(study, read_allotments(session, study, askers))
         repeats = [allotment for allotment in plan.allotments if allotment.receipt]
         snapshot.catch_up(session, service.study(session, study.name) if repeats else study)
         now = service.clock()

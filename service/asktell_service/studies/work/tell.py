@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from asktell_service.errors import Conflict, FieldError, Unavailable
 from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries import log_rows, trial_rows
-from asktell_service.storage.records import Source, Study, Trial
+from asktell_service.storage.records import Source, Trial
 from asktell_service.studies.change import Change
 from asktell_service.studies.requests import Ask, Report, Tell
 from asktell_service.studies.service import Service
@@ -23,7 +23,6 @@ GROUP_RESULTS = 1_000
 class Told(NamedTuple):
     reply: Reply
     next_asker: Asker | None = None  # for `ask`
-    after_tell: Study | None = None  # the study as the tell left it, if that ask cannot have been answered before
 
 
 class Teller(NamedTuple):
@@ -70,11 +69,7 @@ def _told(change: Change, teller: Teller, trials: list[Trial]) -> Told:
     views = [trial_view(change.definition, trial) for trial in trials]
     told = {"trial": views[0]} if request.results is None else {"trials": views}
     reply = present({**told, "best": best_view(change.definition, change.study)})
-    if request.ask is None:
-        return Told(reply)
-    # The ask's key names the trials, so it is new if one of their results is.
-    is_new = request.ask.request_id is None and any(map(change.has_written, trials))
-    return Told(reply, _next_asker(teller, request.ask, trials), change.study if is_new else None)
+    return Told(reply, _next_asker(teller, request.ask, trials) if request.ask else None)
 
 
 def _record_all(change: Change, teller: Teller) -> list[Trial]:
