@@ -72,12 +72,14 @@ class History:
         self._points, self._held = _Column(space.n), _Column(space.held_count)
         self._values, self._violations = _Column(), _Column()
         self._constraints = _Column(self.constraint_count)
+        self._responses, self._deviations = _Column(self.objectives.count), _Column(self.objectives.count)
         self._inside = _Column(dtype=bool)
         self._gradients: dict[int, Vector] = {}
         self._asked: dict[int, Vector] = {}
         self._index = PointIndex(space)
         self.results: list[Measurement] = []  # kept only if the space is provisional
         self.metrics: dict[int, Mapping[str, float]] = {}
+        self.residuals: dict[int, Vector] = {}  # by row, where they were told
         self.best_row: int | None = None  # by rank, among the rows that are inside and did not fail
         self._best_rank = (math.inf, math.inf)
 
@@ -93,6 +95,16 @@ class History:
     def values(self) -> Vector:
         """(N,): lower is better; infinite when failed."""
         return self._values.rows
+
+    @property
+    def responses(self) -> Matrix:
+        """(N, k): each objective's metric, in the user's units and sign. Meaningless in a row that failed."""
+        return self._responses.rows
+
+    @property
+    def deviations(self) -> Matrix:
+        """(N, k): the standard deviations that were told with the responses; NaN where none was."""
+        return self._deviations.rows
 
     @property
     def constraints(self) -> Matrix:
@@ -176,6 +188,8 @@ class History:
         self._points.extend(points)
         self._held.extend(held)
         self._values.extend(values)
+        self._responses.extend(np.array([self.objectives.responses(result) for result in results]))
+        self._deviations.extend(np.array([self.objectives.deviations(result) for result in results]))
         self._constraints.extend(constraints)
         self._violations.extend(violations)
         self._inside.extend(inside)
@@ -184,6 +198,8 @@ class History:
         ):
             if result.metrics:
                 self.metrics[row] = result.metrics
+            if result.residuals is not None:
+                self.residuals[row] = np.array(result.residuals, float)
             if result.gradient is not None:
                 gradient = space.scale_gradient(result.settings, result.gradient)
                 self._gradients[row] = self.objectives.loss_gradient(gradient)

@@ -17,6 +17,8 @@ class Measurement:
     gradient: Sequence[float] | None = None
     asked: list[Value] | None = None  # only where it differs from `settings`
     failure: str | None = None  # why it failed; a value beside it does not count
+    noise: Mapping[str, float] | None = None  # this reading's standard deviations, by metric or under "value"
+    residuals: Sequence[float] | None = None  # the misfits of a calibration
 
     def measured(self) -> dict[str, Any]:
         """The fields above by name, without those that a subclass adds."""

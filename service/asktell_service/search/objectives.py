@@ -9,6 +9,7 @@ import numpy as np
 from asktell_service import limits
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Definition
+from asktell_service.search.definition.objective import Objective
 from asktell_service.search.measurement import Measurement
 
 Numbers = TypeVar("Numbers", float, Vector)
@@ -24,23 +25,52 @@ class Objectives:
     def __init__(self, definition: Definition) -> None:
         self._sign = -1.0 if definition.goal == "maximize" else 1.0
         self._constraints = definition.constraints
+        self._named = definition.objectives is not None
+        self.members = definition.objectives or [Objective(metric="value", goal=definition.goal)]
+        self.count = len(self.members)
+        # Each has shape (k,). A target is NaN where the objective has a goal.
+        self.signs: Vector = np.array([-1.0 if member.goal == "maximize" else 1.0 for member in self.members])
+        self.targets: Vector = np.array([member.target for member in self.members], float)
+        self.weights: Vector | None = np.array([m.weight for m in self.members]) if self.members[0].weight else None
+        self.is_trade_off = self.count > 1 and self.weights is None
 
     @property
     def required_metrics(self) -> list[str]:
         """A measurement that lacks one of these cannot be judged."""
-        return [constraint.metric for constraint in self._constraints]
+        named = [member.metric for member in self.members] if self.count > 1 else []
+        return list(dict.fromkeys(named + [constraint.metric for constraint in self._constraints]))
 
     @property
     def constraint_count(self) -> int:
         """A constraint with both limits counts twice."""
         return len(self._excesses(Measurement([])))
 
+    def responses(self, measurement: Measurement) -> list[float]:
+        """What was measured for each objective, in the user's units. NaN where nothing was."""
+        metrics = measurement.metrics or {} if self._named else {}
+        value = math.nan if measurement.value is None or self.count > 1 else measurement.value
+        return [metrics.get(member.metric, value) for member in self.members]
+
+    def deviations(self, measurement: Measurement) -> list[float]:
+        """The standard deviation that was told with each response. NaN where none was."""
+        noise = measurement.noise or {}
+        alone = noise.get("value", math.nan) if self.count == 1 else math.nan
+        return [noise.get(member.metric, alone) for member in self.members]
+
+    def losses(self, responses: Matrix) -> Matrix:
+        """(…, k): each response as a loss, which for a target is the distance from it."""
+        return np.where(np.isnan(self.targets), self.signs * responses, np.abs(responses - self.targets))
+
+    def scalarize(self, losses: Matrix) -> Vector:
+        """(…,): the one loss that single-objective methods see. In a trade-off it is the first objective's."""
+        return losses[..., 0] if self.weights is None else losses @ self.weights
+
     def loss(self, measurement: Measurement) -> float:
         """Infinite when it failed."""
-        value = measurement.value
-        if value is None or math.isnan(value) or measurement.failure is not None:
+        responses = self.responses(measurement)
+        if measurement.failure is not None or any(map(math.isnan, responses)):
             return math.inf
-        return self._sign * value
+        return float(self.scalarize(self.losses(np.array(responses)))) if self._named else self._sign * responses[0]
 
     def loss_gradient(self, gradient: Vector) -> Vector:
         return self._sign * gradient

@@ -24,7 +24,7 @@ from asktell_service.fields import (
     unbox,
     whole,
 )
-from asktell_service.search.definition import Budget, Lease, Noise, OptionValues
+from asktell_service.search.definition.study import Budget, Lease, Noise, OptionValues
 
 
 def _as_failure(value: Any) -> bool | str:

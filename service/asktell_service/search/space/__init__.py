@@ -2,6 +2,6 @@
 
 from asktell_service.search.space.box import Box
 from asktell_service.search.space.coordinates import Space
-from asktell_service.search.space.domain import Domain
+from asktell_service.search.space.domain import Domain, EmptyDomain
 
-__all__ = ["Box", "Domain", "Space"]
+__all__ = ["Box", "Domain", "EmptyDomain", "Space"]

@@ -1,20 +1,23 @@
 """The plainest domain: each parameter within its own bounds."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from asktell_service import limits
 from asktell_service.search.arrays import Mask, Matrix, Vector
-from asktell_service.search.definition import Parameter
+from asktell_service.search.definition import Parameter, Value
 from asktell_service.search.space.axes import LOG_REACH, REACH, RangeAxis
+from asktell_service.search.space.coordinates import Space
 from asktell_service.search.space.domain import Domain
 
 
 class Box(Domain):
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         super().__init__(parameters)
+        self._least, self._most = self.lower, self.upper  # narrower where a value is fixed
         # Even without bounds, a point must stay a number that can be sent and stored.
         reach = [LOG_REACH if parameter.log else 4 * limits.MAGNITUDE for parameter in self.free_parameters]
         far = (np.array(reach) / self.scale).clip(2 * REACH, limits.MAGNITUDE)
@@ -39,23 +42,47 @@ class Box(Domain):
         return self.snap(np.clip(points, self._lowest, self._highest))
 
     def confine(self, points: Matrix) -> Matrix:
-        return points.clip(self.lower, self.upper)
+        return points.clip(self._least, self._most)
 
     def from_unit(self, unit: Matrix) -> Matrix:
         points = self.box_lower + unit * (self.box_upper - self.box_lower)
         for index, axis in self._discrete_axes:
             points.reshape(-1, self.n)[:, index] = axis.from_unit(unit.reshape(-1, self.n)[:, index])
-        return points
+        return np.where(self.pinned, self._least, points) if self.fixed else points
 
     def reach(self, point: Vector, directions: Matrix) -> Vector:
-        gaps = np.where(directions > 0, self.upper, self.lower) - point
+        gaps = np.where(directions > 0, self._most, self._least) - point
         return np.divide(gaps, directions, out=np.full(gaps.shape, np.inf), where=directions != 0).min(axis=-1)
 
     def grid(self) -> Iterator[Vector]:
         columns = []
-        for axis in self.axes:
-            ranks = np.arange(int(axis.levels), dtype=float)
-            if isinstance(axis, RangeAxis) and axis.step:
+        for axis, pinned, pin in zip(self.axes, self.pinned, self._least, strict=True):
+            ranks = np.array([pin]) if pinned else np.arange(int(axis.levels), dtype=float)
+            if not pinned and isinstance(axis, RangeAxis) and axis.step:
                 ranks = axis.to_scaled((axis.low + ranks * axis.step).tolist())
             columns.append(ranks.tolist())
         return (np.array(point) for point in itertools.product(*columns))
+
+    def to_values(self, points: Matrix) -> list[list[Value]]:
+        """A fixed value comes back as it was given, to the last digit."""
+        rows = super().to_values(points)
+        if not self.fixed:
+            return rows
+        return [[self.fixed.get(p.name, value) for p, value in zip(self.parameters, row, strict=True)] for row in rows]
+
+    def _fix(self, values: Mapping[str, Value], must_exist: bool) -> None:
+        settings = [self.fixed.get(parameter.name, parameter.stand_in) for parameter in self.parameters]
+        pins = Space.to_scaled(self, [settings])[0][0]
+
+        def pinned(ends: Vector, margin: Vector | float = 0.0) -> Vector:
+            return np.where(self.pinned, pins + margin, ends)
+
+        self._least, self._most = pinned(self._least), pinned(self._most)
+        self._lowest, self._highest = pinned(self._lowest), pinned(self._highest)
+        self._floor, self._ceiling = (
+            pinned(self._floor, -self.tolerance(pins)),
+            pinned(self._ceiling, self.tolerance(pins)),
+        )
+        self.size = math.prod(self.levels[~self.pinned].tolist())
+        self.centre = pinned(self.centre)
+        self.start = None if self.start is None else self.centre

@@ -50,7 +50,9 @@ class Space:
             ],
             float,
         )
-        self.start: Vector | None = self.centre if all(p.start is not None for p in free) else None
+        chosen = [p for p in free if not p.context]
+        is_given = all(p.start is not None for p in chosen) and bool(chosen or not free)
+        self.start: Vector | None = self.centre if is_given else None
 
         self._discrete_axes = [(index, axis) for index, axis in enumerate(axes) if axis.discrete]
 

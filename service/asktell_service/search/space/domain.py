@@ -1,15 +1,33 @@
 """Which points may be asked. Algorithms put their questions to a `Domain`, and never learn which kind it is."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asktell_service.search.arrays import Mask, Matrix, Vector
-from asktell_service.search.definition import Parameter
+from asktell_service.search.definition import Parameter, Value
 from asktell_service.search.space.axes import REACH
 from asktell_service.search.space.coordinates import Space
+
+# Distances are computed so many at a time, which bounds the memory.
+DISTANCES_AT_ONCE = 2_000_000
+
+
+class EmptyDomain(Exception):
+    """No point meets the rules, with the values that are fixed."""
+
+
+class Faces(NamedTuple):
+    """Limits on a step beside the bounds: low <= normals @ step <= high. An equality has low == high."""
+
+    normals: Matrix
+    low: Vector
+    high: Vector
 
 
 class Domain(Space, ABC):
@@ -26,6 +44,24 @@ class Domain(Space, ABC):
         self.box_upper: Vector = np.where(np.isfinite(self.upper), self.upper, REACH)
         self.middle: Vector = (self.box_lower + self.box_upper) / 2
         self.size: float = math.prod(self.levels.tolist())  # at most this many points
+        # The values that one ask has fixed, by name, and the axes that they pin.
+        self.fixed: dict[str, Value] = {}
+        self.pinned: Mask = np.zeros(self.n, bool)
+
+    def fixing(self, values: Mapping[str, Value], *, must_exist: bool = True) -> Self:
+        """The same coordinates, with these parameters at values that they allow. It may raise `EmptyDomain`.
+
+        Unless it is a context or `must_exist` is false, fixing a conditional parameter also demands its `when`.
+        """
+        narrower = copy.copy(self)
+        narrower.fixed = {**self.fixed, **values}
+        narrower.pinned = np.array([parameter.name in narrower.fixed for parameter in self.free_parameters], bool)
+        narrower._fix(values, must_exist)
+        return narrower
+
+    @abstractmethod
+    def _fix(self, values: Mapping[str, Value], must_exist: bool) -> None:
+        """Narrow a fresh copy, without changing the arrays that it shares with its original."""
 
     @abstractmethod
     def contains(self, points: Matrix) -> Mask:
@@ -50,6 +86,29 @@ class Domain(Space, ABC):
     @abstractmethod
     def grid(self) -> Iterator[Vector]:
         """Every point of a finite domain."""
+
+    def faces(self, point: Vector) -> Faces:
+        """The sums at a point. Along a logarithm or a list of numbers they are curved, and this is their tangent."""
+        return Faces(np.empty((0, self.n)), np.empty(0), np.empty(0))
+
+    def exist(self, points: Matrix) -> Mask:
+        """Which parameters exist at each point. The coordinate of one that does not is a stand-in."""
+        return np.ones(points.shape, bool)
+
+    def nearest_rows(self, points: Matrix, among: Matrix, axes: Mask) -> NDArray[np.intp]:
+        """The row of `among` that is nearest to each point along these axes. Two choices are half a range apart."""
+        units = np.where(
+            self.discrete & np.array([p.choices is not None for p in self.free_parameters]), self.levels / 4, 1
+        )
+        ordered, found = axes & ~self.unordered, []
+        known = (among / units)[:, ordered]
+        lengths = (known**2).sum(axis=1)
+        for part in np.array_split(points, 1 + len(points) * len(among) // DISTANCES_AT_ONCE):
+            squares = lengths - 2 * (part / units)[:, ordered] @ known.T
+            for axis in np.flatnonzero(axes & self.unordered):
+                squares += 4.0 * (part[:, axis, None].round() != among[:, axis])
+            found.append(squares.argmin(axis=1))
+        return np.concatenate(found)
 
     def draw(self, rng: np.random.Generator, count: int) -> Matrix:
         return self.from_unit(rng.random((count, self.n)))

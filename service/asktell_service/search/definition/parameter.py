@@ -1,7 +1,9 @@
-"""What a user asks to have optimized: parameters, goal, constraints and method."""
+"""One knob of a study."""
 
+import contextlib
+import graphlib
 import math
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -18,28 +20,24 @@ from asktell_service import limits
 from asktell_service.errors import quoted, suggestion
 from asktell_service.fields import (
     Flag,
-    Integer,
     Keyword,
     Label,
     Model,
-    Name,
     Number,
     Positive,
     as_finite,
-    as_flag,
-    as_keyword,
     as_label,
     as_list,
     as_mapping,
+    as_number,
     field_error,
     unbox,
-    whole,
 )
 
 Value = str | int | float
 
 
-def _as_value(value: Any) -> Value:
+def as_value(value: Any) -> Value:
     value = unbox(value)
     if isinstance(value, bool):
         raise ValueError(f'Write {str(value).lower()} as the string "{str(value).lower()}", or as a number.')
@@ -52,28 +50,17 @@ def _as_value(value: Any) -> Value:
     return value if isinstance(value, int) and abs(value) <= limits.WHOLE_NUMBER else number
 
 
-def _as_noise(value: Any) -> bool | float:
-    value = as_flag(value)
-    if isinstance(value, bool):
-        return value
-    deviation = as_finite(value)
-    if deviation < 0:
-        raise ValueError("A standard deviation cannot be negative. Send true, false or a number from 0.")
-    return deviation
+def _as_descriptor(value: Any) -> float | None:
+    return None if math.isnan(number := as_number(value)) else as_finite(number)
 
 
-def _as_goal(value: Any) -> Any:
-    word = as_keyword(value)
-    spellings = {"minimise": "minimize", "min": "minimize", "maximise": "maximize", "max": "maximize"}
-    return spellings.get(word, word) if isinstance(word, str) else word
-
-
-Setting = Annotated[Value, PlainValidator(_as_value), WithJsonSchema({"type": ["string", "number"]})]
-Noise = Annotated[bool | float, PlainValidator(_as_noise), WithJsonSchema({"type": ["boolean", "number"]})]
-Budget = Annotated[Integer, whole(1, limits.BUDGET)]
-Lease = Annotated[float, Field(gt=0, le=limits.LEASE_SECONDS), BeforeValidator(as_finite)]
-OptionValues = Annotated[dict[str, Any], BeforeValidator(as_mapping)]
+Setting = Annotated[Value, PlainValidator(as_value), WithJsonSchema({"type": ["string", "number"]})]
+Unit = Annotated[str, Field(max_length=limits.LABEL_LENGTH), BeforeValidator(as_label)]
 Choices = Annotated[list[Setting], Field(min_length=1, max_length=limits.CHOICES), BeforeValidator(as_list)]
+Descriptor = Annotated[float | None, PlainValidator(_as_descriptor), WithJsonSchema({"type": ["number", "null"]})]
+Description = Annotated[dict[Label, Descriptor], Field(max_length=limits.DESCRIPTORS), BeforeValidator(as_mapping)]
+Descriptors = Annotated[dict[Label, Description], Field(max_length=limits.CHOICES), BeforeValidator(as_mapping)]
+When = Annotated[dict[Label, Choices], Field(min_length=1, max_length=limits.PARAMETERS), BeforeValidator(as_mapping)]
 
 
 class Parameter(Model):
@@ -87,8 +74,11 @@ class Parameter(Model):
     scale: Positive | None = Field(None, description="The size of the first step along it.")
     step: Positive | None = Field(None, description="The instrument's resolution, counted from `low`.")
     log: Flag = False
-    unit: Annotated[str, Field(max_length=limits.LABEL_LENGTH), BeforeValidator(as_label)] | None = None
+    unit: Unit | None = None
     choices: Choices | None = Field(None, description="In place of a range: strings unordered, numbers ordered.")
+    descriptors: Descriptors | None = Field(None, description="For each choice, numbers that describe it, by name.")
+    when: When | None = Field(None, description="It exists only when the named choices take these values.")
+    context: Flag = Field(False, description="Observed or given, never chosen. Every ask gives it in `fixed`.")
 
     @property
     def unordered(self) -> bool:
@@ -104,6 +94,33 @@ class Parameter(Model):
         if self.choices is not None:
             return self.choices[0] if len(self.choices) == 1 else None
         return self.read(self.low) if self.low is not None and self.low == self.high else None
+
+    @property
+    def stand_in(self) -> Value:
+        """What is stored for it where it does not exist, for its `when`."""
+        if self.choices is not None:
+            return self.choices[0]
+        return self.read(next(value for value in (self.low, self.start) if value is not None))
+
+    def number_of(self, value: Value) -> float:
+        """A string is its index among the choices."""
+        return float((self.choices or []).index(value) if self.unordered else value)
+
+    def read_known(self, values: Iterable[Any]) -> list[Value]:
+        """Those of the values that it can take, bounds aside. An update may have removed a choice that a rule names."""
+        known = []
+        for value in values:
+            with contextlib.suppress(ValueError):
+                known.append(self.read(value))
+        return [value for value in known if self.choices is None or value in self.choices]
+
+    def allows(self, value: Value) -> bool:
+        """Whether a value that was read lies within the bounds and on the steps."""
+        if self.choices is not None:
+            return value in self.choices
+        low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
+        steps = (float(value) - float(self.stand_in)) / self.resolution if self.resolution else 0.0
+        return low <= float(value) <= high and math.isclose(steps, round(steps), rel_tol=1e-15, abs_tol=1e-9)
 
     def read(self, value: Any) -> Value:
         """A reported setting in this parameter's own form. It may lie outside the range: it was really set."""
@@ -150,6 +167,8 @@ class Parameter(Model):
             self._check_range()
         else:
             self._check_choices(self.choices)
+        if self.descriptors and self.choices is None:
+            raise field_error("descriptors", f"They describe choices, and {self.name!r} has none. Remove them.")
         if self.start is not None:
             try:
                 # The model is frozen for its users; this is still its construction.
@@ -206,60 +225,39 @@ class Parameter(Model):
                 )
 
 
-class Constraint(Model):
-    """Limits on a measurement that is told beside the value, in `metrics`."""
-
-    metric: Label
-    min: Number | None = None
-    max: Number | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.min is None and self.max is None:
-            raise field_error("max", f"Give the constraint on {self.metric!r} a `min`, a `max` or both.")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise field_error("min", f"min ({self.min:g}) is above max ({self.max:g}). Swap them.")
-        return self
+def in_order_of_conditions(parameters: Sequence[Parameter]) -> list[int]:
+    """The positions of the parameters, each after those that its `when` names."""
+    positions = {parameter.name: position for position, parameter in enumerate(parameters)}
+    graph = {parameter.name: list(parameter.when or ()) for parameter in parameters}
+    return [positions[name] for name in graphlib.TopologicalSorter(graph).static_order()]
 
 
-class Definition(Model):
-    """A study, as it is created."""
+def check_conditions(parameters: Mapping[str, Parameter]) -> None:
+    for position, parameter in enumerate(parameters.values()):
+        for name in parameter.when or ():
+            field = f"parameters[{position}].when"
+            if name not in parameters:
+                raise field_error(field, f"The study has no parameter {quoted(name)}. {suggestion(name, parameters)}")
+            if parameters[name].choices is None:
+                raise field_error(field, f"{name!r} has no `choices`. Name a parameter that has, or use a rule.")
+    try:
+        in_order_of_conditions(list(parameters.values()))
+    except graphlib.CycleError as error:
+        cycle = error.args[1]
+        message = f"The conditions form a cycle: {' → '.join(cycle)}. Remove one of them."
+        raise field_error(f"parameters[{list(parameters).index(cycle[0])}].when", message) from None
 
-    name: Name
-    parameters: Annotated[list[Parameter], Field(max_length=limits.PARAMETERS), BeforeValidator(as_list)]
-    goal: Annotated[Literal["minimize", "maximize"], BeforeValidator(_as_goal)] = "minimize"
-    algorithm: Keyword[str] = "auto"
-    options: OptionValues = Field(default_factory=dict)
-    budget: Budget | None = Field(None, description="The most evaluations. Imported rows and cache hits are free.")
-    seed: Annotated[Integer, whole(0, 2**63 - 1)] | None = None
-    noise: Noise | None = Field(None, description="false: repeatable. true: noisy. A number: the standard deviation.")
-    constraints: Annotated[list[Constraint], Field(max_length=limits.CONSTRAINTS), BeforeValidator(as_list)] = Field(
-        default_factory=list
-    )
-    lease_seconds: Lease | None = Field(None, description="After this long in silence, a trial goes to another worker.")
-    cache: Name | None = Field(None, description="Studies that name the same cache share their evaluations.")
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if not self.parameters:
-            raise field_error("parameters", 'Give at least one, such as {"name": "x", "low": 0, "high": 1}.')
-        seen: set[str] = set()
-        for index, parameter in enumerate(self.parameters):
-            if parameter.name in seen:
-                raise field_error(f"parameters[{index}].name", f"{parameter.name!r} is used twice. Rename one.")
-            seen.add(parameter.name)
-        return self
+def existing(parameters: Sequence[Parameter], settings: Sequence[Value | None]) -> dict[str, bool]:
+    """Whether each parameter exists under these settings, by name."""
+    given = {parameter.name: (parameter, value) for parameter, value in zip(parameters, settings, strict=True)}
+    exists: dict[str, bool] = {}
 
-    @cached_property
-    def positions(self) -> dict[str, int]:
-        """Each parameter's index, by name."""
-        return {parameter.name: index for index, parameter in enumerate(self.parameters)}
+    def is_met(name: str, values: list[Value]) -> bool:
+        parent, value = given[name]
+        return exists[name] and (value in values or value in parent.read_known(values))
 
-    @cached_property
-    def choice_indices(self) -> dict[int, dict[Value, int]]:
-        """For each parameter with string choices, by position: the index of each choice."""
-        return {
-            position: {choice: index for index, choice in enumerate(parameter.choices or ())}
-            for position, parameter in enumerate(self.parameters)
-            if parameter.unordered
-        }
+    for position in in_order_of_conditions(parameters):
+        parameter = parameters[position]
+        exists[parameter.name] = all(is_met(*condition) for condition in (parameter.when or {}).items())
+    return exists

@@ -1,0 +1,120 @@
+"""What a user asks to have optimized: parameters, goal, constraints and method."""
+
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
+
+from asktell_service import limits
+from asktell_service.fields import (
+    Integer,
+    Keyword,
+    Model,
+    Name,
+    as_finite,
+    as_flag,
+    as_list,
+    as_mapping,
+    field_error,
+    whole,
+)
+from asktell_service.search.definition.candidates import Candidates, Columns, read_columns
+from asktell_service.search.definition.objective import Constraint, Goal, Objective, check_objectives, goal_of
+from asktell_service.search.definition.parameter import Parameter, Value, check_conditions
+from asktell_service.search.definition.rule import Rule
+
+
+def _as_noise(value: Any) -> bool | float:
+    value = as_flag(value)
+    if isinstance(value, bool):
+        return value
+    deviation = as_finite(value)
+    if deviation < 0:
+        raise ValueError("A standard deviation cannot be negative. Send true, false or a number from 0.")
+    return deviation
+
+
+Noise = Annotated[bool | float, PlainValidator(_as_noise), WithJsonSchema({"type": ["boolean", "number"]})]
+Budget = Annotated[Integer, whole(1, limits.BUDGET)]
+Lease = Annotated[float, Field(gt=0, le=limits.LEASE_SECONDS), BeforeValidator(as_finite)]
+Rules = Annotated[list[Rule], Field(max_length=limits.RULES), BeforeValidator(as_list)]
+ObjectiveList = Annotated[list[Objective], Field(min_length=1, max_length=limits.OBJECTIVES), BeforeValidator(as_list)]
+OptionValues = Annotated[dict[str, Any], BeforeValidator(as_mapping)]
+
+
+class Definition(Model):
+    """A study, as it is created."""
+
+    name: Name
+    parameters: Annotated[list[Parameter], Field(max_length=limits.PARAMETERS), BeforeValidator(as_list)]
+    rules: Rules | None = Field(None, description="What is known beforehand about the settings that may be asked.")
+    candidates: Candidates | None = Field(None, description="Settings, each {name: value}. Only these are asked.")
+    goal: Goal = "minimize"
+    objectives: ObjectiveList | None = Field(None, description="In place of `goal`: named results, one or several.")
+    algorithm: Keyword[str] = "auto"
+    options: OptionValues = Field(default_factory=dict)
+    budget: Budget | None = Field(None, description="The most evaluations. Imported rows and cache hits are free.")
+    seed: Annotated[Integer, whole(0, 2**63 - 1)] | None = None
+    noise: Noise | None = Field(None, description="false: repeatable. true: noisy. A number: the standard deviation.")
+    constraints: Annotated[list[Constraint], Field(max_length=limits.CONSTRAINTS), BeforeValidator(as_list)] = Field(
+        default_factory=list
+    )
+    lease_seconds: Lease | None = Field(None, description="After this long in silence, a trial goes to another worker.")
+    cache: Name | None = Field(None, description="Studies that name the same cache share their evaluations.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.parameters:
+            raise field_error("parameters", 'Give at least one, such as {"name": "x", "low": 0, "high": 1}.')
+        seen: set[str] = set()
+        for index, parameter in enumerate(self.parameters):
+            if parameter.name in seen:
+                raise field_error(f"parameters[{index}].name", f"{parameter.name!r} is used twice. Rename one.")
+            seen.add(parameter.name)
+        by_name = {parameter.name: parameter for parameter in self.parameters}
+        check_conditions(by_name)
+        for index, rule in enumerate(self.rules or ()):
+            rule.check_against(by_name, f"rules[{index}]")
+        _ = self.candidate_columns
+        if self.objectives:
+            check_objectives(self.objectives)
+            if "goal" in self.model_fields_set and self.goal != goal_of(self.objectives):
+                raise field_error("goal", "With `objectives`, each has its own goal. Remove this one.")
+            # The model is frozen for its users; this is still its construction.
+            self.__dict__["goal"] = goal_of(self.objectives)
+        return self
+
+    @cached_property
+    def candidate_columns(self) -> Columns | None:
+        return None if self.candidates is None else read_columns(self.parameters, self.candidates)
+
+    @property
+    def features(self) -> set[str]:
+        """The fields in use that not every algorithm can honour."""
+        used = {rule.kind for rule in self.rules or ()}
+        used |= {field for field in ("when", "context") if any(getattr(p, field) for p in self.parameters)}
+        if self.candidates:
+            used.add("candidates")
+        if self.objectives and len(self.objectives) > 1 and not self.objectives[0].weight:
+            used.add("objectives")
+        return used
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Each parameter's index, by name."""
+        return {parameter.name: index for index, parameter in enumerate(self.parameters)}
+
+    @cached_property
+    def choice_indices(self) -> dict[int, dict[Value, int]]:
+        """For each parameter with string choices, by position: the index of each choice."""
+        return {
+            position: {choice: index for index, choice in enumerate(parameter.choices or ())}
+            for position, parameter in enumerate(self.parameters)
+            if parameter.unordered
+        }

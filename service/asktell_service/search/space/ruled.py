@@ -1,0 +1,226 @@
+"""The domain of a study with rules or conditional parameters."""
+
+import itertools
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from asktell_service.search.arrays import Mask, Matrix, Vector
+from asktell_service.search.definition import Parameter, Value
+from asktell_service.search.definition.rule import Rule
+from asktell_service.search.space.box import Box
+from asktell_service.search.space.domain import EmptyDomain, Faces
+from asktell_service.search.space.rules import projection
+from asktell_service.search.space.rules.enumeration import CHUNK, enumerate_rows
+from asktell_service.search.space.rules.lattice import Lattice
+from asktell_service.search.space.rules.rule_set import RuleSet
+from asktell_service.search.space.rules.walk import Walk
+
+# A grid is listed if it has at most so many allowed points, found within so many chunks: a tenth of a second or two.
+MOST_LISTED, LISTING_CHUNKS = 20_000, 40
+# With these, the draws from a simplex of 10 ingredients pass the tests of evenness in tests/search/space.
+CHAINS, BURN_IN_SWEEPS, DRAW_SWEEPS = 256, 20, 4
+# Draws from the box for each point wanted, before the walk takes over.
+REJECTION_TRIES = 16
+# The rows handed to the integer solver when rounding has found no allowed point.
+SOLVED_ROWS = 4
+
+
+class Ruled(Box):
+    """A parameter that does not exist at a point has its stand-in there, so that equal settings are equal points."""
+
+    def __init__(self, parameters: Sequence[Parameter], rules: Sequence[Rule]) -> None:
+        super().__init__(parameters)
+        self.rules = list(rules)
+        self._lattice = Lattice(parameters, self._all_axes)
+        self._stand_ins = super().to_scaled([[parameter.stand_in for parameter in parameters]])[0][0]
+        self._narrow()
+
+    def contains(self, points: Matrix) -> Mask:
+        rows = np.reshape(points, (-1, self.n)) if self.n else np.atleast_2d(points)
+        numbers = self._numbers(self.snap(rows))
+        absent = ~self._rule_set.exist(numbers)[:, self._free]
+        allowed = super().contains(np.where(absent & self.pinned, self._lowest, rows)) & self._rule_set.hold(numbers)
+        return allowed.reshape(np.shape(points)[:-1])
+
+    def project(self, points: Matrix) -> Matrix:
+        rows = self._moved_inside(np.atleast_2d(points))
+        if not (allowed := self.contains(rows)).all():
+            rows[~allowed] = self._nearest(rows[~allowed], self._pool)
+        return rows.reshape(np.shape(points))
+
+    def confine(self, points: Matrix) -> Matrix:
+        rows = np.atleast_2d(super().confine(points))
+        targets = self._numbers(np.atleast_2d(points), rounded=False)
+        lows, highs = (np.tile(bound, (len(rows), 1)) for bound in (self._low, self._high))
+        moved = self._points(projection.meet_sums(self._rule_set, targets, lows, highs))
+        return super().confine(np.where(self._rule_set.summed[self._free], moved, rows)).reshape(np.shape(points))
+
+    def from_unit(self, unit: Matrix) -> Matrix:
+        """A point of the box that breaks a rule gets fresh values for the parameters in the rules."""
+        rows = self.snap(np.atleast_2d(super().from_unit(unit)))
+        if not (allowed := self.contains(rows)).all():
+            rng = np.random.default_rng(zlib.crc32(unit.tobytes()))
+            rows[~allowed] = np.where(self._involved, self._draw_inside(rng, int((~allowed).sum())), rows[~allowed])
+        return rows.reshape(unit.shape)
+
+    def faces(self, point: Vector) -> Faces:
+        rules, numbers = self._rule_set, self._numbers(point[None], rounded=False)
+        weights = rules.weights * rules.exist(numbers)
+        slopes = [axis.stretch(number) for axis, number in zip(self.axes, numbers[0, self._free], strict=True)]
+        totals = weights @ numbers[0]
+        return Faces(weights[:, self._free] * slopes, rules.least - totals, rules.most - totals)
+
+    def reach(self, point: Vector, directions: Matrix) -> Vector:
+        normals, low, high = self.faces(point)
+        rates = directions @ normals.T
+        crossing = np.abs(rates) > 1e-9 * (np.abs(directions) @ np.abs(normals.T))
+        lengths = np.divide(np.where(rates > 0, high, low), rates, out=np.full(rates.shape, np.inf), where=crossing)
+        return np.minimum(super().reach(point, directions), lengths.clip(0).min(axis=-1, initial=np.inf))
+
+    def grid(self) -> Iterator[Vector]:
+        if self._listing is not None:
+            return iter(self._listing)
+        return itertools.chain.from_iterable(self.snap(self._points(rows)) for rows in self._enumerate())
+
+    def exist(self, points: Matrix) -> Mask:
+        return self._rule_set.exist(self._numbers(super().snap(points)))[:, self._free]
+
+    def snap(self, points: Matrix) -> Matrix:
+        return self._with_stand_ins(super().snap(points))
+
+    def to_scaled(self, rows: Sequence[Sequence[Value]]) -> tuple[Matrix, Matrix]:
+        points, held = super().to_scaled(rows)
+        return self._with_stand_ins(points), held
+
+    def to_values(self, points: Matrix) -> list[list[Value]]:
+        rows, numbers = super().to_values(points), self._numbers(points)
+        exist = self._rule_set.exist(numbers)
+        for row, column in np.argwhere((numbers == 0) & ~self._lattice.discrete & exist).tolist():
+            rows[row][column] = 0.0
+        for row, column in np.argwhere(~exist).tolist():
+            rows[row][column] = self.parameters[column].stand_in
+        return rows
+
+    def _fix(self, values: Mapping[str, Value], must_exist: bool) -> None:
+        super()._fix(values, must_exist)
+        by_name = {parameter.name: parameter for parameter in self.parameters}
+        needed = [name for name in values if must_exist and not by_name[name].context]
+        for name in needed:
+            for parent, allowed in (by_name[name].when or {}).items():
+                needed += [parent] * (parent not in needed)
+                if others := set(by_name[parent].choices or ()) - set(by_name[parent].read_known(allowed)):
+                    self.rules = [*self.rules, Rule(forbid={parent: sorted(others)})]
+        self._narrow()
+
+    def _narrow(self) -> None:
+        """Work out all that rests on the rules and the fixed values."""
+        for cached in ("_listing", "_seeds", "_walk", "_pool"):
+            vars(self).pop(cached, None)
+        self._rule_set = RuleSet(self.parameters, self.rules, self._lattice)
+        self._involved = self._rule_set.involved[self._free]
+        self._low, self._high = self._lattice.low.copy(), self._lattice.high.copy()
+        for column, parameter in enumerate(self.parameters):
+            if parameter.name in self.fixed:
+                self._low[column] = self._high[column] = parameter.number_of(self.fixed[parameter.name])
+        if self._listing is not None:
+            self.size = len(self._listing)
+        if not len(self._seeds):
+            raise EmptyDomain
+        self.start = self.snap(self.start) if self.start is not None and self.contains(self.start) else None
+        self.centre = self.project(self.centre) if self.start is None else self.start
+
+    def _numbers(self, points: Matrix, *, rounded: bool = True) -> Matrix:
+        """Rows of the user's numbers for all parameters, as the rules see them."""
+        numbers = np.zeros((len(points), len(self.parameters)))
+        numbers[:, self._free] = points
+        for column, axis in enumerate(self._all_axes):
+            numbers[:, column] = axis.to_numbers(numbers[:, column])
+        return self._lattice.round(numbers) if rounded else numbers
+
+    def _points(self, numbers: Matrix) -> Matrix:
+        points = numbers[:, self._free]
+        with np.errstate(divide="ignore"):
+            for index in np.flatnonzero(~self.unordered):
+                points[:, index] = self.axes[index].to_scaled(points[:, index].tolist())
+        return points
+
+    def _with_stand_ins(self, points: Matrix) -> Matrix:
+        if not self._rule_set.whens:
+            return points
+        return np.where(self.exist(np.atleast_2d(points)).reshape(points.shape), points, self._stand_ins)
+
+    def _moved_inside(self, points: Matrix, *, exact_steps: bool = False) -> Matrix:
+        """The nearest allowed points, but for a few that still break a rule."""
+        rows = super().project(points)
+        if (broken := ~self.contains(rows)).any():
+            # Far outside, the direction matters and the distance only costs digits.
+            reach = self.box_upper - self.box_lower
+            near = np.where(self._rule_set.summed[self._free], points.clip(rows - reach, rows + reach), rows)
+            targets = self._numbers(near[broken], rounded=False)
+            numbers = projection.project(self._rule_set, targets, self._low, self._high, exact_steps=exact_steps)
+            rows[broken] = super().project(np.where(self._involved, self._points(numbers), rows[broken]))
+        return rows
+
+    def _nearest(self, points: Matrix, among: Matrix) -> Matrix:
+        """The nearest of `among` to each point, in the parameters that the rules involve."""
+        nearest = among[self.nearest_rows(points, among, self._involved)]
+        return np.where(self._involved, nearest, points)
+
+    def _draw_inside(self, rng: np.random.Generator, count: int) -> Matrix:
+        if self._listing is not None:
+            return self._listing[rng.integers(len(self._listing), size=count)]
+        tries = 0 if self._rule_set.equalities.any() else REJECTION_TRIES * count
+        points = self.snap(super().from_unit(rng.random((tries, self.n))))
+        points = points[self.contains(points)][:count]
+        if len(points) == count:
+            return points
+        starts = self._pool[rng.integers(len(self._pool), size=count - len(points))]
+        return np.vstack([points, self._walked(starts, DRAW_SWEEPS, rng)])
+
+    def _walked(self, starts: Matrix, sweeps: int, rng: np.random.Generator) -> Matrix:
+        numbers = self._numbers(starts).clip(self._low, self._high)
+        points = super().project(self._points(self._walk.advance(numbers, sweeps, rng)))
+        return np.where(self.contains(points)[:, None], points, starts)
+
+    def _enumerate(self) -> Iterator[Matrix]:
+        return enumerate_rows(self._rule_set, self._low, self._high, self._numbers(self._stand_ins[None])[0])
+
+    @cached_property
+    def _listing(self) -> Matrix | None:
+        """Every allowed point, if they are few."""
+        if self.levels[~self.pinned].max(initial=0) > CHUNK:
+            return None
+        found, total = [np.empty((0, len(self.parameters)))], 0
+        for chunks, rows in enumerate(self._enumerate()):
+            found.append(rows)
+            total += len(rows)
+            if total > MOST_LISTED or chunks > LISTING_CHUNKS + self.n:
+                return None
+        return super().project(self._points(np.vstack(found)))
+
+    @cached_property
+    def _seeds(self) -> Matrix:
+        """Some allowed points, of as many supports and branches as projection finds."""
+        if self._listing is not None:
+            return self._listing
+        draws = super().from_unit(np.random.default_rng(0).random((CHAINS, self.n)))
+        points = self._moved_inside(draws)
+        if not self.contains(points).any():
+            points = self._moved_inside(draws[:SOLVED_ROWS], exact_steps=True)
+        return points[self.contains(points)]
+
+    @cached_property
+    def _walk(self) -> Walk:
+        # Where a bound is missing, the walk keeps to the sampling box, widened to hold the seeds.
+        ends = self._numbers(np.vstack([self._seeds, self.box_lower, self.box_upper]))
+        return Walk(self._rule_set, np.maximum(self._low, ends.min(axis=0)), np.minimum(self._high, ends.max(axis=0)))
+
+    @cached_property
+    def _pool(self) -> Matrix:
+        """Allowed points, evenly spread."""
+        if self._listing is not None:
+            return self._listing
+        return self._walked(np.resize(self._seeds, (CHAINS, self.n)), BURN_IN_SWEEPS, np.random.default_rng(0))

@@ -1,0 +1,78 @@
+"""The values that each parameter can take, as numbers. A string is its index among the choices."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from asktell_service.search.arrays import Mask, Matrix, Vector
+from asktell_service.search.definition import Parameter
+from asktell_service.search.space.axes import Axis, RangeAxis
+
+
+def decimal(number: float) -> Fraction:
+    """The number as it was typed: 0.1 is a tenth."""
+    return Fraction(repr(float(number)))
+
+
+def common_divisor(fractions: Sequence[Fraction]) -> Fraction:
+    denominator = math.lcm(*(fraction.denominator for fraction in fractions))
+    return Fraction(math.gcd(*(int(fraction * denominator) for fraction in fractions)), denominator)
+
+
+class Lattice:
+    """Every array attribute has one entry for each parameter."""
+
+    def __init__(self, parameters: Sequence[Parameter], axes: Sequence[Axis]) -> None:
+        self.width = len(parameters)
+        self.log: Mask = np.array([parameter.log for parameter in parameters])
+        self.unordered: Mask = np.array([parameter.unordered for parameter in parameters])
+        # Numeric choices, which lie on multiples of `step` but skip some.
+        self.listed: dict[int, Vector] = {}
+        described = []
+        for column, (parameter, axis) in enumerate(zip(parameters, axes, strict=True)):
+            if isinstance(axis, RangeAxis):
+                low = max(axis.low, 1e-300) if axis.log else axis.low
+                anchor = axis.anchor if axis.step else 0.0
+                described.append((low, axis.high, anchor, axis.step or 0.0, axis.stretch(axis.origin)))
+            elif parameter.unordered:
+                described.append((0.0, axis.levels - 1, 0.0, 1.0, 1.0))
+            else:
+                levels = self.listed[column] = axis.to_numbers(np.arange(axis.levels))
+                step = float(common_divisor([decimal(level) for level in levels])) or 1.0
+                described.append((levels[0], levels[-1], 0.0, step, np.ptp(levels) / len(levels) or step))
+        # `step` is 0 where any number will do. `unit` is the first step, by which distances are weighed.
+        self.low, self.high, self.anchor, self.step, self.unit = np.array(described, float).T
+        self.discrete: Mask = self.step > 0
+
+    def round(self, numbers: Matrix) -> Matrix:
+        steps = np.rint((numbers - self.anchor) / np.where(self.discrete, self.step, 1.0))
+        rounded = np.where(self.discrete, self.anchor + steps * self.step, numbers)
+        for column, levels in self.listed.items():
+            rounded[:, column] = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, numbers[:, column])]
+        return self.exact_zeros(rounded)
+
+    def exact_zeros(self, numbers: Matrix) -> Matrix:
+        """Rounding error must not count as an ingredient."""
+        trace = np.where(self.discrete, 1e-6 * self.step, np.where(self.log, 0.0, 1e-13 * self.unit))
+        return np.where(np.abs(numbers) < trace, 0.0, numbers)
+
+    def beyond(self, column: int, numbers: Vector, side: int) -> Vector:
+        """The nearest values above (`side` 1) or below (-1) the numbers. They may be out of bounds."""
+        if column in self.listed:
+            levels = np.concatenate([[-np.inf], self.listed[column], [np.inf]])
+            places = levels.searchsorted(numbers, "right") if side > 0 else levels.searchsorted(numbers) - 1
+            return levels[places.clip(0, len(levels) - 1)]
+        anchor, step = self.anchor[column], self.step[column]
+        if not step:
+            # Far enough to show in six digits, so that a sheet does not print the forbidden value.
+            return numbers + side * 1e-5 * (np.abs(numbers) if self.log[column] else self.unit[column])
+        return anchor + side * (np.floor(side * (numbers - anchor) / step + 1e-9) + 1) * step
+
+    def values(self, column: int, low: float, high: float) -> Vector:
+        """All values of a discrete parameter between two of them."""
+        if column in self.listed:
+            levels = self.listed[column]
+            return levels[(levels >= low) & (levels <= high)]
+        return low + self.step[column] * np.arange(round((high - low) / self.step[column]) + 1)

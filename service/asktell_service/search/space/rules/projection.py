@@ -1,0 +1,177 @@
+"""Moves rows to the nearest that meet the rules.
+
+The exact problem is a mixed-integer program. So each row first settles what is combinatorial (which side of a
+forbidden region, which ingredients) by narrowing its own bounds, and is then projected on the sums within them.
+That nearly always succeeds, and the caller checks whether it did.
+"""
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp, nnls
+
+from asktell_service.search.arrays import Mask, Matrix, Vector
+from asktell_service.search.space.rules.rule_set import Condition, RuleSet, meet_all
+
+# Meeting the sums may lead into a forbidden region, which the next round then leaves.
+ROUNDS = 4
+# The branch-and-bound nodes spent on one row. A limit of time would make the result depend on the machine.
+NODES = 500
+
+
+def project(rules: RuleSet, targets: Matrix, low: Vector, high: Vector, *, exact_steps: bool = False) -> Matrix:
+    """With `exact_steps`, a solver finds the steps that meet the sums: some milliseconds for each row."""
+    lattice = rules.lattice
+    rows = lattice.round(targets.clip(low, high))
+    lows, highs = np.tile(low, (len(rows), 1)), np.tile(high, (len(rows), 1))
+    for _ in range(ROUNDS if rules.forbids else 1):
+        if not len(broken := np.flatnonzero(~rules.hold(rows))):
+            break
+        row, below, above = rows[broken], lows[broken], highs[broken]
+        for forbid in rules.forbids:
+            _leave(rules, forbid, row, below, above)
+        lows[broken], highs[broken] = below, above
+
+        exist = rules.exist(row)
+        settled = ~rules.summed
+        settled[rules.parents] = True
+        below, above = np.where(exist, below, 0.0), np.where(exist, above, 0.0)
+        _choose_support(rules, row, below, above)
+        kept = row.clip(below, above)
+        below, above = np.where(settled, kept, below), np.where(settled, kept, above)
+        onto_sums = _solve_steps if exact_steps else _round_in_turn
+        rows[broken] = np.where(exist, lattice.round(onto_sums(rules, targets[broken], below, above)), row)
+    return rows
+
+
+def _leave(rules: RuleSet, forbid: list[Condition], rows: Matrix, lows: Matrix, highs: Matrix) -> None:
+    """Moves each row that is forbidden along one parameter to the nearest exit, and bounds it there."""
+    if not len(inside := np.flatnonzero(meet_all(forbid, rows, rules.exist(rows)))):
+        return
+    lattice, exits = rules.lattice, []
+    for condition in forbid:
+        for side, edges in ((-1, condition.lows), (1, condition.highs)):
+            values = lattice.beyond(condition.column, edges[np.isfinite(edges)], side)
+            exits += [(condition.column, side, value) for value in values[~condition.met_by(values)]]
+    if not exits:
+        return
+    columns, sides, values = (np.array(part) for part in zip(*exits, strict=True))
+    costs = np.abs(values - rows[inside][:, columns]) / lattice.unit[columns]
+    margin = 1e-6 * lattice.step[columns]
+    costs[(values < lows[inside][:, columns] - margin) | (values > highs[inside][:, columns] + margin)] = np.inf
+    possible = np.isfinite(costs).any(axis=1)
+    inside, taken = inside[possible], costs[possible].argmin(axis=1)
+    rows[inside, columns[taken]] = values[taken]
+    for side, bounds in ((-1, highs), (1, lows)):
+        bounded = (sides[taken] == side) & ~lattice.unordered[columns[taken]]
+        bounds[inside[bounded], columns[taken[bounded]]] = values[taken[bounded]]
+
+
+def _choose_support(rules: RuleSet, rows: Matrix, lows: Matrix, highs: Matrix) -> None:
+    """Bounds all but the largest ingredients to 0. Those that cannot be 0 count as the largest."""
+    for columns, most in rules.supports:
+        low, high = lows[:, columns], highs[:, columns]
+        sizes = np.where(low == high, -1.0, np.abs(rows[:, columns]) / rules.lattice.unit[columns])
+        needed = (low > 0) | (high < 0) | (rules.lattice.round(np.zeros_like(rows[:1]))[0, columns] != 0)
+        dropped = (np.where(needed, -np.inf, -sizes).argsort(axis=1).argsort(axis=1) >= most) & ~needed
+        lows[:, columns], highs[:, columns] = np.where(dropped, 0.0, low), np.where(dropped, 0.0, high)
+
+
+def _round_in_turn(rules: RuleSet, targets: Matrix, lows: Matrix, highs: Matrix) -> Matrix:
+    """Rounds one parameter at a time, the coarsest first, and lets the others make up for it."""
+    lattice, rows = rules.lattice, meet_sums(rules, targets, lows, highs)
+    stepped = np.flatnonzero(lattice.discrete & rules.summed)
+    coarseness = lattice.step[stepped] * np.abs(rules.weights[:, stepped]).max(axis=0, initial=0)
+    for column in stepped[np.argsort(-coarseness, kind="stable")]:
+        unrounded, nearest = rows, lattice.round(rows)[:, column]
+        up, down = (lattice.beyond(column, nearest, side) for side in (1, -1))
+        other = np.where(unrounded[:, column] > nearest, up, down).clip(lows[:, column], highs[:, column])
+        lows[:, column] = highs[:, column] = nearest
+        rows = meet_sums(rules, unrounded, lows, highs)
+        if (failed := ~rules.sums_hold(rows)).any():
+            lows[failed, column] = highs[failed, column] = other[failed]
+            rows[failed] = meet_sums(rules, unrounded[failed], lows[failed], highs[failed])
+    return rows
+
+
+def meet_sums(rules: RuleSet, targets: Matrix, lows: Matrix, highs: Matrix) -> Matrix:
+    """The nearest rows within their bounds that meet the sums, steps aside. Distances are in first steps."""
+    rows, start = targets.clip(lows, highs), targets
+    for weights, least, most in zip(rules.weights, rules.least, rules.most, strict=True):
+        totals = rows @ weights
+        goals = totals.clip(least, most)
+        if (off := totals != goals).any():
+            # A second pass removes the rounding error of a long move.
+            for origin in (start, rows):
+                rows[off] = _onto_plane(origin[off], weights, goals[off], lows[off], highs[off], rules.lattice.unit)
+            start = np.where(off[:, None] & (weights != 0), rows, start)
+    if len(rules.weights) > 1:
+        for row in np.flatnonzero(~rules.sums_hold(rows) & _within_reach(rules, lows, highs)):
+            rows[row] = _onto_polytope(rules, targets[row], lows[row], highs[row])
+    return rules.lattice.exact_zeros(rows)
+
+
+def _onto_plane(targets: Matrix, weights: Vector, goals: Vector, lows: Matrix, highs: Matrix, unit: Vector) -> Matrix:
+    """Projection on one equality within bounds, by variable fixing (Bitran and Hax 1981)."""
+    rows, free, push = targets.clip(lows, highs), (lows < highs) & (weights != 0), weights * unit**2
+    while True:
+        unbounded = np.where(free, targets, rows)
+        stiffness = free @ (weights * push)
+        multipliers = (unbounded @ weights - goals) / np.where(stiffness > 0, stiffness, np.inf)
+        unbounded -= free * multipliers[:, None] * push
+        rows = unbounded.clip(lows, highs)
+        excess = (rows - unbounded) * weights
+        fixed = free & (excess * excess.sum(axis=1, keepdims=True) > 0)
+        if not fixed.any():
+            return rows
+        free &= ~fixed
+
+
+def _within_reach(rules: RuleSet, lows: Matrix, highs: Matrix) -> Mask:
+    """False for the rows whose bounds alone rule out a sum."""
+    plus, minus = rules.weights.clip(0).T, rules.weights.clip(max=0).T
+    lows, highs = lows.clip(-1e150), highs.clip(max=1e150)
+    smallest, largest = lows @ plus + highs @ minus, highs @ plus + lows @ minus
+    slack = 1e-9 * (np.abs(rules.weights) @ rules.lattice.unit)
+    return ((smallest <= rules.most + slack) & (largest >= rules.least - slack)).all(axis=1)
+
+
+def _onto_polytope(rules: RuleSet, target: Vector, low: Vector, high: Vector) -> Vector:
+    """Least distance programming by non-negative least squares (Lawson and Hanson 1974, chapter 23)."""
+    free = (low < high) & rules.summed
+    row, unit = np.where(free, target, target.clip(low, high)), rules.lattice.unit[free]
+    normals, totals = np.vstack([rules.weights[:, free] * unit, np.diag(unit)]), rules.weights @ row
+    least = np.concatenate([rules.least - totals, (low - row)[free]])
+    most = np.concatenate([rules.most - totals, (high - row)[free]])
+    normals, levels = np.vstack([normals, -normals]), np.concatenate([least, -most])
+    lengths = np.linalg.norm(normals, axis=1)
+    used = np.isfinite(levels) & (lengths > 0)
+    if not used.any():
+        return row.clip(low, high)
+    normals, levels = normals[used] / lengths[used, None], levels[used] / lengths[used]
+    # An equality is two inequalities, between which rounding error must leave room.
+    system = np.vstack([normals.T, levels - 1e-13])
+    goal = np.eye(len(system))[-1]
+    residual = system @ nnls(system, goal, maxiter=50 * len(levels))[0] - goal
+    if residual[-1] < -1e-14:
+        row[free] -= unit * residual[:-1] / residual[-1]
+    at_bound = 1e-11 * rules.lattice.unit
+    return np.where(row - low < at_bound, low, np.where(high - row < at_bound, high, row))
+
+
+def _solve_steps(rules: RuleSet, targets: Matrix, lows: Matrix, highs: Matrix) -> Matrix:
+    """Any rows on the steps that meet the sums, for coefficients that rounding in turn cannot satisfy."""
+    lattice, rows = rules.lattice, targets.clip(lows, highs)
+    if not len(rules.weights):
+        return rows
+    size = np.where(lattice.discrete, lattice.step, lattice.unit)
+    offset, norms = rules.weights @ lattice.anchor, np.abs(rules.weights * size).max(axis=1)
+    sums = LinearConstraint(
+        rules.weights * size / norms[:, None], (rules.least - offset) / norms, (rules.most - offset) / norms
+    )
+    for row, low, high in zip(rows, lows, highs, strict=True):
+        bounds = Bounds((low - lattice.anchor) / size, (high - lattice.anchor) / size)
+        integrality = lattice.discrete & (low < high)
+        found = milp(0 * size, constraints=sums, integrality=integrality, bounds=bounds, options={"node_limit": NODES})
+        if found.x is not None:
+            row[:] = lattice.anchor + size * found.x
+    rows = lattice.round(rows)
+    return meet_sums(rules, rows, np.where(lattice.discrete, rows, lows), np.where(lattice.discrete, rows, highs))
