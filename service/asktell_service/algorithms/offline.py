@@ -41,7 +41,9 @@ class OfflineStudy:
         self.report: Mapping[str, float | str | bool] = {}
         self.events: list[str] = []
 
-    def ask(self, count: int = 1) -> list[OfflineTrial]:
+    def ask(
+        self, count: int = 1, fixed: Mapping[str, Value] | None = None, same: Sequence[str] = ()
+    ) -> list[OfflineTrial]:
         """Up to `count` trials. An algorithm's fault is raised here, where the server would restart it."""
         if self.stop:
             return []
@@ -51,11 +53,13 @@ class OfflineStudy:
             self.history = History(self.definition, self.space)
             self.history.extend(self.results)
         pending = np.array(list(self.pending.values())).reshape(len(self.pending), self.space.n)
-        advance = self.driver.advance(self.checkpoint, self.history, Demand(count, pending), self.spent)
+        advance = self.driver.advance(
+            self.checkpoint, self.history, Demand(count, pending, fixed or {}, same), self.spent
+        )
         if advance.faults:
             raise RuntimeError(advance.faults[0])
         self.checkpoint, proposal = advance.checkpoint, advance.proposal
-        self.stop = proposal.stop
+        self.stop = None if fixed or same else proposal.stop
         self.cache_hits += proposal.cache_hits
         self.report = self.report if proposal.report is None else proposal.report
         self.events += proposal.events
@@ -73,10 +77,12 @@ class OfflineStudy:
         value: float | None,
         metrics: Mapping[str, float] | None = None,
         gradient: Sequence[float] | None = None,
+        **fields: Any,
     ) -> None:
+        """`fields` are further fields of the measurement."""
         del self.pending[trial.id]
         finite = value if value is not None and np.isfinite(value) else None
-        self.add(Measurement(trial.values, finite, metrics, gradient))
+        self.add(Measurement(trial.values, finite, metrics, gradient, **fields))
 
     def add(self, *results: Measurement) -> None:
         """Results that nobody asked for. Like imported rows, they cost no budget."""

@@ -23,7 +23,7 @@ from asktell_service.algorithms.kriging.kriging import Kriging
 from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.fields import parse
-from asktell_service.search.algorithm import Algorithm
+from asktell_service.search.algorithm import Algorithm, Problem
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import Driver, problem_of
 from asktell_service.search.rescaling import with_rescaling
@@ -51,14 +51,32 @@ _ALL: list[type[Algorithm[Any]]] = [
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _ALL}
 
 
+# What each of `Definition.features` is called in a refusal.
+FEATURES = {
+    "sum": "a `sum` rule",
+    "forbid": "a `forbid` rule",
+    "nonzero": "a `nonzero` rule",
+    "candidates": "`candidates`",
+    "when": "a parameter's `when`",
+    "context": "a `context` parameter",
+    "objectives": "several `objectives` without weights",
+}
+
+
+def objection_of(algorithm: type[Algorithm[Any]], problem: Problem) -> str | None:
+    if refused := sorted(problem.features - algorithm.honours):
+        return f"cannot honour {' or '.join(FEATURES[feature] for feature in refused)}"
+    return algorithm.objection(problem)
+
+
 def driver_for(definition: Definition) -> Driver:
     """The driver of a study, or a refusal if its algorithm or options do not fit."""
     name = definition.algorithm
     if name not in ALGORITHMS:
         raise invalid("algorithm", f"There is no algorithm {quoted(name)}. {suggestion(name, ALGORITHMS)}")
     algorithm, problem = ALGORITHMS[name], problem_of(definition)
-    if objection := algorithm.objection(problem):
-        suitable = ", ".join(other.name for other in _ALL if not other.objection(problem))
+    if objection := objection_of(algorithm, problem):
+        suitable = ", ".join(other.name for other in _ALL if not objection_of(other, problem))
         raise invalid("algorithm", f"{name} {objection}. These suit the study: {suitable}.")
     options = parse(algorithm.options_type, definition.options, within="options")
     algorithm(problem, options).check_options()

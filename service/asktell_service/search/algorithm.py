@@ -1,6 +1,7 @@
 """The one interface that every algorithm implements."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from asktell_service.fields import Model, Positive
 from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.definition import Value
 from asktell_service.search.history import History
 from asktell_service.search.space import Domain
 
@@ -29,6 +31,7 @@ class Problem:
     budget: int | None = None
     remaining: int | None = None  # evaluations that may still be asked; pending ones are already paid
     restarts: int = 0  # how often the data or the definition changed under the state
+    features: frozenset[str] = frozenset()  # see `Algorithm.honours`
 
     @property
     def noisy(self) -> bool:
@@ -53,6 +56,10 @@ class Demand:
 
     count: int  # at most this many points
     pending: Matrix  # the points that are being measured
+    # The driver sees to these two: the algorithm's domain has the fixed values pinned, and after the first point
+    # of an ask the shared ones too. An algorithm reads `same` only to choose that first point with the rest in mind.
+    fixed: Mapping[str, Value] = field(default_factory=dict)
+    same: Sequence[str] = ()
 
 
 class Candidate(NamedTuple):
@@ -86,6 +93,10 @@ class Recommendation(NamedTuple):
     uncertainty: float | None = None
 
 
+# Everything that a study may say about its inputs.
+ANY_DOMAIN = frozenset({"sum", "forbid", "nonzero", "candidates", "when", "context"})
+
+
 class Options(Model):
     tolerance: Positive = Field(1e-8, description="Stop when the step, relative to `scale`, is below this.")
 
@@ -100,6 +111,8 @@ class Algorithm(ABC, Generic[OptionsT]):
     suits: ClassVar[str]
     poor_for: ClassVar[str]
     options_type: ClassVar[type[Options]] = Options
+    # Which of `Definition.features` it takes. With "context" it also takes an ask's `fixed` and `same`.
+    honours: ClassVar[frozenset[str]] = frozenset()
     # Raise it when the state's form changes, and teach `upgrade` the old form.
     state_version: ClassVar[int] = 1
     # False for a method that divides or samples the whole range, and so has no use for a first step.

@@ -24,7 +24,8 @@ from asktell_service.search.definition import Definition
 from asktell_service.search.history import History
 from asktell_service.search.objectives import Objectives
 from asktell_service.search.sampling import EXHAUSTED, Novelty
-from asktell_service.search.space import Box
+from asktell_service.search.space import Domain
+from asktell_service.search.space.kinds import domain_of
 from asktell_service.search.state import UnreadableState
 
 logger = logging.getLogger(__name__)
@@ -50,12 +51,13 @@ class Advance:
 
 def problem_of(definition: Definition) -> Problem:
     return Problem(
-        Box(definition.parameters),
+        domain_of(definition),
         definition.seed or 0,
         False if definition.noise == 0 else definition.noise,
         Objectives(definition).constraint_count,
         definition.budget,
         definition.budget,
+        features=frozenset(definition.features),
     )
 
 
@@ -68,11 +70,17 @@ class Driver:
     recommend_under_noise: Callable[[Problem, History], Recommendation | None]
 
     def advance(self, saved: Checkpoint, history: History, demand: Demand, spent: int) -> Advance:
-        """The next points. An algorithm that raises is restarted from the history, once."""
+        """The next points. An algorithm that raises is restarted from the history, once.
+
+        It raises `EmptyDomain` if the demand's fixed values leave no point. A stop under fixed or shared values
+        speaks of those values, and not of the study.
+        """
+        driver = self._within(self.problem.space.fixing(demand.fixed)) if demand.fixed else self
+        propose = driver._propose_alike if demand.same else driver._propose
         faults: list[str] = []
         for checkpoint in (saved, Checkpoint(restarts=saved.restarts + 1)):
             try:
-                proposal = self._propose(checkpoint, history, demand, spent)
+                proposal = propose(checkpoint, history, demand, spent)
             except UnreadableState:
                 raise
             except Exception as error:
@@ -103,6 +111,29 @@ class Driver:
                 logger.exception("%s raised while recommending", self.algorithm.name)
         return Recommendation(best.point)
 
+    def _within(self, space: Domain) -> "Driver":
+        return replace(self, problem=replace(self.problem, space=space))
+
+    def _propose_alike(self, saved: Checkpoint, history: History, demand: Demand, spent: int) -> Proposal:
+        """The first point sets the shared values, and the rest of the count is filled under them."""
+        proposal = self._propose(saved, history, replace(demand, count=1), spent)
+        if not (candidates := proposal.candidates):
+            return proposal
+        space = self.problem.space
+        (first,) = space.to_values(candidates[0].point[None])
+        shared = {p.name: value for p, value in zip(space.parameters, first, strict=True) if p.name in demand.same}
+        driver = self._within(space.fixing(shared, must_exist=False))
+        while len(candidates) < demand.count:
+            pending = np.vstack([demand.pending, *(candidate.point for candidate in candidates)])
+            saved = Checkpoint(proposal.state or None, self.algorithm.state_version, saved.restarts)
+            rest = Demand(demand.count - len(candidates), pending, driver.problem.space.fixed)
+            more = driver._propose(saved, history, rest, spent + len(candidates))
+            if not more.candidates:
+                break
+            candidates = candidates + more.candidates
+            proposal = replace(proposal, state=more.state, events=proposal.events + more.events)
+        return replace(proposal, candidates=candidates)
+
     def _state(self, saved: Checkpoint) -> State | None:
         if saved.state is None or saved.version == self.algorithm.state_version:
             return saved.state
@@ -119,11 +150,15 @@ class Driver:
                 return Proposal(state or {}, stop=BUDGET_SPENT)
 
         first = []
-        if state is None and space.start is not None and Novelty(space, history, pending).admit(space.start):
+        # Under other fixed values the start is another point each time, so it only opens a study.
+        opening = state is None and not (space.fixed and len(history) + len(pending))
+        if opening and space.start is not None and Novelty(space, history, pending).admit(space.start):
             first = [Candidate(space.start, "start")]
-        if space.n == 0:
+        if space.pinned.all():
+            if not first and Novelty(space, history, pending).admit(space.centre):
+                first = [Candidate(space.centre, "fixed")]
             repeats = [Candidate(space.centre, "replicate")] * (count - len(first)) if self.problem.noisy else []
-            return Proposal({}, first + repeats, None if first or repeats else EXHAUSTED)
+            return Proposal(state or {}, first + repeats, None if first or repeats else EXHAUSTED)
         if len(first) == count:
             return Proposal({}, first)
         if first:
@@ -148,7 +183,7 @@ class Driver:
         if len(points) > count:
             raise ValueError(f"it proposed {len(points)} points where {count} were asked")
         if not space.contains(points).all():
-            raise ValueError("it proposed a point outside the bounds")
+            raise ValueError("it proposed a point that may not be asked")
         may_repeat = [self.problem.noise is None and why == NOISE_TEST for _, why in proposal.candidates]
         if self.problem.noisy or all(may_repeat):
             return

@@ -32,7 +32,7 @@ class Rescaled:
 def with_rescaling(driver: Driver, definition: Definition) -> Driver:
     """The driver itself, if the definition shows the size of every parameter."""
     unsized = {p.name: axis for p in definition.parameters if (axis := UnsizedAxis.of(p))}
-    if not unsized:
+    if not unsized or definition.features:
         return driver
     space = Box([axis.with_step(axis.shortest) if (axis := unsized.get(p.name)) else p for p in definition.parameters])
     space.provisional = True

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from asktell_service.search.algorithm import Algorithm, Candidate, Demand, Proposal, State
+from asktell_service.search.algorithm import ANY_DOMAIN, Algorithm, Candidate, Demand, Proposal, State
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 from asktell_service.search.sequential.merit import BarrierOptions
@@ -20,6 +20,7 @@ class RandomSearch(Algorithm[BarrierOptions]):
     poor_for = "Finding an optimum: it learns nothing from the results."
     options_type = BarrierOptions
     takes_steps = False
+    honours = ANY_DOMAIN | {"objectives"}
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         draws = load(Draws, state or {})
