@@ -68,6 +68,7 @@ trials = Table(
     Column("origin_trial", BigInteger),
     Column("lapses", BigInteger, nullable=False, server_default="0"),
     Column("result_revision", BigInteger),
+    *(Column(name, Text) for name in ("noise", "residuals")),
     Index("ix_trials_revision", "study_id", "revision", "id"),
     Index(
         "ix_trials_origin",

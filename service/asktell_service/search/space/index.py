@@ -33,6 +33,14 @@ class PointIndex:
         start, end = bisect_left(self._keys, centre - margin), bisect_right(self._keys, centre + margin)
         return self._labels[start:end].tolist()
 
+    def near_each(self, points: Matrix) -> list[list[int]]:
+        """`near` for many points, such as all the candidates of a study."""
+        centres = points @ self._direction
+        margins = self._least_margin + 2 * SAME_RELATIVE * (np.abs(points) @ self._direction)
+        keys = np.frombuffer(self._keys)
+        starts, ends = keys.searchsorted(centres - margins), keys.searchsorted(centres + margins, "right")
+        return [self._labels[start:end].tolist() for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+
     def add(self, points: Matrix, labels: list[int]) -> None:
         if len(labels) > BULK:
             projections, keys = points @ self._direction, np.frombuffer(self._keys)

@@ -46,5 +46,5 @@ class Mapper(Generic[Record]):
 
 
 STUDY = Mapper(Study, schema.studies, "best", "report", "adopted")
-TRIAL = Mapper(Trial, schema.trials, "settings", "asked", "metrics", "gradient", "corrections")
+TRIAL = Mapper(Trial, schema.trials, "settings", "asked", "metrics", "gradient", "noise", "residuals", "corrections")
 EVENT = Mapper(Event, schema.events)
