@@ -1,0 +1,1 @@
+"""Studies that say what is wanted: several objectives, a target, or residuals."""

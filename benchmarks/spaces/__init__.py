@@ -1,0 +1,1 @@
+"""Studies that say what may be asked: candidates, rules, descriptors and context."""
