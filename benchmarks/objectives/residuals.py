@@ -1,4 +1,4 @@
-"""Moré and Wild's sums of squares, told their residuals, and scored like the smooth suite: the share of targets reached.
+"""Moré and Wild's sums of squares, told their residuals. As on the smooth suite, the share of targets reached counts.
 
 python -m benchmarks.objectives.residuals [--cases rosenbrock_good_start] [--seeds 3] [--tuning]
 

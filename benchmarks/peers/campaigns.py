@@ -95,7 +95,8 @@ class OptunaSampler:
 class BoTorch:
     """qLogNEHVI on a box, with the settings of BoTorch's tutorial on constrained multi-objective optimization.
 
-    As there, it knows the reference point, which no other solver does. Its 2(n + 1) Sobol points are rounded to batches.
+    As there, it knows the reference point, which no other solver does. Its design of 2(n + 1) Sobol points is rounded
+    to whole batches.
     """
 
     def __init__(self, campaign: Campaign, seed: int) -> None:

@@ -1,5 +1,6 @@
 """Campaigns with several objectives, and the share of the true front's hypervolume that a run misses.
 
+The tables are from Garrido Torres et al. (2022), Perera et al. (2018) and Reizman et al. (2016).
 `python -m benchmarks.problems.fronts` searches the published problems' true fronts again, and stores their measures.
 """
 
@@ -99,7 +100,8 @@ def table(name: str, data: Path) -> FrontSearch:
         return _search(LookUp(rows, CONDITIONS, ["yield", "cost"]), ["maximize", "minimize"])
     if name == "suzuki-selectivity":
         header, *rows = read_rows(folder / "suzuki_conversion_and_selectivity.csv")
-        return _search(LookUp(rows, header[:4], ["conversion", "selectivity"]), ["maximize"] * 2)
+        rows = [[*row[:3], *row[4:]] for row in rows]  # the fourth column follows from the ligand
+        return _search(LookUp(rows, header[:3], ["conversion", "selectivity"]), ["maximize"] * 2)
     emulated = _flow_emulator(read_rows(folder / f"{name.replace('-', '_')}.csv"))
     search, tops = _search(emulated, ["maximize"] * 2), np.max(list(emulated.results.values()), axis=0)
     noise = dict(zip(emulated.metrics, (NOISE * tops).tolist(), strict=True))

@@ -1,4 +1,9 @@
-"""Laboratory tables with one result, as look-ups. docs/benchmarks names their sources."""
+"""Laboratory tables with one result, as look-ups. The files are not part of the project.
+
+The arylation and its descriptors are from Shields et al. (2021), the Buchwald-Hartwig grids from Ahneman et al. (2018),
+the oxygen evolution plate from Stein et al. and the polymer blends from Langner et al. (2020). The last three are read
+as the Olympus collection saves them.
+"""
 
 import csv
 import re
