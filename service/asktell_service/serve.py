@@ -41,6 +41,7 @@ KEEP_ALIVE_SECONDS = 75
 # For requests in progress. Docker allows 10 s in all.
 SHUTDOWN_SECONDS = 8
 OPEN_FILES = 65_536
+LOOP = "asktell_service.windows_loop:WindowsLoop" if sys.platform == "win32" else "auto"
 # Well above the stated limit, so that a request a little over it is read and gets an explanation.
 HEAD_BUFFER_BYTES = 4 * limits.HEAD_BYTES
 # uvicorn starts its workers from an import string, so their settings travel in the environment.
@@ -96,7 +97,7 @@ def _uvicorn_options(flags: ServeFlags) -> dict[str, Any]:
     return {
         "factory": True,
         "workers": flags.workers,
-        # httptools is faster, but buffers headers without limit.
+        # httptools is faster, but buffers headers without limit, and drops the body of a request with `Upgrade`.
         "http": "h11",
         "h11_max_incomplete_event_size": HEAD_BUFFER_BYTES,
         "ws": "none",
@@ -117,7 +118,7 @@ def _uvicorn_options(flags: ServeFlags) -> dict[str, Any]:
 def _run_one(options: dict[str, Any], listener: socket.socket) -> None:
     # Having stopped, uvicorn raises the signal again. Treated as Ctrl-C, it leaves an exit code of 0.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    uvicorn.Server(uvicorn.Config(application, **options)).run([listener])
+    uvicorn.Server(uvicorn.Config(application, loop=LOOP, **options)).run([listener])
 
 
 def _run_several(options: dict[str, Any], listener: socket.socket) -> None:

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import ssl
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -94,3 +95,18 @@ def test_a_dead_process_is_replaced_and_none_outlives_its_supervisor(tmp_path):
 def test_health_takes_head_and_a_question_about_the_database(api):
     assert api.head("/health").status_code == 200
     assert checked(api.get("/health?ready=true"))["status"] == "ok"
+
+
+def test_the_loop_for_windows_outlives_failed_accepts_and_handshakes(tmp_path, certificate):
+    tls = ["--tls-cert", certificate[0], "--tls-key", certificate[1]]
+    server = Server(tmp_path / "asktell.db", *tls, program="tests.operations.windows_server")
+    trust = ssl.create_default_context(cafile=certificate[0])
+    with server, Api(server.url, headers=NO_REUSE, verify=trust) as api:
+        with socket.create_connection(("127.0.0.1", server.port)) as without_tls:
+            without_tls.sendall(b"GET /health HTTP/1.0\r\n\r\n")
+        with socket.create_connection(("127.0.0.1", server.port)):  # a handshake that never begins
+            assert len(api.create().run(lambda x, y: x, 3)) == 3
+            server.stop()
+        assert server.process.returncode == 0
+        assert set(server.log.splitlines()) == {"An accept failed."}
+        assert server.log.count("\n") > 6
