@@ -15,6 +15,7 @@ USER 10001
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000
+# The empty ProxyHandler makes it ignore HTTP_PROXY, which Docker may set in every container.
 HEALTHCHECK --interval=10s --timeout=15s --start-period=30s \
-    CMD ["python", "-c", "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/health?ready=true')"]
+    CMD ["python", "-c", "from urllib.request import ProxyHandler, build_opener; build_opener(ProxyHandler({})).open('http://127.0.0.1:8000/health?ready=true')"]
 CMD ["asktell", "serve", "--host", "0.0.0.0"]

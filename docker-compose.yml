@@ -36,6 +36,8 @@ services:
     environment:
       SERVERS: server-1:8000 server-2:8000
       TLS: ${TLS:-}
+      # Docker may set HTTP_PROXY in every container, and Caddy would send the servers' requests there.
+      NO_PROXY: server-1,server-2
     ports:
       - ${ASKTELL_PORT:-8000}:8000
     volumes:

@@ -1,24 +1,21 @@
 """The files for Docker. They are validated, and their topology is run as plain processes with the real proxy."""
 
 import json
-import os
 import re
+import socket
 import ssl
 import subprocess
 import sys
 import tomllib
-from contextlib import contextmanager
 from pathlib import Path
 
-import httpx
 import yaml
 
 from tests.support.api import Api, checked
 from tests.support.client import wait_until
 from tests.support.operations import PUBLIC, bearer, scrape, stored_values, working
-from tests.support.postgres import free_port
+from tests.support.proxy import proxy
 from tests.support.server import Server, started_together
-from tests.support.system_packages import program
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -50,36 +47,16 @@ def test_the_image_gets_what_the_package_needs_and_does_not_run_as_root():
     assert int(re.findall(r"^USER (.*)", DOCKERFILE, re.M)[-1]) > 0
 
 
-@contextmanager
-def proxy(servers, folder, tls="", **settings):
-    port, scheme = free_port(), "https" if tls else "http"
-    environment = {
-        **os.environ,
-        **dict.fromkeys(["HOME", "XDG_DATA_HOME", "XDG_CONFIG_HOME"], str(folder)),
-        "BIND": "127.0.0.1",
-        "PORT": str(port),
-        "SERVERS": " ".join(f"127.0.0.1:{server.port}" for server in servers),
-        "TLS": tls,
-    }
-    run = [program("caddy"), "run", "--config", ROOT / "deploy" / "Caddyfile"]
-    with (
-        open(folder / "proxy.log", "a") as log,
-        subprocess.Popen(run, env=environment, stderr=log) as process,
-        Api(f"{scheme}://127.0.0.1:{port}", **settings) as api,
-    ):
-
-        def answers():
-            assert process.poll() is None, (folder / "proxy.log").read_text()
-            try:
-                return api.get("/health").status_code == 200
-            except httpx.TransportError:
-                return False
-
-        try:
-            wait_until(answers)
-            yield api
-        finally:
-            process.terminate()
+def test_the_containers_reach_their_servers_directly_under_a_proxy_setting(server):
+    check = json.loads(re.search(r"^HEALTHCHECK.*?CMD (.*?)$", DOCKERFILE, re.M | re.S)[1])
+    with socket.socket() as unreachable:
+        unreachable.bind(("127.0.0.1", 0))
+        closed_port = unreachable.getsockname()[1]
+        environment = dict.fromkeys(["HTTP_PROXY", "http_proxy"], f"http://127.0.0.1:{closed_port}")
+        for port, status in [(server.port, 0), (closed_port, 1)]:
+            command = [sys.executable, "-c", check[2].replace(":8000", f":{port}")]
+            assert subprocess.run(command, env=environment, capture_output=True).returncode == status
+    assert SERVICES["proxy"]["environment"]["NO_PROXY"].split(",") == SERVERS
 
 
 def test_two_servers_behind_the_proxy(postgres, tmp_path, command, certificate):
