@@ -24,6 +24,11 @@ class JsonLines(logging.Formatter):
         return _TOKEN.sub("[token]", json.dumps(present(line)))
 
 
+def _is_no_upgrade_warning(record: logging.LogRecord) -> bool:
+    """Java's client offers HTTP/2 with every request. Declining is normal, but uvicorn warns twice each time."""
+    return not str(record.msg).startswith(("Unsupported upgrade request", "No supported WebSocket library"))
+
+
 def configure() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonLines())
@@ -31,4 +36,5 @@ def configure() -> None:
     logging.getLogger("asktell_service").setLevel(logging.INFO)
     # It warns of each broken form, which the reply explains already.
     logging.getLogger("python_multipart").setLevel(logging.ERROR)
+    logging.getLogger("uvicorn.error").addFilter(_is_no_upgrade_warning)
     logging.captureWarnings(True)

@@ -25,6 +25,7 @@ PROGRAMS = {
     "caddy": Package("caddy", "caddy"),
     "curl": Package("curl", "curl"),
     "initdb": Package("postgresql", "postgresql"),
+    "javac": Package("default-jdk-headless", "openjdk", slow=True),
     "octave-cli": Package("octave", slow=True, optional=True),
     "openssl": Package("openssl", "openssl"),
     "Rscript": Package("r-base-core r-cran-httr", slow=True, optional=True),
