@@ -58,8 +58,9 @@ def create_app(settings: Settings) -> FastAPI:
         version=version("asktell"),
         description="Ask what to try, measure it anywhere, and tell the result.",
         lifespan=lifespan,
-        docs_url=None,
-        redoc_url=None,
+        # FastAPI's own document and redirects would lose a proxy's path prefix.
+        openapi_url=None,
+        redirect_slashes=False,
         # The server has metrics and a log of its own, and FastAPI would look for a collector at every request.
         telemetry={"tracing": False, "metrics": False, "logs": False},
         generate_unique_id_function=lambda route: route.name,

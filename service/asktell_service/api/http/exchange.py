@@ -42,6 +42,15 @@ def trial_number(text: str) -> int:
     return parse(_TrialPath, {"id": text}).id
 
 
+def is_proxied(request: Request) -> bool:
+    """A proxy may have removed a prefix from the path. Only a relative link leads back under it."""
+    return any(name in request.headers for name in ("x-forwarded-for", "x-forwarded-prefix", "forwarded", "via"))
+
+
+def relative_link(request: Request, path: str) -> str:
+    return "../" * (request.scope["raw_path"].count(b"/") - 1) + path.removeprefix("/")
+
+
 async def read_bytes(request: Request, limit: int) -> bytes:
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and (len(declared) > 18 or int(declared) > limit):

@@ -3,9 +3,10 @@
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
+from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
-from asktell_service.api.http.exchange import json_reply
+from asktell_service.api.http.exchange import json_reply, relative_link
 from asktell_service.errors import Refusal, Unauthorized, Unavailable, quoted
 from asktell_service.fields import as_text
 
@@ -37,6 +38,9 @@ def handle_problems(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def unrouted(request: Request, error: HTTPException) -> Response:
+        raw_path, query = request.scope["raw_path"].decode(), request.scope["query_string"].decode()
+        if error.status_code == 404 and raw_path.endswith("/") and raw_path.strip("/"):
+            return RedirectResponse(relative_link(request, raw_path.rstrip("/")) + (f"?{query}" if query else ""))
         path, headers = quoted(request.scope["path"], 200), dict(error.headers or {})
         if error.status_code == 405:
             refusal = Refusal(

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from asktell_service.algorithms.registry import ALGORITHMS
 from asktell_service.api.http import replies
-from asktell_service.api.http.exchange import json_reply, read_query
+from asktell_service.api.http.exchange import is_proxied, json_reply, read_query
 from asktell_service.api.http.openapi import takes
 from asktell_service.api.middleware.access import token_of
 from asktell_service.api.middleware.metrics import CONTENT_TYPE
@@ -29,6 +29,12 @@ async def health(request: Request) -> Response:
     if request.scope["query_string"] and read_query(request, Probe).ready:
         await request.app.state.token_cache.refresh()
     return json_reply({"status": "ok", "version": request.app.version})
+
+
+@router.api_route("/openapi.json", methods=["GET", "HEAD"], include_in_schema=False)
+async def openapi(request: Request) -> Response:
+    document = request.app.openapi()
+    return json_reply({**document, "servers": [{"url": "."}]} if is_proxied(request) else document)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -9,9 +9,11 @@ from asktell_service.api.http.exchange import (
     StudyName,
     TrialNumber,
     author,
+    is_proxied,
     json_reply,
     read_body,
     read_query,
+    relative_link,
     runner,
     study_name,
     trial_number,
@@ -46,7 +48,8 @@ async def create_study(request: Request) -> Response:
     """Create a study. The same request again gives the study as it now stands."""
     definition = await read_body(request, Definition)
     is_new = await runner(request)(create, definition, author(request), refusal_to_create(request, definition))
-    location = {"Location": f"/v1/studies/{quote(definition.name, safe='')}"}
+    path = f"/v1/studies/{quote(definition.name, safe='')}"
+    location = {"Location": relative_link(request, path) if is_proxied(request) else path}
     return json_reply(await _study(request, definition.name), 201 if is_new else 200, location)
 
 

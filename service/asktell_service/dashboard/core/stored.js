@@ -1,8 +1,11 @@
 // What the browser keeps between visits. Where its settings forbid storage, nothing is kept.
 
+// Servers under different path prefixes of one host share the storage, and must not get each other's tokens.
+const PREFIX = `asktell${location.pathname.replace(/\/$/, "")}.`;
+
 export function recall(key) {
   try {
-    return sessionStorage.getItem(`asktell.${key}`) ?? localStorage.getItem(`asktell.${key}`);
+    return sessionStorage.getItem(PREFIX + key) ?? localStorage.getItem(PREFIX + key);
   } catch {
     return null;
   }
@@ -11,8 +14,8 @@ export function recall(key) {
 /** For this tab, or with `lasting` for this browser. A null forgets. */
 export function remember(key, value, lasting = false) {
   try {
-    for (const storage of [sessionStorage, localStorage]) storage.removeItem(`asktell.${key}`);
-    if (value !== null) (lasting ? localStorage : sessionStorage).setItem(`asktell.${key}`, value);
+    for (const storage of [sessionStorage, localStorage]) storage.removeItem(PREFIX + key);
+    if (value !== null) (lasting ? localStorage : sessionStorage).setItem(PREFIX + key, value);
   } catch {
     // The page works without.
   }
