@@ -91,6 +91,7 @@ class Recommendation(NamedTuple):
     point: Vector
     predicted: float | None = None
     uncertainty: float | None = None
+    metrics: Mapping[str, tuple[float, float]] | None = None  # the same two for each objective, in the user's units
 
 
 # Everything that a study may say about its inputs.

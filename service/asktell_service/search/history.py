@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Definition, Value
+from asktell_service.search.dominance import Integers, balanced, non_dominated
 from asktell_service.search.measurement import Measurement
 from asktell_service.search.objectives import Objectives
 from asktell_service.search.space import Domain
@@ -40,6 +41,12 @@ class Outcome:
     def rank(self) -> tuple[float, float]:
         """The one order of results: feasible by value, then infeasible by violation, then failed."""
         return self.violation, self.value
+
+
+class _Front(NamedTuple):
+    seen: int  # the length of the history
+    rows: Integers
+    balanced_row: int | None
 
 
 class _Column:
@@ -80,8 +87,9 @@ class History:
         self.results: list[Measurement] = []  # kept only if the space is provisional
         self.metrics: dict[int, Mapping[str, float]] = {}
         self.residuals: dict[int, Vector] = {}  # by row, where they were told
-        self.best_row: int | None = None  # by rank, among the rows that are inside and did not fail
+        self._best_row: int | None = None
         self._best_rank = (math.inf, math.inf)
+        self._front = _Front(0, np.zeros(0, np.intp), None)
 
     def __len__(self) -> int:
         return len(self._values.rows)
@@ -100,6 +108,11 @@ class History:
     def responses(self) -> Matrix:
         """(N, k): each objective's metric, in the user's units and sign. Meaningless in a row that failed."""
         return self._responses.rows
+
+    @property
+    def losses(self) -> Matrix:
+        """(N, k): the responses as losses, so that lower is better."""
+        return self.objectives.losses(self.responses)
 
     @property
     def deviations(self) -> Matrix:
@@ -125,6 +138,18 @@ class History:
     def inside(self) -> Mask:
         """(N,): within today's bounds, with the held parameters at their values. Others only inform models."""
         return self._inside.rows
+
+    @property
+    def front_rows(self) -> Integers:
+        """The rows that are inside and feasible, and that no other such row dominates."""
+        return self._current_front().rows
+
+    @property
+    def best_row(self) -> int | None:
+        """By rank, among the rows that are inside and did not fail. In a trade-off, the front's balanced member."""
+        if self.objectives.is_trade_off and self._best_rank[0] == 0:
+            return self._current_front().balanced_row
+        return self._best_row
 
     @property
     def best(self) -> Outcome | None:
@@ -202,11 +227,20 @@ class History:
                 self.residuals[row] = np.array(result.residuals, float)
             if result.gradient is not None:
                 gradient = space.scale_gradient(result.settings, result.gradient)
-                self._gradients[row] = self.objectives.loss_gradient(gradient)
+                self._gradients[row] = self.objectives.loss_gradient(gradient, result)
             if result.asked is not None:
                 self._answer_ask(row, result.asked)
             if is_inside and value < math.inf and (violation, value) < self._best_rank:
-                self.best_row, self._best_rank = row, (violation, value)
+                self._best_row, self._best_rank = row, (violation, value)
+
+    def _current_front(self) -> _Front:
+        seen, rows, _ = self._front
+        if seen < len(self):
+            rows = np.append(rows, seen + np.flatnonzero(self.inside[seen:] & (self.violations[seen:] == 0)))
+            losses = self.objectives.losses(self.responses[rows])
+            kept = non_dominated(losses)
+            self._front = _Front(len(self), rows[kept], int(rows[kept][balanced(losses[kept])]) if len(rows) else None)
+        return self._front
 
     def _answer_ask(self, row: int, asked: Sequence[Value]) -> None:
         """File the result under the asked point too, or a direct search would ask for it for ever."""

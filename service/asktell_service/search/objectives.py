@@ -10,6 +10,8 @@ from asktell_service import limits
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Definition
 from asktell_service.search.definition.objective import Objective
+from asktell_service.search.dominance import balanced, non_dominated
+from asktell_service.search.hypervolume import hypervolume_progress, reference_point
 from asktell_service.search.measurement import Measurement
 
 Numbers = TypeVar("Numbers", float, Vector)
@@ -33,12 +35,18 @@ class Objectives:
         self.targets: Vector = np.array([member.target for member in self.members], float)
         self.weights: Vector | None = np.array([m.weight for m in self.members]) if self.members[0].weight else None
         self.is_trade_off = self.count > 1 and self.weights is None
+        # Whether the loss hides how the metrics behave, so that a model of each does better than one of the loss.
+        self.is_composite = self.count > 1 or self.members[0].target is not None
 
     @property
     def required_metrics(self) -> list[str]:
         """A measurement that lacks one of these cannot be judged."""
-        named = [member.metric for member in self.members] if self.count > 1 else []
-        return list(dict.fromkeys(named + [constraint.metric for constraint in self._constraints]))
+        named = [member.metric for member in self.members]
+        limited = [constraint.metric for constraint in self._constraints]
+        if self.count > 1:
+            return list(dict.fromkeys(named + limited))
+        # A study's one objective may be told as `value`.
+        return [metric for metric in dict.fromkeys(limited) if not (self._named and metric in named)]
 
     @property
     def constraint_count(self) -> int:
@@ -63,7 +71,7 @@ class Objectives:
 
     def scalarize(self, losses: Matrix) -> Vector:
         """(…,): the one loss that single-objective methods see. In a trade-off it is the first objective's."""
-        return losses[..., 0] if self.weights is None else losses @ self.weights
+        return losses[..., 0] if self.weights is None else (losses * self.weights).sum(axis=-1)
 
     def loss(self, measurement: Measurement) -> float:
         """Infinite when it failed."""
@@ -72,18 +80,34 @@ class Objectives:
             return math.inf
         return float(self.scalarize(self.losses(np.array(responses)))) if self._named else self._sign * responses[0]
 
-    def loss_gradient(self, gradient: Vector) -> Vector:
-        return self._sign * gradient
+    def loss_rows(self, measurements: Sequence[Measurement]) -> Matrix:
+        """(N, k): each objective's loss. NaN where its metric is missing."""
+        responses = np.array([self.responses(measurement) for measurement in measurements], float)
+        return self.losses(responses.reshape(-1, self.count))
+
+    def value(self, measurement: Measurement) -> float | None:
+        """What a trial shows as its `value`: the weighted score, else the first objective's reading."""
+        responses = self.responses(measurement)
+        value = responses[0] if self.weights is None else 0.0 - float(self.scalarize(self.losses(np.array(responses))))
+        return None if math.isnan(value) else value
+
+    def loss_gradient(self, gradient: Vector, measurement: Measurement) -> Vector:
+        """A told gradient is that of the one objective's reading or, with several, that of the trial's `value`."""
+        if self.weights is not None and self.count > 1:
+            return -gradient
+        target = self.members[0].target
+        slope = self.signs[0] if target is None else np.sign(self.responses(measurement)[0] - target)
+        return slope * gradient * (1.0 if self.weights is None else self.weights[0])
 
     def to_value(self, loss: Numbers) -> Numbers:
-        """A predicted loss as the user would measure it."""
+        """A loss in the sign of a trial's `value`. That of a target without a weight stays a distance."""
         return self._sign * loss
 
     def is_feasible(self, measurement: Measurement) -> bool:
         return all(excess <= 0 for excess in self._excesses(measurement))
 
     def beats(self, candidate: Numbered, best: Numbered | None) -> bool:
-        """Only a feasible result can be the best. Of two equal ones, the earlier trial is."""
+        """By the one loss. Only a feasible result can be the best. Of two equal ones, the earlier trial is."""
         number, measurement = candidate
         to_beat = (math.inf, 0) if best is None else (self.loss(best[1]), best[0])
         return (self.loss(measurement), number) < to_beat and self.is_feasible(measurement)
@@ -95,6 +119,37 @@ class Objectives:
             if self.beats(candidate, best):
                 best = candidate
                 yield best
+
+    def front(self, candidates: Iterable[Numbered]) -> list[Numbered]:
+        """The feasible ones that no other dominates, in the order given."""
+        feasible = [pair for pair in candidates if pair[1].failure is None and self.is_feasible(pair[1])]
+        losses = self.loss_rows([measurement for _, measurement in feasible])
+        complete = np.flatnonzero(np.isfinite(losses).all(axis=1))
+        return [feasible[row] for row in complete[non_dominated(losses[complete])].tolist()]
+
+    def best(self, candidates: Iterable[Numbered]) -> Numbered | None:
+        """In a trade-off it is the balanced member of the front. Of two equal ones, it is the earlier trial."""
+        if not self.is_trade_off:
+            return [None, *self.improvements(candidates)][-1]
+        front = sorted(self.front(candidates), key=lambda pair: pair[0])
+        return front[balanced(self.loss_rows([measurement for _, measurement in front]))] if front else None
+
+    def progress(self, candidates: Sequence[Numbered]) -> list[tuple[int, float]]:
+        """Each trial that raised the hypervolume, with the volume then.
+
+        It is a share of the box between the final front's ideal point and its reference point.
+        """
+        if not (front := self.front(candidates)):
+            return []
+        final = self.loss_rows([measurement for _, measurement in front])
+        ideal, reference = final.min(axis=0), reference_point(final)
+        # Far from 0, the margin of a very narrow front may be lost to rounding.
+        sides = np.maximum(reference, np.nextafter(final.max(axis=0), np.inf)) - ideal
+        feasible = [pair for pair in candidates if pair[1].failure is None and self.is_feasible(pair[1])]
+        with np.errstate(over="ignore"):
+            scaled = (self.loss_rows([measurement for _, measurement in feasible]) - ideal) / sides
+        volumes = hypervolume_progress(scaled, np.ones(self.count))
+        return [(feasible[row][0], float(volumes[row])) for row in np.flatnonzero(np.diff(volumes, prepend=0) > 0)]
 
     def scores(self, measurements: Sequence[Measurement]) -> tuple[Vector, Matrix, Vector]:
         """The history's columns: losses (N,), constraints (N, m) and violations (N,)."""
@@ -112,6 +167,8 @@ class Objectives:
         excesses = []
         for constraint in self._constraints:
             measured = (measurement.metrics or {}).get(constraint.metric, math.nan)
+            if self._named and self.count == 1 and constraint.metric == self.members[0].metric:
+                (measured,) = self.responses(measurement)
             if constraint.min is not None:
                 excesses.append(constraint.min - measured)
             if constraint.max is not None:
