@@ -109,6 +109,18 @@ def test_a_value_is_corrected_and_a_trial_excluded(visitor, server, worker):
     expect(page.get_by_role("table")).to_contain_text("Corrected from 0.2 to 2.0: typo")
 
 
+def test_a_failed_trial_is_tried_again(visitor, server, worker):
+    study = worker.create(budget=1)
+    study.post("tell", trial=study.take()["id"], failed="clogged")
+    page = visitor.open(server, study, "trials")
+    visitor.press("Trial 1")
+    visitor.press("Try again")
+    expect(page.locator("tbody td:nth-child(2)")).to_have_text(["open"])
+    visitor.press("Trial 1")
+    expect(page.get_by_role("dialog")).to_contain_text("Was failed (clogged)")
+    assert study.take()["id"] == 1
+
+
 def test_a_spreadsheet_makes_a_study_and_comes_back_out(visitor, server, worker):
     study, page = RemoteStudy(worker, unique_name()), visitor.open(server, path="#/new")
     drop(page.locator(".drop"), f"{study.name}.csv", PAST)

@@ -64,9 +64,14 @@ class Trial(Measurement):
     why: str | None = None
     worker: str | None = None
     note: str | None = None
-    corrections: list[dict[str, Any]] | None = None  # what each correction replaced, oldest first
+    corrections: list[dict[str, Any]] | None = None  # what each correction or retry replaced, oldest first
     origin_study: int | None = None  # the trial that this one copies or repeats
     origin_trial: int | None = None
+
+    @property
+    def retries(self) -> int:
+        """How often it was opened again after a failure."""
+        return sum("retried" in correction for correction in self.corrections or ())
 
     @property
     def versions(self) -> list[Measurement]:

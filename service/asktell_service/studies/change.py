@@ -145,8 +145,8 @@ class Change:
 
     def _count(self, trial: Trial, step: int) -> None:
         vars(self.study)["shared" if trial.source == "cache" else trial.state] += step
-        # Excluding a result does not give its evaluation back; withdrawing an open trial does.
-        withdrawn = trial.state == "excluded" and trial.told_at is None
+        # Excluding a result does not give its evaluation back; withdrawing a trial that was never measured does.
+        withdrawn = trial.state == "excluded" and trial.told_at is None and not trial.retries
         if trial.source in ("ask", "unasked") and not withdrawn:
             self.study.spent += step
 

@@ -156,6 +156,10 @@ class Correction(ResultFields):
         return self
 
 
+class Retry(Sender):
+    reason: Note | None = None
+
+
 class Update(Sender):
     """Changes to a study. What is left out stays as it is; null removes a budget or a lease."""
 

@@ -85,6 +85,7 @@ def _correction_view(definition: Definition, correction: dict[str, Any]) -> Repl
             "time": timestamp(correction["time"]),
             "author": correction["author"],
             "reason": correction["reason"],
+            "retried": correction.get("retried"),
             "old_state": correction["state"],
             "old_value": correction["value"],
             "old_failed": correction["failure"],

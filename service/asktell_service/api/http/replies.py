@@ -39,6 +39,7 @@ class CorrectionRecord(TypedDict):
     time: Time
     author: NotRequired[str]
     reason: NotRequired[str]
+    retried: NotRequired[bool]
     old_state: str
     old_value: NotRequired[float]
     old_failed: NotRequired[str]

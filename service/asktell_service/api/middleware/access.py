@@ -18,7 +18,7 @@ from asktell_service.storage.queries.token_rows import Role, Token
 OPEN_PATHS = frozenset({"/", "/health", "/docs", "/openapi.json"})
 # These answer a confined token with its own study alone, or read no study.
 _FOR_CONFINED = frozenset({"/v1/studies", "/v1/algorithms", "/v1/draft", "/v1/whoami"})
-_WORK = re.compile(r"/v1/studies(/[^/]+/(ask|tell|trials/[^/]+/(heartbeat|release)))?")
+_WORK = re.compile(r"/v1/studies(/[^/]+/(ask|tell|trials/[^/]+/(heartbeat|release|retry)))?")
 _RANK = {"read": 0, "worker": 1, "admin": 2}
 
 

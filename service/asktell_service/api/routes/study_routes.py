@@ -24,9 +24,10 @@ from asktell_service.api.scheduling.waiting import waiting_room
 from asktell_service.search.definition import Definition
 from asktell_service.studies.manage.correct import correct
 from asktell_service.studies.manage.create import create, delete
+from asktell_service.studies.manage.retry import retry
 from asktell_service.studies.manage.update import update
 from asktell_service.studies.queries import lookup
-from asktell_service.studies.requests import Correction, Page, Sender, TrialPage, Update
+from asktell_service.studies.requests import Correction, Page, Retry, Sender, TrialPage, Update
 from asktell_service.studies.views import Reply
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
@@ -88,6 +89,15 @@ async def correct_trial(name: StudyName, id: TrialNumber, request: Request) -> R
     """Correct or exclude a trial. The old value stays on record."""
     name, body = study_name(name), await read_body(request, Correction)
     reply = await runner(request)(correct, name, trial_number(id), body, author(request))
+    waiting_room(request).notify(name)
+    return json_reply(reply)
+
+
+@router.post("/{name}/trials/{id}/retry", response_model=replies.TrialReply, openapi_extra=takes(Retry))
+async def retry_trial(name: StudyName, id: TrialNumber, request: Request) -> Response:
+    """Open a failed trial again for the next ask, at no further cost to the budget. The failure stays on record."""
+    name, body = study_name(name), await read_body(request, Retry)
+    reply = await runner(request)(retry, name, trial_number(id), body, author(request))
     waiting_room(request).notify(name)
     return json_reply(reply)
 

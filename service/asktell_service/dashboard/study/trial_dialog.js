@@ -4,7 +4,7 @@ import { may } from "../core/account.js";
 import { fieldProblem, get } from "../core/api.js";
 import { actions, dialog, fill, h, loading, muted, toast } from "../core/dom.js";
 import { clockTime, inOrder, number, settingsList } from "../core/format.js";
-import { field, fields, form, input, more, submit } from "../core/forms.js";
+import { actionButton, field, fields, form, input, more, submit } from "../core/forms.js";
 import { readingFields, releaseButton, resultForm, settingFields, typedResult } from "./result.js";
 
 const STATE_TONES = { open: "good", told: "plain", failed: "bad", excluded: "idle", infeasible: "warn" };
@@ -30,6 +30,7 @@ export async function trialDialog(live, id) {
     body,
     h("div", { class: "two" }, settingsList(live.study.parameters, trial.settings, true), facts(trial)),
     record(trial),
+    trial.state === "failed" && trial.source !== "cache" && may("worker") && actions(retryButton(live, trial, close)),
     act,
   );
   body.querySelector("[name=value]")?.select();
@@ -56,14 +57,23 @@ function facts(trial) {
 }
 
 function record({ corrections = [] }) {
-  return corrections.map(({ time, author, reason, old_state, old_value }) => {
-    const old = old_state === "told" ? number(old_value, 15) : old_state;
+  return corrections.map(({ time, author, reason, retried, old_state, old_value, old_failed }) => {
+    const old = old_state === "told" ? number(old_value, 15) : retried ? `failed (${old_failed})` : old_state;
     return muted(
       `Was ${old} until ${clockTime(time)}`,
       author && `, changed by ${author}`,
       reason ? `: ${reason}` : ".",
     );
   });
+}
+
+function retryButton(live, trial, close) {
+  async function retry() {
+    await live.post(`trials/${trial.id}/retry`, {});
+    toast(`Trial ${trial.id} goes to the next worker that asks.`);
+    close();
+  }
+  return actionButton("Try again", retry, { title: "It costs no further budget, and the failure stays on record." });
 }
 
 function openForm(live, trial, close) {

@@ -86,7 +86,7 @@ def _tell(change: Change, rows: list[Row], worker: str | None) -> int:
             if len(conflicts) == 100:
                 break
             continue
-        if was_open or change.study.last_trial > last_trial:
+        if (was_open and trial.told_at) or change.study.last_trial > last_trial:
             told += 1
             if row.state == "excluded":
                 with change.editing(stored):

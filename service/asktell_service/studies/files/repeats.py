@@ -24,7 +24,7 @@ def new_rows(rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[R
     """The rows that no trial accounts for. `used` holds the trials that account for one, and grows."""
     holders: dict[Key, list[int]] = {}
     for trial in trials if rows else ():
-        if trial.told_at is not None and trial.id not in used:
+        if (trial.told_at is not None or trial.retries) and trial.id not in used:
             # The file may still hold what was since corrected.
             for key in {(*each.settings, each.value, each.failure is None) for each in trial.versions}:
                 holders.setdefault(key, []).append(trial.id)

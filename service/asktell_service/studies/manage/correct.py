@@ -36,15 +36,20 @@ def replace_contents(change: Change, trial: Trial, corrected: Trial, reason: str
         f"{summary}: {reason}" if reason else f"{summary}.",
         trial.id,
     )
+    record = correction_record(change, trial, reason)
     only_the_note = {**old, "note": corrected.note} == new
     if only_the_note:
         change.annotate(trial, corrected.note)
     else:
         with change.editing(trial):
             vars(trial).update(new)
-    record = {**old, "time": change.now, "author": change.author, "reason": reason}
     trial.corrections = [*(trial.corrections or ()), record]
     return not only_the_note
+
+
+def correction_record(change: Change, trial: Trial, reason: str | None) -> dict[str, Any]:
+    """What the trial holds before it is changed, and who changes it."""
+    return {**_contents(trial), "time": change.now, "author": change.author, "reason": reason}
 
 
 def _contents(trial: Trial) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 Copies keep each study whole: its history, best and export need no other study, and outlive their deletion.
 """
 
+from dataclasses import replace
+
 from asktell_service.search.objectives import Objectives
 from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
@@ -20,7 +22,7 @@ def adopt(service: Service, study: Study) -> Study | None:
             for other in study_rows.on_cache(session, study.cache)
             if other.id != study.id
             and other.revision > _copied(study, other)
-            and any(trial.told_at for trial in trial_rows.changed(session, other.id, _copied(study, other)))
+            and any(map(_was_measured, trial_rows.changed(session, other.id, _copied(study, other))))
         ]
     if not others:
         return None
@@ -29,6 +31,10 @@ def adopt(service: Service, study: Study) -> Study | None:
         if any(corrected):
             change.rewrite_history("a result in the shared cache was corrected")
     return change.study
+
+
+def _was_measured(trial: Trial) -> bool:
+    return trial.told_at is not None or trial.retries > 0
 
 
 def _copied(study: Study, other: Study) -> int:
@@ -44,7 +50,7 @@ def _adopt_from(change: Change, other: Study) -> bool:
         newest = trial.revision
         is_copy = trial.source == "cache"
         origin_study, origin_trial = (trial.origin_study, trial.origin_trial) if is_copy else (other.id, trial.id)
-        if trial.told_at is None or origin_study == study.id:
+        if not _was_measured(trial) or origin_study == study.id:
             continue
         assert origin_study is not None
         assert origin_trial is not None
@@ -54,9 +60,12 @@ def _adopt_from(change: Change, other: Study) -> bool:
             if trial.result_revision and trial.result_revision <= copied:
                 # Only the note is new, and it must not undo a correction of the copy.
                 change.annotate(copies[0], trial.note)
+            elif trial.told_at is None:
+                taken_back = replace(copies[0], state="excluded")
+                corrected |= replace_contents(change, copies[0], taken_back, "It is tried again where it failed.")
             elif _is_usable(change, trial):
                 corrected |= replace_contents(change, copies[0], trial, "It was corrected where it was measured.")
-        elif trial.state != "excluded" and _is_usable(change, trial):
+        elif trial.told_at and trial.state != "excluded" and _is_usable(change, trial):
             origin = {"origin_study": origin_study, "origin_trial": origin_trial}
             change.add(
                 trial.state, "cache", trial, why="shared cache", note=trial.note, told_at=trial.told_at, **origin

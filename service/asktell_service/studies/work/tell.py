@@ -104,6 +104,8 @@ def _record(change: Change, report: Report, worker: str | None, key: str | None,
 
 def record_result(change: Change, trial: Trial, delivery: Delivery) -> Trial:
     """The trial that holds the result: this one, or a repeat of it."""
+    if _repeats_retried_failure(trial, delivery):
+        return trial
     if trial.told_at is None:
         _record_first(change, trial, delivery)
     elif not _is_on_record(trial, delivery):
@@ -111,6 +113,14 @@ def record_result(change: Change, trial: Trial, delivery: Delivery) -> Trial:
     elif delivery.note and not trial.note:
         change.annotate(trial, delivery.note)
     return trial
+
+
+def _repeats_retried_failure(trial: Trial, delivery: Delivery) -> bool:
+    """The tell of a failure may come again after a retry. Only from the trial's new holder is it news."""
+    if trial.state != "open" or not trial.retries:
+        return False
+    from_another = None not in (delivery.worker, trial.worker) and delivery.worker != trial.worker
+    return (from_another or not trial.held) and _is_on_record(trial, delivery)
 
 
 def _record_first(change: Change, trial: Trial, delivery: Delivery) -> None:
@@ -150,7 +160,7 @@ def _record_repeat(change: Change, trial: Trial, delivery: Delivery) -> Trial:
     for repeat in repeats:
         if _is_on_record(repeat, delivery):
             return repeat
-    if 1 + len(repeats) >= trial.offers or _mark_teller(change, trial, delivery.worker):
+    if 1 + len(repeats) >= trial.offers - trial.retries or _mark_teller(change, trial, delivery.worker):
         stored = "as failed" if trial.failure else f"with the value {trial.value!r}"
         detail = (
             f"Trial {trial.id} was already told {stored}, and this result differs. To replace it, "
@@ -173,7 +183,13 @@ def _mark_teller(change: Change, trial: Trial, worker: str | None) -> bool:
 
     The trial's `worker` cannot say: after an unnamed tell it is only the last holder.
     """
-    return worker is not None and change.is_repeat(f"teller\n{trial.id}\n{worker}")
+    return worker is not None and change.is_repeat(f"teller\n{_attempt(trial)}\n{worker}")
+
+
+def _attempt(trial: Trial) -> int | tuple[int, int]:
+    """Names the trial's latest result in a receipt: after a retry, telling it again is a new request."""
+    earlier = trial.retries - (trial.told_at is None)
+    return (trial.id, earlier) if earlier > 0 else trial.id
 
 
 def _is_on_record(trial: Trial, delivery: Delivery) -> bool:
@@ -192,7 +208,7 @@ def _next_asker(teller: Teller, ask: Ask, trials: list[Trial]) -> Asker:
     """Its key is the same when the tell is repeated, which then finds the same trials."""
     request = teller.request
     worker = ask.worker or request.worker
-    if worker is None and all(trial.offers == 1 for trial in trials):
+    if worker is None and all(trial.offers == 1 + trial.retries for trial in trials):
         # The teller can only be the worker that asked, and it must get its trial back after a reboot.
         holders = {trial.worker for trial in trials}
         worker = holders.pop() if len(holders) == 1 else None
@@ -200,6 +216,8 @@ def _next_asker(teller: Teller, ask: Ask, trials: list[Trial]) -> Asker:
         ask = ask.model_copy(update={"worker": worker})
     if ask.request_id is not None or not trials:
         return Asker(ask, ask.receipt_key("ask") or request.receipt_key("next"), teller.author)
-    identity = repr((sorted(trial.id for trial in trials), worker, request.request_id))
+    identity = repr(
+        ([_attempt(trial) for trial in sorted(trials, key=lambda trial: trial.id)], worker, request.request_id)
+    )
     key = "next\n" + hashlib.blake2b(identity.encode(), digest_size=12).hexdigest()
     return Asker(ask, key, teller.author)
