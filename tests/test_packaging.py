@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+import asktell
 from tests.support.server import Server
 
 ROOT = Path(__file__).parents[1]
@@ -24,12 +25,12 @@ pytestmark = pytest.mark.timeout(900)
 class Installation:
     """A new virtual environment, and an empty directory to work in."""
 
-    def __init__(self, directory):
+    def __init__(self, directory, python=sys.executable):
         self.bin = directory / "venv" / "bin"
         self.directory = directory / "empty"
         self.directory.mkdir()
         self.environment = {**CLEAN, "ASKTELL_STATE": str(directory / "state")}
-        self.run(*UV, "venv", "--python", sys.executable, directory / "venv")
+        self.run(*UV, "venv", "--python", python, directory / "venv")
 
     def run(self, *command, check=True):
         done = subprocess.run(command, cwd=self.directory, env=self.environment, capture_output=True, text=True)
@@ -105,7 +106,42 @@ def test_the_client_alone(installation, server):
     assert "pip install" in refused.stderr
 
 
-def test_both_distributions_have_one_version_and_one_licence():
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_client_on_its_oldest_python(tmp_path, server, source):
+    # The variable makes pyenv's shim, if that is what is on the PATH, stand for this version.
+    search = [*UV[:-1], "python", "find", "--no-project", "--no-python-downloads", "3.9"]
+    python = subprocess.run(
+        search, env={**CLEAN, "PYENV_VERSION": "3.9"}, capture_output=True, text=True
+    ).stdout.strip()
+    if not python or (source == "git" and not (ROOT / ".git").exists()):
+        pytest.skip("needs Python 3.9, and a git checkout")
+    installation = Installation(tmp_path, python)
+    if source == "wheel":
+        installation.run(*UV, "build", ROOT / "client", "--out-dir", tmp_path / "dist")
+        installation.install(*(tmp_path / "dist").glob("*.whl"))
+    else:
+        commit = installation.run("git", "-C", ROOT, "rev-parse", "HEAD").stdout.strip()
+        installation.install(f"git+{ROOT.as_uri()}@{commit}#subdirectory=client")
+    installation.run_a_study(server.url)
+
+
+@pytest.mark.slow
+def test_the_whole_and_the_client_replace_each_other_so_no_file_has_two_owners(installation, server):
+    def installed():
+        return [folder.name for folder in installation.bin.parent.glob("lib/*/site-packages/asktell*.dist-info")]
+
+    installation.install(ROOT / "client")
+    installation.install(ROOT)
+    assert installed() == [f"asktell-{asktell.__version__}.dist-info"]
+    installation.serve_a_study()
+    installation.install(ROOT / "client")
+    assert installed() == [f"asktell-{asktell.__version__}+client.dist-info"]
+    installation.run_a_study(server.url)
+
+
+def test_the_whole_and_the_client_have_one_version_and_one_licence():
     whole, client = (tomllib.loads((folder / "pyproject.toml").read_text()) for folder in (ROOT, ROOT / "client"))
-    assert whole["project"]["version"] == client["project"]["version"]
+    assert whole["project"]["version"] == asktell.__version__
+    assert client["project"]["version"] == asktell.__version__ + "+client"
     assert (ROOT / "LICENSE").read_text() == (ROOT / "client" / "LICENSE").read_text()

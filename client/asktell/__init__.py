@@ -6,6 +6,8 @@ from asktell._minimize import minimize
 from asktell._records import Recommendation
 from asktell._sync import Client, Study, Trial, local
 
+__version__ = "0.1.0"
+
 __all__ = [
     "AskTellError",
     "AsyncClient",

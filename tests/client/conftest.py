@@ -1,5 +1,6 @@
 import logging
 import signal
+import sys
 import uuid
 from typing import NamedTuple
 
@@ -8,6 +9,12 @@ import pytest
 import asktell
 from asktell.cli import main
 from tests.support.server import Server
+
+
+def pytest_runtest_setup(item):
+    for marker, applies in [("posix", sys.platform != "win32"), ("linux", sys.platform == "linux")]:
+        if item.get_closest_marker(marker) and not applies:
+            pytest.skip(f"needs {marker}")
 
 
 @pytest.fixture(autouse=True)
@@ -70,6 +77,13 @@ class CommandLine:
         assert "ASKTELL_DEBUG" not in output.err, "This error was not foreseen."
         return output.err
 
+    def stops(self, *arguments):
+        """All that a command says on its way to failing."""
+        code, output = self._run(arguments)
+        assert code == 1, output.err
+        assert "ASKTELL_DEBUG" not in output.err, "This error was not foreseen."
+        return output.err
+
     def _run(self, arguments):
         self._capture.readouterr()
         try:
@@ -81,7 +95,7 @@ class CommandLine:
 
 @pytest.fixture
 def cli(capsys):
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
+    handlers = {number: signal.getsignal(number) for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")}
     yield CommandLine(capsys)
     logging.getLogger("asktell").setLevel(logging.NOTSET)
     for number, handler in handlers.items():

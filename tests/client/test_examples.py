@@ -30,7 +30,7 @@ def require(*command):
     ("study", "interpreter", "file", "needs"),
     [
         ("python-loop", [sys.executable], "loop.py", []),
-        ("shell-loop", ["sh"], "loop.sh", [("curl", "-V"), ("jq", "-V")]),
+        pytest.param("shell-loop", ["sh"], "loop.sh", [("curl", "-V"), ("jq", "-V")], marks=pytest.mark.posix),
         ("node-loop", ["node"], "loop.mjs", [("node", "-e", "fetch")]),
         ("r-loop", ["Rscript"], "loop.R", [("Rscript", "-e", "library(httr)")]),
         ("reactor", ["octave-cli", "--no-history"], "loop.m", [("octave-cli", "--version")]),

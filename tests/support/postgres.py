@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import pwd
 import shutil
 import socket
 import subprocess
@@ -34,6 +33,8 @@ class Postgres:
         self.port = free_port()
         if os.geteuid() == 0:
             # PostgreSQL refuses to run as root.
+            import pwd  # Not at the top: the client's tests load this module on Windows too.
+
             nobody = pwd.getpwnam("nobody")
             self._user = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
             os.chown(self._folder, nobody.pw_uid, nobody.pw_gid)

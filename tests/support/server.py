@@ -34,6 +34,9 @@ class Server:
         """What the server has written to stderr."""
         # The server shares the file's offset, so a seek would make it write over its earlier lines.
         descriptor = self._log.fileno()
+        if sys.platform == "win32":  # It has no pread. Reading to the end puts the offset back.
+            self._log.seek(0)
+            return self._log.read().decode(errors="replace")
         return os.pread(descriptor, os.fstat(descriptor).st_size, 0).decode(errors="replace")
 
     def command(self):
@@ -60,14 +63,16 @@ class Server:
 
     def kill(self):
         """As a crash would, with its worker processes."""
-        self._end(signal.SIGKILL)
+        self._end("SIGKILL")
 
     def stop(self):
-        self._end(signal.SIGTERM)
+        self._end("SIGTERM")
 
     def _end(self, how):
-        if self.process.poll() is None:
-            os.killpg(self.process.pid, how)
+        if sys.platform == "win32":
+            self.process.kill()
+        elif self.process.poll() is None:
+            os.killpg(self.process.pid, signal.Signals[how])
         self.process.wait(60)
         self.process.stdout.close()
 

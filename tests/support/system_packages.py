@@ -26,9 +26,11 @@ PROGRAMS = {
     "curl": Package("curl", "curl"),
     "initdb": Package("postgresql", "postgresql"),
     "javac": Package("default-jdk-headless", "openjdk", slow=True),
+    "microsocks": Package("microsocks", optional=True),
     "octave-cli": Package("octave", slow=True, optional=True),
     "openssl": Package("openssl", "openssl"),
     "Rscript": Package("r-base-core r-cran-httr", slow=True, optional=True),
+    "tinyproxy": Package("tinyproxy-bin", optional=True),
 }
 CONDA_PREFIX = Path(sys.prefix, "programs")
 
