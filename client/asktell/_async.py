@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
+from concurrent.futures import Executor
 from typing import Any
 
 import httpx
 
 from asktell._connection import TIMEOUT_SECONDS, Connection
+from asktell._executor import Submissions, default_workers
 from asktell._operations import ClientOperations, StudyOperations, TrialOperations
 from asktell._optimize import Optimization
 from asktell._records import Recommendation
@@ -41,6 +44,7 @@ class AsyncStudy(_Study):
     heartbeat = awaitable(_Study._heartbeat)
     release = awaitable(_Study._release)
     correct = awaitable(_Study._correct)
+    retry = awaitable(_Study._retry)
     update = awaitable(_Study._update)
     delete = awaitable(_Study._delete)
     info = awaitable(_Study._info)
@@ -73,7 +77,8 @@ class AsyncStudy(_Study):
         self,
         function: Callable[..., Any],
         *,
-        workers: int = 1,
+        workers: int | None = None,
+        executor: Executor | None = None,
         count: int | None = None,
         worker: str | None = None,
         progress: bool = True,
@@ -82,7 +87,14 @@ class AsyncStudy(_Study):
         """As `Study.optimize`, with tasks for workers. A plain function runs in a thread. Cancelling frees trials."""
         import asyncio
 
+        if executor is not None and inspect.iscoroutinefunction(function):
+            raise TypeError("The function is a coroutine function. Give an executor a plain one.")
+        workers = default_workers(executor) if workers is None else workers
+        submissions = None if executor is None else Submissions(executor, function)
+
         async def measure(trial: AsyncTrial) -> Any:
+            if submissions:
+                return await run_async(submissions.measure(trial))
             if inspect.iscoroutinefunction(function):
                 return await function(**trial.params)
             returned = await asyncio.to_thread(lambda: function(**trial.params))
@@ -93,13 +105,11 @@ class AsyncStudy(_Study):
 
         settings: Any = {"count": count, "worker": worker, "progress": progress, "max_failures": max_failures}
         optimization = Optimization(self, await self.info(), as_effect, function, workers=workers, **settings)
-        try:
+        with contextlib.closing(optimization), submissions or contextlib.nullcontext():
             # Collecting the exceptions makes a cancelled `gather` wait until every worker has given its trial back.
             loops = (run_async(optimization.work(member)) for member in optimization.workers)
             for ending in await asyncio.gather(*loops, return_exceptions=True):
                 optimization.stop(ending)
-        finally:
-            optimization.close()
         return await run_async(optimization.outcome())
 
 

@@ -108,7 +108,7 @@ def result_from(returned: Any) -> Json:
     for key, item in fields.items():
         if key in RESULT_FIELDS:
             continue
-        if isinstance(item, (int, float)) and not isinstance(item, bool):
+        if (isinstance(item, (int, float)) and not isinstance(item, bool)) or item in ("nan", "inf", "-inf"):
             result["metrics"] = {key: item, **(result.get("metrics") or {})}
         else:
             result["note"] = shorten(f"{result.get('note') or ''}\n{key}: {item}".strip())

@@ -8,16 +8,19 @@ import logging
 import math
 import os
 import random
+import sys
 import time
+import weakref
 from collections.abc import Iterator, Mapping
 from typing import IO, Any, NamedTuple
 from urllib.parse import quote, urlencode
 
 import httpx
 
-from asktell._address import DEFAULT_URL, http_settings, parse_address
+from asktell._address import DEFAULT_URL, http_settings, parse_address, proxy_for, without_password
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._steps import Effect, Steps, sleep
+from asktell._tls import certificate_problem
 
 TIMEOUT_SECONDS = 120.0
 LONGEST_TIMEOUT = 1e6  # sockets refuse infinity
@@ -27,6 +30,15 @@ FIRST_CONTACT_SECONDS = 30.0
 CONNECT_SECONDS = 5.0
 LONGEST_PAUSE = 5.0
 RETRYABLE_STATUSES = frozenset({408, 429, 502, 503, 504, 507})
+
+_LOCAL_STAYS = (
+    "A study of `asktell.local` works only in the process that opened it, where its service runs. Return the value "
+    "and tell it there, as `optimize(function, executor=…)` does, or serve the database with `asktell serve`."
+)
+_GIVEN_HTTP_STAYS = (
+    "This is a copy from a client with an `http` of its own, which cannot be copied. "
+    "Open the study with a client made in this process, and tell the trial there."
+)
 
 log = logging.getLogger("asktell")
 Json = dict[str, Any]
@@ -64,14 +76,19 @@ class Connection:
     ) -> None:
         given = url or (str(http.base_url) if http else "") or os.environ.get("ASKTELL_URL") or DEFAULT_URL
         address = parse_address(given)
-        self.url = str(address.copy_with(username=None, password=None)).rstrip("/")
+        self.url = without_password(address)
         self.retry_seconds = None if retry_seconds is None else float(retry_seconds)
         self._address = address
         self._http_class = http_class
         self._given_http = http
         # By process id, since a forked child must not read replies from its parent's sockets.
         self._own_http: dict[int, Any] = {}
-        self.owns_http = http is None
+        self._proxy: httpx.URL | None = None
+        self._given_token = token
+        # For `asktell.local`: the process that the service runs in.
+        self.service_pid: int | None = None
+        # For a copy that cannot reconnect: why not.
+        self._obstacle: str | None = None
         self._timeout = min(float(timeout), LONGEST_TIMEOUT)
         self._has_answered = False
         self.is_away = False
@@ -82,6 +99,13 @@ class Connection:
             raise AskTellError("invalid", "The token holds a character that no token has. Copy it again.")
         if token:
             self._headers["Authorization"] = f"Bearer {token}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy connects at its first request, so unpickling cannot fail. ASKTELL_TOKEN is read where it arrives."""
+        obstacle = _LOCAL_STAYS if self.service_pid else _GIVEN_HTTP_STAYS if self._given_http else self._obstacle
+        address, token = (self.url, None) if obstacle else (str(self._address), self._given_token)
+        arguments = (self._http_class, address, token, self._timeout, self.retry_seconds)
+        return Connection, arguments, {"_obstacle": obstacle, "_has_answered": self._has_answered}
 
     def get(self, path: str, *, retry_seconds: float | None = None, **query: Any) -> Steps[Json]:
         return self._read((yield from self._send(_Request("GET", _target(path, query)), retry_seconds)))
@@ -128,14 +152,21 @@ class Connection:
             query["after"] = page["next_after"]
 
     def close(self) -> Steps[None]:
-        http: Any = self._given_http or self._own_http.pop(os.getpid(), None)
-        if http and self.owns_http:
+        http: Any = self._given_http if self.service_pid == os.getpid() else self._own_http.pop(os.getpid(), None)
+        if http:
             yield Effect(lambda: http.close(), lambda: http.aclose())
 
     def _http(self) -> Any:
-        if not (self._given_http or os.getpid() in self._own_http):
-            self._own_http.setdefault(os.getpid(), self._http_class(**http_settings(self._address)))
-        return self._given_http or self._own_http[os.getpid()]
+        pid = os.getpid()
+        if self._obstacle or self.service_pid not in (None, pid):
+            raise AskTellError("not_connected", self._obstacle or _LOCAL_STAYS)
+        if not (self._given_http or pid in self._own_http):
+            self._proxy = proxy_for(self._address)
+            http = self._own_http.setdefault(pid, self._http_class(**http_settings(self._address, self._proxy)))
+            if isinstance(http, httpx.Client):
+                # Nobody closes the copy that came with a trial.
+                weakref.finalize(self, http.close).atexit = False
+        return self._given_http or self._own_http[pid]
 
     def _build(self, request: _Request) -> httpx.Request:
         """Not by `build_request`, whose merging of URLs, headers and cookies adds a fifth to the client's time."""
@@ -170,12 +201,11 @@ class Connection:
                     return response
                 if request.is_download:
                     yield Effect(response.read, response.aread)
-            except httpx.RequestError as error:
+            except _request_errors() as error:
                 self.is_away = True
                 failure: AskTellError = self._unreachable(error)
-                if "CERTIFICATE_VERIFY_FAILED" in str(error):
-                    remedy = "To trust your lab's own certificate, name its file in SSL_CERT_FILE."
-                    raise AskTellError("untrusted", f"{self.url} is not trusted ({error}). {remedy}") from error
+                if problem := certificate_problem(error):
+                    raise AskTellError("untrusted", f"{self._route()} is not trusted: {problem}") from error
             else:
                 failure = self._refusal(response)
                 if response.status_code not in RETRYABLE_STATUSES:
@@ -197,12 +227,20 @@ class Connection:
             return self.retry_seconds
         return RETRY_SECONDS if self._has_answered else FIRST_CONTACT_SECONDS
 
-    def _unreachable(self, error: httpx.RequestError) -> Unreachable:
+    def _unreachable(self, error: Exception) -> Unreachable:
         cause = str(error).rstrip(".") or type(error).__name__
-        return Unreachable(
-            "unreachable",
-            f"Cannot reach the server at {self.url} ({cause}). Start it with `asktell serve`, or check the address.",
-        )
+        remedy = "Start it with `asktell serve`, or check the address."
+        if "WRONG_VERSION_NUMBER" in cause or "record layer failure" in cause:
+            remedy = "That port does not speak TLS: begin its address with http://."
+        detail = f"Cannot reach the server at {self._route()} ({cause}). {remedy}{self._proxy_advice()}"
+        return Unreachable("unreachable", detail)
+
+    def _route(self) -> str:
+        return f"{self.url} through the proxy {without_password(self._proxy)}" if self._proxy else self.url
+
+    def _proxy_advice(self) -> str:
+        advice = f" Check the proxy's address and password, or add {self._address.host} to NO_PROXY to go around it."
+        return advice if self._proxy else ""
 
     def _refusal(self, response: httpx.Response) -> AskTellError:
         try:
@@ -224,8 +262,8 @@ class Connection:
         moved = f", pointing to {response.headers['location']}" if "location" in response.headers else ""
         return AskTellError(
             "unexpected_reply",
-            f"{self.url} did not answer as an asktell server does (HTTP {response.status_code}{moved}). "
-            "Check the address.",
+            f"{self._route()} did not answer as an asktell server does (HTTP {response.status_code}{moved}). "
+            f"Check the address.{self._proxy_advice()}",
             response.status_code,
         )
 
@@ -233,6 +271,12 @@ class Connection:
 def _target(path: str, query: Mapping[str, Any]) -> str:
     given = {key: item for key, item in query.items() if item is not None}
     return f"{path}?{urlencode(given, errors='replace')}" if given else path
+
+
+def _request_errors() -> tuple[type[Exception], ...]:
+    """httpx lets through the errors of a SOCKS handshake, as when the tunnel breaks."""
+    socksio = sys.modules.get("socksio")
+    return (httpx.RequestError, socksio.SOCKSError) if socksio else (httpx.RequestError,)
 
 
 def _backoff() -> Iterator[float]:

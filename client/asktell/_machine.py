@@ -8,6 +8,7 @@ import os
 import re
 import socket
 import sys
+import weakref
 from pathlib import Path
 from typing import IO
 
@@ -34,6 +35,7 @@ class WorkerName:
     def __init__(self, name: str, lock: IO[bytes] | None = None) -> None:
         self.text = name
         self._lock = lock
+        _names.add(self)
 
     @classmethod
     def first_free(cls, study: str) -> WorkerName:
@@ -53,7 +55,7 @@ class WorkerName:
 
     @classmethod
     def _take(cls, study: str, name: str) -> WorkerName | None:
-        file = (state_directory() / "workers" / digest(f"{study}/{name}")).open("ab")
+        file = (state_directory() / "workers" / digest(f"{study}/{name}")).open("ab", buffering=0)
         try:
             _lock(file)
         except OSError as error:
@@ -66,6 +68,19 @@ class WorkerName:
     def unlock(self) -> None:
         if self._lock:
             self._lock.close()
+
+
+_names: weakref.WeakSet[WorkerName] = weakref.WeakSet()
+
+
+def _close_inherited_locks() -> None:
+    """A forked child, such as a process pool's, would keep its parent's names locked after the parent's death."""
+    for name in _names:
+        name.unlock()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_close_inherited_locks)
 
 
 def _lock(file: IO[bytes]) -> None:

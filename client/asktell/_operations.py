@@ -56,6 +56,9 @@ class ClientOperations(Generic[AnyStudy]):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.url!r})"
 
+    def __getstate__(self) -> Json:
+        return {**vars(self), "_workers": set()}
+
     def _study(self, name: str, parameters: Parameters | None = None, **definition: Any) -> Steps[AnyStudy]:
         """Create a study, or resume the one with this name and definition. With a name alone, open it.
 
@@ -108,6 +111,10 @@ class StudyOperations(Generic[AnyTrial]):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
+
+    def __getstate__(self) -> Json:
+        """A copy for another process leaves this one's loops behind."""
+        return {**vars(self), "_holders": {}}
 
     def _ask(
         self, *, worker: str | None = None, wait: float = math.inf, lease_seconds: float | None = None
@@ -213,6 +220,12 @@ class StudyOperations(Generic[AnyTrial]):
         body = given(value=value, reason=reason, exclude=exclude, request_id=new_request_id(), **fields)
         return self._trial_class(self, (yield from self._change_trial(trial, "correct", body)))
 
+    def _retry(self, trial: TrialRecord | int) -> Steps[AnyTrial]:
+        """Open a failed trial again for the next ask, at no further cost to the budget. The failure stays on record."""
+        return self._trial_class(
+            self, (yield from self._change_trial(trial, "retry", {"request_id": new_request_id()}))
+        )
+
     def _update(self, *, parameters: Parameters | None = None, **changes: Any) -> Steps[Json]:
         """Change `budget`, `paused`, `parameters`, `algorithm` or `options`, keeping all data. Returns `info()`."""
         for worker in set(self._holders.values()):
@@ -285,8 +298,6 @@ class StudyOperations(Generic[AnyTrial]):
 
 
 class TrialOperations(TrialRecord):
-    _study: StudyOperations[Any]
-
     def _tell(
         self,
         value: Reading = NO_VALUE,

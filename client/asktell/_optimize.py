@@ -43,6 +43,7 @@ class Optimization(Generic[AnyTrial]):
         worker: str | None,
         progress: bool,
         max_failures: int | None,
+        on_told: Callable[[AnyTrial, Exception | None], None] | None = None,
     ) -> None:
         if not 1 <= workers <= MOST_WORKERS:
             raise AskTellError("invalid", f"workers must be from 1 to {MOST_WORKERS}, not {workers}.")
@@ -51,6 +52,7 @@ class Optimization(Generic[AnyTrial]):
         self._study = study
         self._measure = measure
         self._max_failures = max_failures
+        self._on_told = on_told
         self._unclaimed = math.inf if count is None else count
         self._lock = threading.Lock()
         self._successes = 0
@@ -108,7 +110,7 @@ class Optimization(Generic[AnyTrial]):
         except Abandon:
             raise
         except Exception as error:
-            return {"failed": _reason(error)}, error
+            return {"failed": failure_reason(error)}, error
         finally:
             self.measuring.discard(worker)
         try:
@@ -127,9 +129,11 @@ class Optimization(Generic[AnyTrial]):
             if failure or not is_about_value or isinstance(result["value"], Unconverted):
                 raise
             unreadable = TrialFailed(refusal.errors[0]["message"])
-            return (yield from self._tell(trial, {"failed": _reason(unreadable)}, unreadable))
+            return (yield from self._tell(trial, {"failed": failure_reason(unreadable)}, unreadable))
         if not failure:
             self._count(None)
+        if self._on_told:
+            self._on_told(trial, failure)
         if self._bar is not None:
             with self._lock:
                 if reply and "best" in reply:
@@ -153,7 +157,9 @@ class Optimization(Generic[AnyTrial]):
     def _too_many_failures(self) -> AskTellError:
         assert self._last_failure
         which = f"The last {self._failures_in_a_row} trials" if self._successes else "Every trial"
-        error = AskTellError("trials_failing", f"{which} failed, most recently with: {_reason(self._last_failure)}")
+        error = AskTellError(
+            "trials_failing", f"{which} failed, most recently with: {failure_reason(self._last_failure)}"
+        )
         error.__cause__ = self._last_failure
         return error
 
@@ -170,7 +176,7 @@ def _check_signature(function: Callable[..., Any], names: list[str]) -> None:
         raise TypeError(f"The function must take the parameters as keywords ({', '.join(names)}): {error}.") from None
 
 
-def _reason(error: Exception) -> str:
+def failure_reason(error: Exception) -> str:
     return shorten(str(error) if isinstance(error, TrialFailed) else f"{type(error).__name__}: {error}")
 
 

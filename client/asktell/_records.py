@@ -6,14 +6,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from asktell._connection import Json
+from asktell._errors import AskTellError
 
 
 class TrialRecord:
     """A trial as the server last described it. `data` has every field of that description."""
 
     def __init__(self, study: Any, data: Json) -> None:
-        self._study = study
+        self._owner = study
         self.data = data
+
+    @property
+    def _study(self) -> Any:
+        if self._owner is None:
+            detail = f"Trial {self.id} was copied after it had its result, as data alone. Use the study's own methods."
+            raise AskTellError("not_connected", detail)
+        return self._owner
 
     @property
     def id(self) -> int:
@@ -55,8 +63,8 @@ class TrialRecord:
         return self.data.get("why")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A connection cannot go to another process or a file, so the copy is the data alone."""
-        return TrialRecord, (None, self.data)
+        """An open trial takes its study along, to be told. A result does not, so a file of results holds no token."""
+        return type(self), (self._owner if self.state == "open" else None, self.data)
 
     def __repr__(self) -> str:
         outcome = f"state={self.state!r}" if self.value is None else f"value={self.value!r}"

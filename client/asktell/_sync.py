@@ -7,12 +7,14 @@ import os
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor
 from typing import Any
 
 import httpx
 
 from asktell._connection import TIMEOUT_SECONDS, Connection
 from asktell._errors import AskTellError
+from asktell._executor import Submissions, default_workers
 from asktell._operations import POLL_SECONDS, ClientOperations, StudyOperations, TrialOperations
 from asktell._optimize import Optimization
 from asktell._records import Recommendation
@@ -45,6 +47,7 @@ class Study(_Study):
     heartbeat = blocking(_Study._heartbeat)
     release = blocking(_Study._release)
     correct = blocking(_Study._correct)
+    retry = blocking(_Study._retry)
     update = blocking(_Study._update)
     delete = blocking(_Study._delete)
     info = blocking(_Study._info)
@@ -79,7 +82,8 @@ class Study(_Study):
         self,
         function: Callable[..., Any],
         *,
-        workers: int = 1,
+        workers: int | None = None,
+        executor: Executor | None = None,
         count: int | None = None,
         worker: str | None = None,
         progress: bool = True,
@@ -88,12 +92,17 @@ class Study(_Study):
         """Measure with `function(**params)` until the study is finished or `count` are done; return the best trial.
 
         The function returns the value, or a dict with `value` and metrics. An exception makes a failed trial, and
-        `max_failures` of them in a row end the run. More than one of `workers` run in threads.
+        `max_failures` of them in a row end the run. `workers` measurements run at once: in threads, or on
+        `executor` if one is given. The default is one, or with an executor as many as this computer has processors.
         """
         if inspect.iscoroutinefunction(function):
             raise TypeError("The function is a coroutine function. Use AsyncClient for it.")
+        workers = default_workers(executor) if workers is None else workers
         settings = {"count": count, "worker": worker, "progress": progress, "max_failures": max_failures}
-        return optimize(self, lambda trial: function(**trial.params), function, workers=workers, **settings)
+        if executor is None:
+            return optimize(self, lambda trial: function(**trial.params), function, workers=workers, **settings)
+        with Submissions(executor, function) as submissions:
+            return optimize(self, lambda trial: run(submissions.measure(trial)), function, workers=workers, **settings)
 
 
 def optimize(
@@ -193,5 +202,5 @@ def local(database: str | os.PathLike[str] = "asktell.db") -> Client:
     if open_transport is None:
         raise AskTellError("server_not_installed", f"asktell.local {INSTALL_HINT}")
     client = Client("http://localhost", http=httpx.Client(transport=open_transport(os.fspath(database))))
-    client._connection.owns_http = True
+    client._connection.service_pid = os.getpid()
     return client

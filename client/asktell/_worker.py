@@ -136,9 +136,12 @@ class Worker(Generic[AnyTrial]):
         while not self._has_left:
             yield sleep(self._heartbeat_interval or LONGEST_HEARTBEAT_INTERVAL)
             for trial in list(self._held.values()):
-                # A lost lease or an absent server changes nothing here: a late result is still kept.
-                with contextlib.suppress(AskTellError, RuntimeError):
+                try:
                     yield from self._post(trial.data, "heartbeat")
+                except (AskTellError, RuntimeError) as error:
+                    # A lost lease or an absent server changes nothing here: a late result is still kept.
+                    if isinstance(error, Refused) and error.code == "not_open":  # told by a copy in another process
+                        self.forget(trial.id)
 
     def _free_abandoned_trials(self) -> Steps[None]:
         """Release the trials of workers on this computer that have died, since the study may be waiting for them."""

@@ -77,7 +77,7 @@ def test_a_path_in_the_address_comes_before_the_route():
     assert {f"Host: {host}", "Authorization: Bearer secret"} <= set(headers)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork")
+@pytest.mark.posix
 def test_a_forked_child_never_reads_its_parents_replies(url, name):
     program = f"""
 import asktell, os

@@ -150,6 +150,7 @@ def test_leases_are_renewed_during_a_measurement(sdk, name):
     assert study.optimize(lambda x: renewals(study, 3), progress=False).value == 1
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("workers", [1, 3])
 def test_ctrl_c_gives_the_trials_back(sdk, url, name, workers):
     study = sdk.study(name, LINE, algorithm="random")

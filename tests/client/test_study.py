@@ -155,6 +155,13 @@ def test_a_value_that_cannot_be_sent_ends_the_run_and_fails_no_trial(sdk, name, 
     assert study.ask(wait=0).id == 1
 
 
+def test_a_nan_beside_the_value_is_a_metric_like_any_number(sdk, name):
+    study = sdk.study(name, LINE, algorithm="random", budget=2, constraints=[{"metric": "pressure", "max": 5}])
+    results = [{"value": 1, "pressure": 4, "drift": math.inf}, {"value": 0, "pressure": np.float32("nan")}]
+    assert study.optimize(lambda x: results.pop(), progress=False).value == 1
+    assert [trial.state for trial in study.trials()] == ["failed", "told"]
+
+
 def test_a_refusal_carries_the_servers_code_and_the_value(sdk, name):
     study = sdk.study(name, LINE, algorithm="random")
     trial = study.ask()
