@@ -1,0 +1,12 @@
+"""asktell as an Optuna sampler: `optuna.create_study(sampler=asktell.optuna.Sampler())`."""
+
+from importlib.util import find_spec
+
+from asktell._adapters import missing_extra
+
+if find_spec("optuna") is None:
+    raise missing_extra("optuna")
+
+from asktell.optuna._sampler import Sampler
+
+__all__ = ["Sampler"]

@@ -1,0 +1,110 @@
+"""An asktell study that holds a copy of an Optuna study's trials, for one search space."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial, TrialState
+
+from asktell._adapters import ask_without_waiting, tell_all
+from asktell._connection import Json
+from asktell._sync import Study, Trial
+from asktell.optuna._space import Dimension
+
+
+def definition_of(study: optuna.Study, trials: Sequence[FrozenTrial], dimensions: Mapping[str, Dimension]) -> Json:
+    """The fields of the create request that Optuna's study decides."""
+    constraints = sorted({name for trial in trials for name in _constraints_of(trial)})
+    return {
+        "parameters": [{"name": name, **dimension.fields()} for name, dimension in dimensions.items()],
+        "goal": study.direction.name.lower(),
+        "constraints": [{"metric": name, "max": 0} for name in constraints],
+    }
+
+
+class Mirror:
+    """Each trial's `worker` is its number in Optuna, which is how several processes know what has been copied."""
+
+    def __init__(self, study: Study, definition: Json, dimensions: Mapping[str, Dimension]) -> None:
+        self.study = study
+        self.dimensions = dimensions
+        self._constraints = [constraint["metric"] for constraint in definition["constraints"]]
+        self._copied: set[int] = set()
+
+    def ask(self, trial: FrozenTrial) -> Trial | None:
+        return next(iter(ask_without_waiting(self.study, 1, raise_budget=True, worker=_worker(trial))), None)
+
+    def values_in(self, params: Mapping[str, Any], distributions: Mapping[str, BaseDistribution]) -> dict[str, Any]:
+        """Optuna's values for a point of the study."""
+        return {
+            name: self.dimensions[name].value_of(setting, distributions[name])
+            for name, setting in self._by_name(params).items()
+            if name in distributions
+        }
+
+    def tell(self, asked: Trial, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
+        tell_all(self.study, [self._result(asked, trial, state, values)])
+        self._copied.add(trial.number)
+
+    def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
+        """Copy the finished trials that were not told here: earlier, enqueued or added ones, and other processes'."""
+        new = [trial for trial in trials if trial.state.is_finished() and trial.number not in self._copied]
+        if not new:
+            return
+        known = {asked.worker: asked for asked in self.study.trials()}
+        results = []
+        for trial in new:
+            asked = known.get(_worker(trial))
+            is_missing = asked.state == "open" if asked else self._is_informative(trial)
+            if is_missing:
+                results.append(self._result(asked, trial, trial.state, trial.values))
+        tell_all(self.study, results)
+        self._copied.update(trial.number for trial in new)
+
+    def _by_name(self, params: Mapping[str, Any]) -> Json:
+        """By Optuna's names, which the server may have tidied."""
+        return dict(zip(self.dimensions, params.values()))
+
+    def _is_informative(self, trial: FrozenTrial) -> bool:
+        return any(name in trial.params for name in self.dimensions)
+
+    def _result(
+        self, asked: Trial | None, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> Json:
+        address = {"trial": asked.id} if asked else {"request_id": _worker(trial)}
+        settings = self._settings(asked, trial)
+        return {**address, "worker": _worker(trial), "params": settings, **self._outcome(trial, state, values)}
+
+    def _settings(self, asked: Trial | None, trial: FrozenTrial) -> Json:
+        """What the trial really used. A parameter that it never suggested had no effect, so it stays as asked."""
+        if asked:
+            settings = self._by_name(asked.params)
+        else:
+            settings = {name: dimension.stand_in() for name, dimension in self.dimensions.items()}
+        for name in settings.keys() & trial.params.keys():
+            dimension, distribution, value = self.dimensions[name], trial.distributions[name], trial.params[name]
+            # Many shares of a range round to one value, and the one that was asked is as good as any.
+            if not (asked and dimension.moves and dimension.value_of(settings[name], distribution) == value):
+                settings[name] = dimension.setting_of(value, distribution)
+        return settings
+
+    def _outcome(self, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> Json:
+        if state == TrialState.PRUNED:
+            # Its last report cannot be compared with final values. All that is known is that the place was poor.
+            return {"failed": "Pruned by Optuna."}
+        if state != TrialState.COMPLETE or not values:
+            return {"failed": "Failed in Optuna."}
+        # To Optuna, a constraint that a trial does not set is met.
+        return {"value": values[0], "metrics": {**dict.fromkeys(self._constraints, 0.0), **_constraints_of(trial)}}
+
+
+def _worker(trial: FrozenTrial) -> str:
+    return f"optuna-{trial.number}"
+
+
+def _constraints_of(trial: FrozenTrial) -> dict[str, float]:
+    """Older releases of Optuna have no `set_constraint`."""
+    return getattr(trial, "constraints", {})

@@ -1,0 +1,148 @@
+"""The sampler. Optuna's storage stays the record, so whatever is kept here can be rebuilt from it."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.trial import FrozenTrial, TrialState
+
+from asktell._adapters import scratch_client
+from asktell._bodies import given
+from asktell._machine import digest
+from asktell._sync import Client, Trial
+from asktell.optuna._mirror import Mirror, definition_of
+from asktell.optuna._space import dimensions_of, middle_of
+
+
+class Sampler(optuna.samplers.BaseSampler):
+    """Chooses an Optuna study's trials with asktell: on the server of `client`, or else inside this process.
+
+    `budget` is the number of trials that you plan, which lets the search end on its best region; it is no limit.
+    The other keywords are those of `Client.study`.
+    """
+
+    def __init__(
+        self,
+        client: Client | None = None,
+        *,
+        seed: int | None = None,
+        budget: int | None = None,
+        noise: bool | float | None = None,
+        algorithm: str | None = None,
+        options: dict[str, Any] | None = None,
+        lease_seconds: float | None = None,
+    ) -> None:
+        if client is not None and not isinstance(client, Client):
+            raise TypeError(f"client must be an asktell.Client, as in Sampler(asktell.Client(url)), not {client!r}.")
+        self._client = client
+        self._plan = given(
+            seed=seed, budget=budget, noise=noise, algorithm=algorithm, options=options, lease_seconds=lease_seconds
+        )
+        self._random = optuna.samplers.RandomSampler(seed)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._lock = threading.Lock()
+        # Samplers share the scratch database, and must not share a study there.
+        self._salt = "" if self._client else os.urandom(8).hex()
+        self._mirrors: dict[str, Mirror] = {}
+        self._asked: dict[tuple[str, int], tuple[Mirror, Trial]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_client": self._client, "_plan": self._plan, "_random": self._random}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._forget()
+
+    def reseed_rng(self) -> None:
+        self._random.reseed_rng()
+
+    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        _require_one_objective(study)
+        dimensions = dimensions_of(study.get_trials(deepcopy=False))
+        return {name: dimension.distribution for name, dimension in dimensions.items() if not dimension.moves}
+
+    def sample_relative(
+        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        _require_one_objective(study)
+        with self._lock:
+            mirror = self._mirror(study)
+            if mirror is None:
+                return {}
+            asked = mirror.ask(trial)
+            if asked is None:
+                message = "asktell has no trial to offer, so one is drawn at random."
+                warnings.warn(f"{message} {mirror.study.info().get('reason', '')}".strip(), stacklevel=2)
+                return {}
+            self._asked[study.study_name, trial.number] = mirror, asked
+        return mirror.values_in(asked.params, search_space)
+
+    def sample_independent(
+        self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
+        """A parameter whose range moves, or one that is met for the first time or with a new range."""
+        _require_one_objective(study)
+        if (key := (study.study_name, trial.number)) in self._asked:
+            mirror, asked = self._asked[key]
+            dimension = mirror.dimensions.get(param_name)
+            if dimension and dimension.moves:
+                return mirror.values_in(asked.params, {param_name: param_distribution})[param_name]
+        # The first trial shows what the space is. It lies in the middle, where `auto` would have begun.
+        if trial.number == 0 and not isinstance(param_distribution, CategoricalDistribution):
+            return middle_of(param_distribution)
+        return self._random.sample_independent(study, trial, param_name, param_distribution)
+
+    def after_trial(
+        self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        with self._lock:
+            if (key := (study.study_name, trial.number)) in self._asked:
+                mirror, asked = self._asked.pop(key)
+                mirror.tell(asked, trial, state, values)
+
+    def recommended(self, study: optuna.Study) -> dict[str, Any]:
+        """The parameters to use. Under noise they come from a model, where `study.best_params` is partly luck."""
+        with self._lock:
+            mirror = self._mirror(study)
+        answer = mirror.study.recommended if mirror else None
+        best = study.best_trial
+        if mirror is None or answer is None:
+            return best.params
+        # In a space that varies, only the objective knows which parameters and ranges another point would have.
+        complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        if any(trial.distributions != best.distributions for trial in complete):
+            return best.params
+        return {**best.params, **mirror.values_in(answer.params, best.distributions)}
+
+    def _mirror(self, study: optuna.Study) -> Mirror | None:
+        """The up-to-date copy for the present space. Another space gets another copy, with all trials so far."""
+        trials = study.get_trials(deepcopy=False)
+        dimensions = dimensions_of(trials)
+        if not dimensions:
+            return None
+        definition = {**definition_of(study, trials, dimensions), **self._plan}
+        moving = [name for name, dimension in dimensions.items() if dimension.moves]
+        # The first trial's time tells a study that is resumed from a new one of the same name.
+        identity = [study.study_name, str(trials[0].datetime_start), definition, moving, self._salt]
+        readable = re.sub(r"[^\w.-]+", "-", study.study_name)[:60]
+        name = f"{readable}-{digest(json.dumps(identity))}"
+        if name not in self._mirrors:
+            client = self._client or scratch_client()
+            self._mirrors[name] = Mirror(client.study(name, **definition), definition, dimensions)
+        self._mirrors[name].catch_up(trials)
+        return self._mirrors[name]
+
+
+def _require_one_objective(study: optuna.Study) -> None:
+    if len(study.directions) > 1:
+        raise ValueError("asktell.optuna.Sampler takes one objective. Combine them, or make the others constraints.")

@@ -1,0 +1,112 @@
+"""Optuna's distributions as the parameters of a study. Optuna's numbers are *values*, the study's are *settings*."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Union
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.trial import FrozenTrial, TrialState
+
+from asktell._adapters import Choices
+from asktell._bodies import given
+from asktell._connection import Json
+
+Range = Union[FloatDistribution, IntDistribution]
+
+# A person who edits a range does so once or twice. One that changes more often is computed within the trial.
+MOVING_CHANGES, RECENT_TRIALS = 3, 20
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """One parameter, with its latest distribution.
+
+    The range of one that `moves` differs from trial to trial, as in `suggest_float("end", start, 10)`. Its setting
+    is a share of the range, from 0 to 1, which fits whatever range comes.
+    """
+
+    distribution: BaseDistribution
+    moves: bool
+
+    def fields(self) -> Json:
+        distribution = self.distribution
+        if isinstance(distribution, CategoricalDistribution):
+            return {"choices": Choices(distribution.choices).settings}
+        if self.moves:
+            return {"low": 0, "high": 1}
+        span = _as_range(distribution)
+        kind = "int" if isinstance(span, IntDistribution) else "float"
+        return given(type=kind, low=span.low, high=span.high, log=span.log, step=None if span.log else span.step)
+
+    def value_of(self, setting: Any, distribution: BaseDistribution) -> Any:
+        """The value that a setting stands for in a trial with this distribution."""
+        if isinstance(distribution, CategoricalDistribution):
+            return Choices(distribution.choices).value_of(setting)
+        span = _as_range(distribution)
+        return _nearest(_at_share(setting, span) if self.moves else setting, span)
+
+    def setting_of(self, value: Any, distribution: BaseDistribution) -> Any:
+        if isinstance(distribution, CategoricalDistribution):
+            return Choices(distribution.choices).setting_of(value)
+        return _share_of(value, _as_range(distribution)) if self.moves else value
+
+    def stand_in(self) -> Any:
+        """The setting for a trial that had no such parameter."""
+        return self.setting_of(middle_of(self.distribution), self.distribution)
+
+
+def dimensions_of(trials: Sequence[FrozenTrial]) -> dict[str, Dimension]:
+    """Every parameter that any trial has used, so that all branches of a conditional space share one model."""
+    seen: dict[str, list[BaseDistribution]] = {}
+    for trial in trials:
+        # A trial that failed may have stopped before it had suggested everything.
+        if trial.state in (TrialState.COMPLETE, TrialState.PRUNED):
+            for name, distribution in trial.distributions.items():
+                seen.setdefault(name, []).append(distribution)
+    dimensions = {}
+    for name, distributions in sorted(seen.items()):
+        recent = distributions[-RECENT_TRIALS:]
+        moves = sum(before != after for before, after in zip(recent, recent[1:])) >= MOVING_CHANGES
+        if moves or not recent[-1].single():
+            dimensions[name] = Dimension(recent[-1], moves)
+    return dimensions
+
+
+def middle_of(distribution: BaseDistribution) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return distribution.choices[0]
+    span = _as_range(distribution)
+    return _nearest(_at_share(0.5, span), span)
+
+
+def _as_range(distribution: BaseDistribution) -> Range:
+    if not isinstance(distribution, (FloatDistribution, IntDistribution)):
+        raise ValueError(f"asktell cannot search {distribution!r}. Use suggest_float, _int or _categorical.")
+    return distribution
+
+
+def _at_share(share: float, span: Range) -> float:
+    if span.log:
+        return span.low * (span.high / span.low) ** share
+    return span.low + share * (span.high - span.low)
+
+
+def _share_of(value: float, span: Range) -> float:
+    if span.single():
+        return 0.5
+    if span.log:
+        return math.log(value / span.low) / math.log(span.high / span.low)
+    return (value - span.low) / (span.high - span.low)
+
+
+def _nearest(number: float, span: Range) -> float:
+    if span.step is not None:
+        on_step = span.low + round((number - span.low) / span.step) * span.step
+        # The study's steps are exact in decimals: its 0.3 is kept, where 3 * 0.1 has a rounding error.
+        if abs(on_step - number) > 1e-9 * span.step:
+            number = on_step
+    number = min(max(number, span.low), span.high)
+    return round(number) if isinstance(span, IntDistribution) else float(number)

@@ -1,0 +1,112 @@
+"""`asktell.gest.Generator`, by the standard's rules and inside libEnsemble."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gest_api.vocs import VOCS, ContinuousVariable
+
+from asktell.gest import Generator
+
+LINE = {"variables": {"x": [0, 1]}, "objectives": {"f": "MINIMIZE"}}
+ENSEMBLE = """
+import sys
+import asktell.gest
+from gest_api.vocs import VOCS
+from libensemble import Ensemble
+from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
+from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
+
+def simulate(point):
+    return {"f": (point["x"] - 1) ** 2 + (point["y"] + point["shift"]) ** 2, "c": point["x"]}
+
+if __name__ == "__main__":
+    vocs = VOCS(
+        variables={"x": [-5, 5], "y": [-5, 5]},
+        constants={"shift": 2},
+        objectives={"f": "MINIMIZE"},
+        constraints={"c": ["LESS_THAN", 0]},
+    )
+    generator = asktell.gest.Generator(vocs, asktell.Client(), name=sys.argv[1], seed=0)
+    Ensemble(
+        libE_specs=LibeSpecs(nworkers=3, comms="local", final_gen_send=True),
+        sim_specs=SimSpecs(simulator=simulate, vocs=vocs),
+        gen_specs=GenSpecs(generator=generator, vocs=vocs, batch_size=2),
+        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
+        exit_criteria=ExitCriteria(sim_max=40),
+    ).run()
+"""
+
+
+@pytest.mark.slow
+def test_inside_libensemble(sdk, name, tmp_path):
+    (tmp_path / "ensemble.py").write_text(ENSEMBLE)
+    done = subprocess.run([sys.executable, "ensemble.py", name], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    study = sdk.study(name)
+    assert (study.info()["counts"]["told"], study.best.value) == (40, pytest.approx(1, abs=0.01))
+
+
+def test_every_kind_of_field(sdk, name):
+    vocs = VOCS(
+        variables={"n": ContinuousVariable(domain=[1, 9], dtype=np.int32), "gain": {10, 1, 2.5}, "on": {True, None}},
+        constants={"rig": "B"},
+        objectives={"f": "MAXIMIZE"},
+        constraints={"heat": ["BOUNDS", 0, 5], "flux": ["GREATER_THAN", 1]},
+        observables={"size", "image"},
+    )
+    generator = Generator(vocs, sdk, name=name, seed=0)
+    good, failed, hot = points = generator.suggest(3)
+    for point in points:
+        assert (type(point["n"]), point["rig"]) == (int, "B")
+        assert point["gain"] in (1, 2.5, 10)
+        assert point["on"] in (True, None)
+    readings = {"f": np.float32(2), "heat": 1, "flux": 2, "size": np.int64(7), "image": np.ones((2, 2))}
+    elsewhere = {"n": 2, "gain": np.float64(10), "on": None, "_id": math.nan, **readings, "f": 1}
+    generator.ingest(
+        [{**good, **readings}, {**failed, **readings, "f": math.nan}, {**hot, **readings, "f": 9, "heat": 6}]
+    )
+    generator.ingest([elsewhere])
+    study = sdk.study(name)
+    assert [trial.state for trial in study.trials()] == ["told", "failed", "told", "told"]
+    assert (study.best.id, study.best.metrics) == (good["_id"], {"heat": 1, "flux": 2, "size": 7})
+
+
+def test_a_refusal_loses_no_point_and_a_later_run_resumes(sdk, name):
+    generator = Generator(VOCS(**LINE), sdk, name=name, budget=3)
+    with pytest.raises(ValueError, match="3 of the 4 points"):
+        generator.suggest(4)
+    first, *others = generator.suggest(3)
+    for wrong, said in [({**first, "f": 1, "_id": 99}, "99"), (first, "has no 'f'")]:
+        with pytest.raises(ValueError, match=said):
+            generator.ingest([{**others[0], "f": 0}, wrong])
+    generator.ingest([{**first, "f": 1}])
+    generator.finalize()
+    assert Generator(VOCS(**LINE), sdk, name=name, budget=3, batch_size=5).suggest() == others
+
+
+@pytest.mark.slow
+def test_without_a_budget_it_goes_on_after_converging():
+    generator = Generator(VOCS(**LINE), seed=0, noise=False)
+    for _ in range(300):
+        generator.ingest([{**point, "f": (point["x"] - 0.3) ** 2} for point in generator.suggest(1)])
+        if "budget" in generator.study.info():
+            break
+    assert generator.study.info()["budget"] > len(generator.study.trials(state="told"))
+
+
+@pytest.mark.parametrize(
+    ("fields", "said"),
+    [
+        ({"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}, "one objective"),
+        ({"objectives": {"f": "EXPLORE"}}, "MINIMIZE or MAXIMIZE"),
+        ({"variables": {"x": "CONTEXTUAL"}}, "contextual"),
+        ({"variables": {"x": [0, math.inf]}}, "finite bounds"),
+        ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}}, "array"),
+    ],
+)
+def test_what_it_cannot_do_is_refused_at_once(fields, said):
+    with pytest.raises(ValueError, match=said):
+        Generator(VOCS(**{**LINE, **fields}))

@@ -1,0 +1,141 @@
+"""`asktell.optuna.Sampler`, under Optuna's own tests and in scripts as people write them."""
+
+import math
+import pickle
+
+import optuna
+import pytest
+from optuna.testing import pytest_samplers as cases
+
+from asktell.optuna import Sampler
+
+# A random trial in place of the algorithm's would let most of these tests pass.
+pytestmark = pytest.mark.filterwarnings("error:asktell has no trial")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:asktell has no trial")
+class TestOptunasOwnCases(cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.SingleOnlySamplerTestCase):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: Sampler(seed=0)
+
+
+def bowl(trial):
+    return (trial.suggest_float("x", -5, 5) - 1) ** 2 + (trial.suggest_float("y", -5, 5) + 2) ** 2
+
+
+def copies(sdk, name):
+    found = [study for study in sdk.studies() if study.name.startswith(name)]
+    return sorted(found, key=lambda study: study.info()["created_at"])
+
+
+def test_it_asks_the_points_of_a_direct_study(sdk, name):
+    direct = sdk.study(name, {"x": (-5, 5), "y": (-5, 5)}, seed=3, budget=14, goal="maximize")
+    direct.optimize(lambda **params: -bowl(optuna.trial.FixedTrial(params)), progress=False)
+    study = optuna.create_study(direction="maximize", sampler=Sampler(seed=3, budget=14))
+    study.optimize(lambda trial: -bowl(trial), n_trials=14)
+    assert [trial.params for trial in study.trials] == [trial.params for trial in direct.trials()]
+    assert study.sampler.recommended(study) == direct.recommended.params
+
+
+def test_it_goes_on_past_its_budget_and_after_a_pickle():
+    study = optuna.create_study(sampler=Sampler(seed=0, budget=4))
+    study.optimize(bowl, n_trials=8)
+    study = pickle.loads(pickle.dumps(study))
+    study.optimize(bowl, n_trials=15)
+    assert study.best_value < 1e-6
+
+
+def test_a_conditional_space():
+    def objective(trial):
+        if trial.suggest_categorical("cooled", [False, True]):
+            return (trial.suggest_float("flow", 0, 10) - 7) ** 2
+        return 5 + trial.suggest_float("power", 0, 1)
+
+    study = optuna.create_study(sampler=Sampler(seed=0))
+    study.optimize(objective, n_trials=40)
+    assert study.best_value < 1e-4
+
+
+def test_a_range_that_depends_on_another_parameter(sdk, name):
+    def objective(trial):
+        start = trial.suggest_float("start", 0, 9)
+        return (start - 3) ** 2 + (trial.suggest_float("end", start, 10) - 8) ** 2
+
+    study = optuna.create_study(study_name=name, sampler=Sampler(sdk, seed=0))
+    study.optimize(objective, n_trials=40)
+    assert study.best_value < 1e-3
+    assert len(copies(sdk, name)) <= 4
+
+
+def test_a_changed_space_keeps_every_trial(sdk, name):
+    study = optuna.create_study(study_name=name, sampler=Sampler(sdk, seed=0))
+    study.optimize(lambda trial: (trial.suggest_float("x", 10, 20) - 1) ** 2 + 4, n_trials=4)
+    study.optimize(bowl, n_trials=20)
+    assert study.best_value < 1e-4
+    assert [trial.value for trial in copies(sdk, name)[-1].trials()] == [trial.value for trial in study.trials]
+
+
+def test_every_kind_of_trial_is_copied_once_by_threads_and_by_two_samplers(sdk, name):
+    def objective(trial):
+        value = bowl(trial)
+        if trial.number == 4:
+            raise optuna.TrialPruned
+        if trial.number == 5:
+            raise OSError("clogged")
+        return {6: math.nan, 7: math.inf}.get(trial.number, value)
+
+    storage = optuna.storages.InMemoryStorage()
+    first = optuna.create_study(study_name=name, storage=storage, sampler=Sampler(sdk))
+    second = optuna.load_study(study_name=name, storage=storage, sampler=Sampler(sdk))
+    for study in (first, second, first):
+        study.enqueue_trial({"x": 4.5})
+        study.optimize(objective, n_trials=4, n_jobs=2, catch=[OSError])
+    second.sampler.recommended(second)
+    (copy,) = copies(sdk, name)
+    copied = sorted(copy.trials(), key=lambda trial: int(trial.worker.split("-")[1]))
+    assert [trial.params for trial in copied] == [trial.params for trial in first.trials]
+    assert [trial.state for trial in copied] == ["told"] * 4 + ["failed"] * 4 + ["told"] * 4
+
+
+def test_a_new_study_of_an_old_name_starts_afresh(sdk, name):
+    for _ in range(2):
+        optuna.create_study(study_name=name, sampler=Sampler(sdk, seed=0)).optimize(bowl, n_trials=2)
+    assert [len(copy.trials()) for copy in copies(sdk, name)] == [2, 2]
+
+
+def test_constraints():
+    def objective(trial):
+        value = bowl(trial)
+        trial.set_constraint("low x", trial.params["x"] + 1)
+        return value
+
+    study = optuna.create_study(sampler=Sampler(seed=0))
+    study.optimize(objective, n_trials=30)
+    assert study.best_value == pytest.approx(4, abs=0.01)
+
+
+def test_odd_choices_and_a_grid_that_runs_out():
+    choices = [None, "None", "", " a\n", 1.5]
+    study = optuna.create_study(sampler=Sampler(seed=0, noise=False))
+    study.optimize(lambda trial: choices.index(trial.suggest_categorical(" kind ", choices)), n_trials=5)
+    assert sorted(trial.value for trial in study.trials) == [0, 1, 2, 3, 4]
+    with pytest.warns(UserWarning, match="drawn at random"):
+        assert study.ask().suggest_categorical(" kind ", choices) in choices
+
+
+def test_hyperband_which_shows_a_sampler_one_bracket_at_a_time():
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(9):
+            trial.report(value, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    pruner = optuna.pruners.HyperbandPruner(max_resource=9)
+    study = optuna.create_study(study_name="brackets", sampler=Sampler(seed=0), pruner=pruner)
+    study.optimize(objective, n_trials=30)
+    assert {trial.state.name for trial in study.trials} == {"COMPLETE", "PRUNED"}
+    assert study.best_value < study.trials[0].value
