@@ -1,5 +1,7 @@
 """Optimization as a service: ask what to try, measure it, tell the result."""
 
+from importlib import import_module as _import_module
+
 from asktell._async import AsyncClient, AsyncStudy, AsyncTrial
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._minimize import minimize
@@ -22,3 +24,10 @@ __all__ = [
     "local",
     "minimize",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """The modules that need an extra are loaded on first use."""
+    if name in ("chemistry", "gest", "optuna"):
+        return _import_module(f"asktell.{name}")
+    raise AttributeError(f"module 'asktell' has no attribute {name!r}")

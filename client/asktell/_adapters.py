@@ -26,10 +26,6 @@ _PLAIN_LABEL = re.compile(r"[!-~]([ -~]{0,100}[!-~])?")
 _scratch_lock = threading.Lock()
 
 
-def missing_extra(name: str) -> ImportError:
-    return ImportError(f"asktell.{name} needs the `{name}` extra. Run `pip install 'asktell[{name}]'`.")
-
-
 def scratch_client() -> Client:
     """The service inside this process, on a database that is deleted when the process ends."""
     with _scratch_lock:

@@ -42,3 +42,7 @@ class Unreachable(AskTellError):
 
 def describe_result(result: Mapping[str, Any]) -> str:
     return json.dumps({key: item for key, item in result.items() if key != "request_id"}, ensure_ascii=False)
+
+
+def missing_extra(extra: str, package: str) -> ImportError:
+    return ImportError(f"This needs {package}, which asktell's `{extra}` extra installs. Run `pip install {package}`.")

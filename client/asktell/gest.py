@@ -9,17 +9,17 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from asktell._adapters import Choices, ask_without_waiting, missing_extra, scratch_client, tell_all
+from asktell._adapters import Choices, ask_without_waiting, scratch_client, tell_all
 from asktell._bodies import given, new_request_id, plain
 from asktell._connection import Json
-from asktell._errors import AskTellError, Refused
+from asktell._errors import AskTellError, Refused, missing_extra
 from asktell._sync import Client, Study, Trial
 
 try:
     import gest_api
     from gest_api import vocs as standard
 except ImportError as error:
-    raise missing_extra("gest") from error
+    raise missing_extra("gest", "gest-api") from error
 
 __all__ = ["Generator"]
 

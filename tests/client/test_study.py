@@ -14,7 +14,7 @@ LINE = {"x": (0, 1)}
 
 
 def test_the_exports_are_these():
-    public = {name for name in vars(asktell) if not name.startswith("_")} - {"cli"}
+    public = {name for name in vars(asktell) if not name.startswith("_")} - {"chemistry", "cli", "gest", "optuna"}
     assert sorted(public) == sorted(asktell.__all__)
     assert public == {
         *("Client", "Study", "Trial", "AsyncClient", "AsyncStudy", "AsyncTrial", "Recommendation"),

@@ -2,10 +2,10 @@
 
 from importlib.util import find_spec
 
-from asktell._adapters import missing_extra
+from asktell._errors import missing_extra
 
 if find_spec("optuna") is None:
-    raise missing_extra("optuna")
+    raise missing_extra("optuna", "optuna")
 
 from asktell.optuna._sampler import Sampler
 
