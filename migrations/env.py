@@ -27,7 +27,7 @@ def run_command(database: Database) -> None:
         with context.begin_transaction():
             context.run_migrations()
         return
-    with database.explaining(), migration_lock(database.engine) as (connection, version):
+    with database.explaining(), migration_lock(database.backend) as (connection, version):
         if version not in (None, SCHEMA_VERSION):
             copy_aside(connection, version)
         run(connection)

@@ -83,7 +83,7 @@ def _command(commands: Any, name: str, summary: str, run: Run | None = None) -> 
         "--database",
         default=argparse.SUPPRESS,
         metavar="PATH_OR_URL",
-        help="a SQLite file or a postgresql:// URL (default: ASKTELL_DATABASE, else asktell.db)",
+        help="a SQLite file, a postgresql:// URL or 'host=H dbname=D' (default: ASKTELL_DATABASE, else asktell.db)",
     )
     if run:
         parser.set_defaults(handler=lambda arguments: _handle(run, arguments))
@@ -178,10 +178,10 @@ def _back_up(arguments: argparse.Namespace) -> None:
 
 def _move(arguments: argparse.Namespace) -> None:
     from asktell_service.storage.admin.move import move
-    from asktell_service.storage.database import Database, url_of
+    from asktell_service.storage.database import Database
+    from asktell_service.storage.location import parse
 
-    kinds = [url_of(location).get_backend_name() for location in (arguments.database, arguments.target)]
-    if kinds != ["sqlite", "postgresql"]:
+    if not isinstance(parse(arguments.database), Path) or isinstance(parse(arguments.target), Path):
         raise CannotStart(
             "`move` goes from a SQLite file (--database) to a postgresql:// URL. `asktell backup` goes the other way."
         )

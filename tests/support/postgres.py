@@ -29,14 +29,15 @@ class Postgres:
         self._folder = Path(tempfile.mkdtemp(prefix="asktell-postgres-"))
         self._bin, self._data = Path(program("initdb")).resolve().parent, self._folder / "data"
         self._names = itertools.count(1)
-        self._user = {}
+        self.socket_folder = self._folder
+        self.user = {}  # for subprocess: whom to run as
         self.port = free_port()
         if os.geteuid() == 0:
             # PostgreSQL refuses to run as root.
             import pwd  # Not at the top: the client's tests load this module on Windows too.
 
             nobody = pwd.getpwnam("nobody")
-            self._user = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+            self.user = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
             os.chown(self._folder, nobody.pw_uid, nobody.pw_gid)
 
     def __enter__(self):
@@ -50,7 +51,7 @@ class Postgres:
         shutil.rmtree(self._folder)
 
     def start(self):
-        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=300"
+        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -k {self.socket_folder} -c max_connections=300"
         self._run("pg_ctl", "start", "--wait", "--log", self._folder / "log", "-o", options)
 
     def crash(self):
@@ -69,5 +70,5 @@ class Postgres:
 
     def _run(self, program, *arguments):
         command = [self._bin / program, "--pgdata", self._data, *arguments]
-        done = subprocess.run(command, cwd=self._folder, capture_output=True, text=True, **self._user)
+        done = subprocess.run(command, cwd=self._folder, capture_output=True, text=True, **self.user)
         assert done.returncode == 0, done.stdout + done.stderr

@@ -29,6 +29,7 @@ PROGRAMS = {
     "microsocks": Package("microsocks", optional=True),
     "octave-cli": Package("octave", slow=True, optional=True),
     "openssl": Package("openssl", "openssl"),
+    "pgbouncer": Package("pgbouncer", slow=True),
     "Rscript": Package("r-base-core r-cran-httr", slow=True, optional=True),
     "tinyproxy": Package("tinyproxy-bin", optional=True),
 }

@@ -8,11 +8,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from sqlalchemy import URL, exc, make_url
+from sqlalchemy import exc
 
 from asktell_service.storage.admin.migrate import UnusableDatabase, migrate, require_current
 from asktell_service.storage.backends.backend import BUSY_SECONDS, Backend, Contended
 from asktell_service.storage.backends.sqlite import Sqlite
+from asktell_service.storage.location import Settings, parse
 from asktell_service.storage.statements import Session
 
 logger = logging.getLogger(__name__)
@@ -25,12 +26,11 @@ Result = TypeVar("Result")
 
 class Database:
     def __init__(self, location: str, upgrade: bool = True) -> None:
-        """`location` is a SQLite file or a `postgresql://` URL.
+        """`location` is a SQLite file or a connection string of PostgreSQL's.
 
         With `upgrade`, the schema is created or brought up to date. Without, the database is not touched yet.
         """
-        self.url = url_of(location)
-        self.backend = _backend(self.url)
+        self.backend = _backend(parse(location))
         self.is_sqlite = isinstance(self.backend, Sqlite)
         self.label, self.engine = self.backend.label, self.backend.engine
         self._error = self.engine.dialect.loaded_dbapi.Error
@@ -38,7 +38,7 @@ class Database:
         if upgrade:
             try:
                 with self.explaining():
-                    migrate(self.engine)
+                    migrate(self.backend)
             except UnusableDatabase:
                 self.close()
                 raise
@@ -52,7 +52,7 @@ class Database:
         pooled = None
         try:
             pooled = self.engine.raw_connection()
-            yield Session(pooled.driver_connection, self.backend.dialect)
+            yield self.backend.session(pooled.driver_connection)
         except self._error as error:
             if (refusal := self.backend.refusal(error)) is None:
                 raise
@@ -108,35 +108,13 @@ class Database:
             logger.warning("The database failed: %s", " ".join(str(error).split()))
 
 
-def url_of(location: str) -> URL:
-    if "://" not in location:
-        return URL.create("sqlite", database=str(Path(location).expanduser().absolute()))
-    remedy = "Name a file, or a URL such as postgresql://user:password@host/asktell."
-    try:
-        url = make_url(location)
-    except (exc.ArgumentError, ValueError):
-        raise UnusableDatabase(f"The database URL cannot be read. {remedy}") from None
-    if "@" in (url.host or "") + (url.database or "") and url.password:
-        # The rest of the password would be taken for the host, and be shown as such.
-        raise UnusableDatabase("The database URL has more than one @. In a password, write it as %40.")
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database:
-        return url_of(url.database)
-    raise UnusableDatabase(f"The database {_without_secrets(url)} is not supported. {remedy}")
-
-
-def _backend(url: URL) -> Backend:
-    if url.get_backend_name() == "sqlite":
-        return Sqlite(url, CONNECTIONS)
+def _backend(location: Path | Settings) -> Backend:
+    if isinstance(location, Path):
+        return Sqlite(location, CONNECTIONS)
     # Importing the driver takes a tenth of a second, which a server on SQLite is spared.
     from asktell_service.storage.backends.postgresql import Postgresql
 
-    return Postgresql(url, CONNECTIONS, _without_secrets(url))
-
-
-def _without_secrets(url: URL) -> str:
-    return url.set(drivername=url.get_backend_name(), query={}).render_as_string(hide_password=True)
+    return Postgresql(location, CONNECTIONS)
 
 
 def open_existing(location: str, even_if_moved: bool = False) -> Database:

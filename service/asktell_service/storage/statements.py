@@ -36,13 +36,14 @@ class Statement:
 class Session:
     """A connection of sqlite3 or psycopg, for the length of a `with database.read()` or `with database.write()`."""
 
-    def __init__(self, connection: Any, dialect: Dialect) -> None:
-        self.connection, self.dialect = connection, dialect
+    def __init__(self, connection: Any, dialect: Dialect, **options: Any) -> None:
+        """`options` go to the driver's `execute`."""
+        self.connection, self.dialect, self._options = connection, dialect, options
 
     def run(self, statement: Statement, values: Values) -> Any:
         """Returns the driver's cursor."""
         sql, constants = statement.compiled(self.dialect)
-        return self.connection.execute(sql, {**constants, **values})
+        return self.connection.execute(sql, {**constants, **values}, **self._options)
 
     def all(self, statement: Statement, **values: Any) -> list[Row]:
         return self.run(statement, values).fetchall()

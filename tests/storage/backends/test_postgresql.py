@@ -8,11 +8,13 @@ from contextlib import closing
 
 import psycopg
 import pytest
+from sqlalchemy import Double, cast, func, select
 
 from asktell_service import limits
 from asktell_service.storage.backends import postgresql
 from asktell_service.storage.database import CONNECTIONS, Database
 from asktell_service.storage.queries import study_rows
+from asktell_service.storage.statements import Statement
 from tests.support.api import Api, checked
 from tests.support.client import wait_until
 from tests.support.operations import log_lines, scrape
@@ -75,8 +77,9 @@ def test_the_databases_defaults_cannot_weaken_a_session(postgres, default, used)
     set_default(url, "default_transaction_isolation", "serializable")
     set_default(url, "extra_float_digits", 0)
     with closing(Database(url)) as database, database.write() as session:
-        query = "SELECT current_setting('synchronous_commit'), current_setting('transaction_isolation'), %s::float8"
-        assert session.connection.execute(query, [0.1 + 0.2]).fetchone() == (used, "read committed", 0.1 + 0.2)
+        settings = map(func.current_setting, ["synchronous_commit", "transaction_isolation"])
+        query = Statement(select(*settings, cast(0.1 + 0.2, Double)))
+        assert session.all(query) == [(used, "read committed", 0.1 + 0.2)]
 
 
 def test_a_deadlock_is_retried_inside_the_server(postgres_server):

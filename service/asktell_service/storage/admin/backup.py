@@ -67,7 +67,7 @@ def _copy_rows(database: Database, copy: sqlite3.Connection) -> None:
         allow_long_transaction(source)
         copy.execute("BEGIN")
         for table in metadata.sorted_tables:
-            with source.cursor("backup") as rows:
+            with source.cursor("backup", binary=True) as rows:
                 rows.execute(str(select(table).order_by(*table.primary_key)))
                 while batch := rows.fetchmany(2_000):
                     copy.executemany(str(insert(table).compile(dialect=sqlite.dialect())), batch)

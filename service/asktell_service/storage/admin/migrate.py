@@ -8,7 +8,7 @@ from pathlib import Path
 from sqlalchemy import Connection, Engine, column, inspect, select, table, text
 
 from asktell_service.errors import CannotStart, Unavailable
-from asktell_service.storage.backends.backend import moved
+from asktell_service.storage.backends.backend import Backend, moved
 from asktell_service.storage.statements import Session, Statement
 
 # The newest migration. Knowing it spares most starts the import of Alembic.
@@ -28,8 +28,8 @@ class UnusableDatabase(CannotStart):
     pass
 
 
-def migrate(engine: Engine) -> None:
-    with migration_lock(engine) as (connection, version):
+def migrate(backend: Backend) -> None:
+    with migration_lock(backend) as (connection, version):
         if version != SCHEMA_VERSION:
             _upgrade(connection, version)
         # A write, so that a read-only database is found out now and not at the first tell.
@@ -37,14 +37,13 @@ def migrate(engine: Engine) -> None:
 
 
 @contextmanager
-def migration_lock(engine: Engine) -> Iterator[tuple[Connection, str | None]]:
+def migration_lock(backend: Backend) -> Iterator[tuple[Connection, str | None]]:
     """One transaction, and the database's format. Servers that start together take turns at it."""
-    with engine.connect() as connection:
-        if engine.dialect.name == "sqlite":
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-        else:
+    with backend.engine.connect() as connection:
+        backend.begin(connection.connection.driver_connection)
+        if connection.dialect.name == "postgresql":
             _require_unicode(connection)
-            connection.exec_driver_sql("BEGIN; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0")
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0")
             connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": ADVISORY_LOCK})
         version = _version(connection)
         _refuse_foreign(version)

@@ -19,7 +19,6 @@ from asktell_service.storage.database import Database
 from asktell_service.storage.queries import study_rows
 from asktell_service.storage.records import to_json
 from asktell_service.storage.schema import metadata, studies, tokens
-from asktell_service.storage.statements import Session
 
 _TRIGGERS = {
     f"moved_{table}_{action.lower()}": f"BEFORE {action} ON {table}"
@@ -39,10 +38,10 @@ def move(source: Database, target: Database) -> Moved:
     with source.explaining(), closing(source.backend.connect()) as old:
         try:
             with closing(target.backend.connect()) as new:
-                new.execute("BEGIN")
+                target.backend.begin(new)
                 allow_long_transaction(new)
-                study_rows.lock_creation(Session(new, target.backend.dialect))
-                old.execute("BEGIN IMMEDIATE")
+                study_rows.lock_creation(target.backend.session(new))
+                source.backend.begin(old)
                 moved = _copy(old, new)
                 _fence(old)
                 old.execute("COMMIT")
@@ -58,7 +57,8 @@ def move(source: Database, target: Database) -> Moved:
 def allow_long_transaction(connection: Any) -> None:
     """For a long transaction on PostgreSQL. Under another name, servers do not take it for a frozen one."""
     connection.execute(
-        "SET LOCAL application_name = 'asktell copy'; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0"
+        "SET LOCAL application_name = 'asktell copy'; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0; "
+        "SET LOCAL idle_in_transaction_session_timeout = '60s'"
     )
 
 

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from typing import Any
 
-from sqlalchemy import URL, Dialect, PoolProxiedConnection, create_engine
+from sqlalchemy import URL, PoolProxiedConnection, create_engine
 
 from asktell_service.errors import DiskFull, Unavailable
+from asktell_service.storage.statements import Session
 
 # How long a request waits for another's write before it is told to come again.
 BUSY_SECONDS = 30
@@ -18,7 +19,6 @@ class Contended(Unavailable):
 
 class Backend(ABC):
     label: str  # for people: it holds no password
-    dialect: Dialect  # with placeholders by name
     remedy: str  # for a database that cannot be opened
 
     def __init__(self, url: URL, pool_size: int, pre_ping: bool) -> None:
@@ -35,7 +35,10 @@ class Backend(ABC):
 
     @abstractmethod
     def connect(self) -> Any:
-        """A connection of the driver's, in autocommit mode, whose commits are durable."""
+        """A connection of the driver's, in autocommit mode."""
+
+    @abstractmethod
+    def session(self, connection: Any) -> Session: ...
 
     @abstractmethod
     def turn_to_write(self, study: str | None) -> AbstractContextManager[Any]:
@@ -43,7 +46,7 @@ class Backend(ABC):
 
     @abstractmethod
     def begin(self, connection: Any) -> None:
-        """Begin a transaction that writes."""
+        """Begin a transaction that writes, and whose commit is durable."""
 
     @abstractmethod
     def refusal(self, error: Exception) -> Unavailable | None:

@@ -10,6 +10,8 @@ from sqlalchemy.dialects import postgresql
 
 from asktell_service.errors import Unavailable
 from asktell_service.storage.backends.backend import Backend, Contended, away, disk_full
+from asktell_service.storage.location import Settings
+from asktell_service.storage.statements import Session
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +20,7 @@ Connection = psycopg.Connection[Any]
 # A server that is silent this long in the middle of a write loses its connection to one that waits for its lock.
 FROZEN_SECONDS = 10
 
-# The URL overrides these. Together they notice a dead network in about 20 s.
+# The connection string overrides these. Together they notice a dead network in about 20 s.
 _CONNECTION = {
     "application_name": "asktell",
     "connect_timeout": 5,
@@ -28,15 +30,17 @@ _CONNECTION = {
     "tcp_user_timeout": 20_000,
 }
 # Nothing is prepared: a plan made while a table was small may scan all of it, and is kept until the next ANALYZE.
+# Nor would a prepared statement outlast its transaction behind a pooler.
 _FIXED = {"client_encoding": "utf8", "context": None, "prepare_threshold": None}
-_SESSION = """
-    SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false);
-    SET default_transaction_isolation = 'read committed';
-    SET extra_float_digits = 3;
-    SET lock_timeout = '3s';
-    SET idle_in_transaction_session_timeout = '60s';
-    SET tcp_keepalives_idle = 30
+_SHOWN = ("service", "host", "hostaddr", "port", "dbname", "user")
+# Set for each transaction, since a pooler such as PgBouncer may run each on another session.
+_BEGIN = """
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL lock_timeout = '3s';
+    SET LOCAL idle_in_transaction_session_timeout = '60s';
+    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'
 """
+_DIALECT = postgresql.psycopg.dialect(paramstyle="pyformat")  # type: ignore[no-untyped-call]
 # idle_in_transaction_session_timeout is not enough: it does not run while a statement is half sent.
 _END_FROZEN = f"""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
@@ -55,25 +59,29 @@ _OUTAGES = (
 
 
 class Postgresql(Backend):
-    dialect = postgresql.psycopg.dialect(paramstyle="pyformat")  # type: ignore[no-untyped-call]
-    remedy = "Check the URL, and that PostgreSQL is running."
+    remedy = "Check the connection string, that PostgreSQL runs, and that a pooler is in transaction or session mode."
 
-    def __init__(self, url: URL, pool_size: int, label: str) -> None:
-        super().__init__(url, pool_size, pre_ping=True)
-        self.label = label
-        _, given = self.engine.dialect.create_connect_args(url)
-        self._settings: dict[str, Any] = {**_CONNECTION, **given, **_FIXED}
+    def __init__(self, settings: Settings, pool_size: int) -> None:
+        super().__init__(URL.create("postgresql+psycopg"), pool_size, pre_ping=True)
+        shown = " ".join(f"{key}={settings[key]}" for key in _SHOWN if key in settings)
+        self.label = f"PostgreSQL ({shown or 'by its defaults'})"
+        self._settings: Settings = {**_CONNECTION, **settings, **_FIXED}
 
     def connect(self) -> Connection:
         connection = psycopg.connect(autocommit=True, **self._settings)
-        connection.execute(_SESSION)
+        # So that PostgreSQL frees the connections of a host that vanished. It harms no other user of a pooler.
+        connection.execute("SET tcp_keepalives_idle = 30")
         return connection
+
+    def session(self, connection: Connection) -> Session:
+        # As text, numbers would be rounded if the database has lowered extra_float_digits.
+        return Session(connection, _DIALECT, binary=True)
 
     def turn_to_write(self, study: str | None) -> nullcontext[None]:
         return nullcontext()
 
     def begin(self, connection: Connection) -> None:
-        connection.execute("BEGIN")
+        connection.execute(_BEGIN)
 
     def refusal(self, error: Exception) -> Unavailable | None:
         if isinstance(error, _CONFLICTS):

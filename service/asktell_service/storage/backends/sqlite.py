@@ -12,21 +12,21 @@ from sqlalchemy.dialects import sqlite
 
 from asktell_service.errors import Unavailable
 from asktell_service.storage.backends.backend import BUSY_SECONDS, Backend, away, disk_full, moved
+from asktell_service.storage.statements import Session
 
 # What the triggers of a moved file raise.
 MOVED_MESSAGE = "asktell move has taken the studies to another database"
 # A quota gives a write error, and so does a full disk under the WAL's index.
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
+_DIALECT = sqlite.dialect(paramstyle="named")
 
 
 class Sqlite(Backend):
-    dialect = sqlite.dialect(paramstyle="named")
     remedy = "Name an asktell file, or a new one, in a folder that exists, is writable and has room."
 
-    def __init__(self, url: URL, pool_size: int) -> None:
-        super().__init__(url, pool_size, pre_ping=False)
-        self.path = Path(url.database or "")
-        self.label = str(self.path)
+    def __init__(self, path: Path, pool_size: int) -> None:
+        super().__init__(URL.create("sqlite", database=str(path)), pool_size, pre_ping=False)
+        self.path, self.label = path, str(path)
         # SQLite makes a second writer sleep and poll; queueing on a lock wakes it at once.
         self._writer = threading.Lock()
         self._queues = [threading.Lock() for _ in range(256)]
@@ -39,6 +39,9 @@ class Sqlite(Backend):
         connection.execute("PRAGMA fullfsync = ON")
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
+
+    def session(self, connection: sqlite3.Connection) -> Session:
+        return Session(connection, _DIALECT)
 
     @contextmanager
     def turn_to_write(self, study: str | None) -> Iterator[None]:
