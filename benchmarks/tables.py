@@ -1,6 +1,6 @@
 """Rows in and out over HTTP: time, and the server's peak memory. Linux only, for /proc.
 
-python -m benchmarks.tables [--rows 100000] [--database postgresql://…]
+python -m benchmarks.tables [--rows 100000] [--database postgresql://…] [--only-delay]
 """
 
 import argparse
@@ -84,7 +84,12 @@ def asktell(count: int, database: str) -> None:
     european = file.replace(b",", b";").replace(b".", b",")
     step("import CSV with decimal commas", None, expecting(european, count))
     step("import .xlsx", None, expecting(workbook(data=[HEADER, *rows]), count))
-    print(f"\nDuring an import, the slowest tell to another study took {slowest_tell(file, database):.2f} s.")
+
+
+def delay(count: int, database: str) -> None:
+    file = as_csv(measurements(count))
+    slowest = ", ".join(f"{slowest_tell(file, database):.2f}" for _ in range(3))
+    print(f"\nDuring three imports, the slowest tell to another study took {slowest} s.")
 
 
 def slowest_tell(file: bytes, database: str) -> float:
@@ -95,7 +100,7 @@ def slowest_tell(file: bytes, database: str) -> float:
             start = time.perf_counter()
             other.post("tell", params={"x": 0, "y": 0}, value=1)
             slowest = max(slowest, time.perf_counter() - start)
-            time.sleep(0.05)
+            time.sleep(0.02)
         importing.result()
         return slowest
 
@@ -134,13 +139,18 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=100_000)
     parser.add_argument("--optuna-rows", type=int, default=300, help="fewer, since it commits each row")
     parser.add_argument("--database", help="for asktell; by default a new SQLite file")
+    parser.add_argument("--only-delay", action="store_true", help="only how long an import holds up other studies")
     arguments = parser.parse_args()
-    print("| Step | Rows | Seconds | Processor seconds | Peak MB |\n| --- | ---: | ---: | ---: | ---: |", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        for peer, count in ((pandas_peer, arguments.rows), (optuna_peer, arguments.optuna_rows)):
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                pool.submit(peer, count, folder).result()
-        asktell(arguments.rows, arguments.database or f"{folder}/asktell.db")
+        database = arguments.database or f"{folder}/asktell.db"
+        if not arguments.only_delay:
+            print("| Step | Rows | Seconds | Processor seconds | Peak MB |")
+            print("| --- | ---: | ---: | ---: | ---: |", flush=True)
+            for peer, count in ((pandas_peer, arguments.rows), (optuna_peer, arguments.optuna_rows)):
+                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                    pool.submit(peer, count, folder).result()
+            asktell(arguments.rows, database)
+        delay(arguments.rows, database)
 
 
 if __name__ == "__main__":

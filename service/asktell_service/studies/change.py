@@ -124,18 +124,18 @@ class Change:
                 self._consider(self.trial(leaders[-1]))
         self.restart(because)
 
+    def write_new_trials(self) -> None:
+        """No query sees them until the study's row is saved too."""
+        if self._new:
+            trial_rows.add(self.session, list(self._new.values()))
+            self._new = {}
+
     def flush(self) -> None:
         """Send the rows so far, for a query that must see them. The transaction stays open."""
-        if self._new:
-            TRIAL.add(self.session, self._new.values())
-        if self._edited:
-            TRIAL.save(self.session, self._edited.values())
-        if self._events:
-            EVENT.add(self.session, self._events)
-        self._new, self._edited, self._events = {}, {}, []
-
-    def finish(self) -> None:
-        self.flush()
+        self.write_new_trials()
+        TRIAL.save(self.session, self._edited.values())
+        EVENT.add(self.session, self._events)
+        self._edited, self._events = {}, []
         if self._touched:
             STUDY.save(self.session, [self.study])
 

@@ -54,7 +54,7 @@ class Service:
             study = study_rows.lock(session, name) or _refuse_unknown(name)
             change = Change(session, study, self.definition(session, study), self.clock(), author)
             yield change
-            change.finish()
+            change.flush()
 
 
 def _refuse_unknown(name: str) -> NoReturn:

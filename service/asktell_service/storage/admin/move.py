@@ -25,6 +25,8 @@ _TRIGGERS = {
     for table in metadata.tables
     for action in ("INSERT", "UPDATE", "DELETE")
 }
+# What an unfinished import left behind. Only on SQLite do servers look for it.
+_DISCARD_STAGED = "DELETE FROM trials WHERE id > (SELECT last_trial FROM studies WHERE studies.id = study_id)"
 
 
 class Moved(NamedTuple):
@@ -42,6 +44,7 @@ def move(source: Database, target: Database) -> Moved:
                 allow_long_transaction(new)
                 study_rows.lock_creation(target.backend.session(new))
                 source.backend.begin(old)
+                old.execute(_DISCARD_STAGED)
                 moved = _copy(old, new)
                 _fence(old)
                 old.execute("COMMIT")

@@ -78,6 +78,17 @@ class Sqlite(Backend):
             connection.execute("ROLLBACK")
             connection.execute("BEGIN IMMEDIATE")
 
+    @contextmanager
+    def giving_way(self, connection: sqlite3.Connection) -> Iterator[None]:
+        """Inside a turn to write: commit, let other studies write during the block, then begin again."""
+        connection.execute("COMMIT")
+        self._writer.release()
+        try:
+            yield
+        finally:
+            self._writer.acquire()
+        self.begin(connection)
+
     def _wal_is_long(self) -> bool:
         try:
             return self._wal.stat().st_size > WAL_BYTES

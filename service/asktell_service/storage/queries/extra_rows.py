@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import orjson
-from sqlalchemy import bindparam, func, select
+from sqlalchemy import func, select
 
+from asktell_service.storage.queries.trial_rows import of_study
 from asktell_service.storage.schema import trials
 from asktell_service.storage.statements import Session, Statement
 
-_of_study = trials.c.study_id == bindparam("study_id")
-_COUNTS = Statement(select(*(func.count(trials.c[name]) for name in ("metrics", "asked", "gradient"))).where(_of_study))
-_METRICS = Statement(select(trials.c.metrics).where(_of_study, trials.c.metrics.is_not(None)).order_by(trials.c.id))
+_COUNTS = Statement(select(*(func.count(trials.c[name]) for name in ("metrics", "asked", "gradient"))).where(of_study))
+_METRICS = Statement(select(trials.c.metrics).where(of_study, trials.c.metrics.is_not(None)).order_by(trials.c.id))
 
 
 class Extras(NamedTuple):

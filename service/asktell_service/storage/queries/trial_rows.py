@@ -3,22 +3,25 @@
 from collections.abc import Iterator, Sequence
 
 import orjson
-from sqlalchemy import bindparam, func, select, tuple_
+from sqlalchemy import and_, bindparam, delete, func, select, tuple_
 
 from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries.among import Among
 from asktell_service.storage.queries.mappers import TRIAL
 from asktell_service.storage.records import Trial
-from asktell_service.storage.schema import trials
+from asktell_service.storage.schema import studies, trials
 from asktell_service.storage.statements import Session, Statement
 
-_of_study = trials.c.study_id == bindparam("study_id")
-_whole = select(*TRIAL.columns).where(_of_study)
+_last_trial = select(studies.c.last_trial).where(studies.c.id == bindparam("study_id")).scalar_subquery()
+# Rows beyond the last trial belong to an unfinished import. `+ 0` keeps the planner from choosing an index by that.
+of_study = and_(trials.c.study_id == bindparam("study_id"), trials.c.id + 0 <= _last_trial)
+_whole = select(*TRIAL.columns).where(of_study)
 _page = _whole.where(trials.c.id > bindparam("after")).order_by(trials.c.id).limit(bindparam("limit"))
 _newer = trials.c.revision > bindparam("revision")
 _by_change = (trials.c.revision, trials.c.id)
 _arrival = func.coalesce(trials.c.result_revision, trials.c.revision)
 
+_DISCARD = Statement(delete(trials).where(trials.c.study_id == bindparam("study_id"), trials.c.id >= bindparam("id")))
 _SOME = Among(_whole, trials.c.id)
 _PAGE = Statement(_page)
 _PAGE_IN_STATE = Statement(_page.where(trials.c.state == bindparam("state")))
@@ -34,9 +37,16 @@ _FROM_ORIGIN = Statement(
 )
 _TOLD = Statement(
     select(trials.c.id, trials.c.value, trials.c.metrics)
-    .where(_of_study, trials.c.state == "told")
+    .where(of_study, trials.c.state == "told")
     .order_by(trials.c.id)
 )
+
+
+def add(session: Session, new: Sequence[Trial]) -> None:
+    """A study's next trials, in order. They displace whatever an unfinished import left, as only SQLite's can."""
+    if session.dialect.name == "sqlite":
+        session.run(_DISCARD, {"study_id": new[0].study_id, "id": new[0].id})
+    TRIAL.add(session, new)
 
 
 def find(session: Session, study_id: int, ids: Sequence[int]) -> dict[int, Trial]:

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 from asktell_service import limits
 from asktell_service.errors import Conflict, FieldError, Unavailable
 from asktell_service.search.definition import Definition, Value
 from asktell_service.search.measurement import Measurement
+from asktell_service.storage.backends.sqlite import Sqlite
 from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study
 from asktell_service.storage.statements import Session
@@ -17,6 +19,7 @@ from asktell_service.studies.files.columns import assign_roles
 from asktell_service.studies.files.options import FileOptions
 from asktell_service.studies.files.repeats import new_rows
 from asktell_service.studies.files.rows import Row, read_rows
+from asktell_service.studies.files.staging import Overtaken, add_in_stages, batch_size
 from asktell_service.studies.service import Service
 from asktell_service.studies.validation import state_of
 from asktell_service.studies.views import Reply, best_view, present
@@ -43,23 +46,53 @@ def import_file(service: Service, name: str, data: bytes, options: FileOptions, 
         if 0 < len(new) <= limits.RESULTS:
             claims.notes += _lookalikes(session, study, new, used)
 
-    with service.changing(name, author or options.worker) as change:
-        if (change.study.id, change.study.created_at) != (first_seen.id, first_seen.created_at):
-            raise Unavailable("busy", "The study was replaced while the file was read. Send the same request again.")
-        if change.study.revision != study.revision:
-            # The same file may have arrived twice at once.
-            new = new_rows(new, trial_rows.changed(change.session, study.id, study.revision), used)
-        told = _tell(change, claims.tells, options.worker)
-        _add(change, new, options.worker)
-        if new or told:
-            change.log("imported", f"From a file: {len(new):,} new trials, and results for {told:,} that were asked.")
-        if new and change.study.stop:
-            change.restart("a file brought new results")
+    if (study.id, study.created_at) != (first_seen.id, first_seen.created_at):
+        raise _replaced()
+    write = partial(_write, service, study, new, claims.tells, used, options.worker, author or options.worker)
+    try:
+        change, new, told = write(in_stages=True)
+    except Overtaken:
+        change, new, told = write(in_stages=False)
 
     held = len(rows) - len(new) - told
     notes += _remarks(definition, new, [*claims.tells, *new], held, without_result) + claims.notes
     counts = {"imported": len(new), "told": told, "skipped": held + len(without_result)}
     return present({**counts, "best": best_view(change.definition, change.study), "notes": notes})
+
+
+def _write(
+    service: Service,
+    study: Study,
+    new: list[Row],
+    tells: list[Row],
+    used: set[int],
+    worker: str | None,
+    author: str | None,
+    in_stages: bool,
+) -> tuple[Change, list[Row], int]:
+    """`study` is as it was when the rows were compared with it. Returns the rows still new, and how many were told."""
+    with service.changing(study.name, author) as change:
+        if (change.study.id, change.study.created_at) != (study.id, study.created_at):
+            raise _replaced()
+        if change.study.revision != study.revision:
+            # The same file may have arrived twice at once.
+            new = new_rows(new, trial_rows.changed(change.session, study.id, study.revision), set(used))
+        backend = service.database.backend
+        if in_stages and isinstance(backend, Sqlite) and len(new) > batch_size(change):
+            add_in_stages(backend, change, new, partial(_add, change, worker))
+        else:
+            for row in new:
+                _add(change, worker, row)
+        told = _tell(change, tells, worker)
+        if new or told:
+            change.log("imported", f"From a file: {len(new):,} new trials, and results for {told:,} that were asked.")
+        if new and change.study.stop:
+            change.restart("a file brought new results")
+    return change, new, told
+
+
+def _replaced() -> Unavailable:
+    return Unavailable("busy", "The study was replaced while the file was read. Send the same request again.")
 
 
 def _read(
@@ -100,13 +133,12 @@ def _tell(change: Change, rows: list[Row], worker: str | None) -> int:
     return told
 
 
-def _add(change: Change, rows: list[Row], worker: str | None) -> None:
-    for row in rows:
-        measurement = _measurement(row, _asked(change.definition, row))
-        state = "excluded" if row.state == "excluded" else state_of(measurement)
-        change.add(
-            state, "import", measurement, why="imported", told_at=change.now, worker=row.worker or worker, note=row.note
-        )
+def _add(change: Change, worker: str | None, row: Row) -> None:
+    measurement = _measurement(row, _asked(change.definition, row))
+    state = "excluded" if row.state == "excluded" else state_of(measurement)
+    change.add(
+        state, "import", measurement, why="imported", told_at=change.now, worker=row.worker or worker, note=row.note
+    )
 
 
 def _measurement(row: Row, asked: list[Value] | None = None) -> Measurement:

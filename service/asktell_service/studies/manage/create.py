@@ -36,7 +36,7 @@ def create(service: Service, requested: Definition, author: str | None = None, i
         study_rows.add_definition(session, study, definition_view(definition))
         change = Change(session, study, definition, now, author)
         change.log("created", f"Created, to {definition.goal} with {definition.algorithm}.")
-        change.finish()
+        change.flush()
     return True
 
 

@@ -1,0 +1,42 @@
+"""Adds many trials on SQLite without holding its one write lock throughout.
+
+The trials are committed batch by batch, and other studies write in between. No query sees a trial beyond the study's
+`last_trial`, so they all appear at once when the change ends and saves the study's row. If it never does, they stay
+unseen until the study's next new trial removes them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from asktell_service.storage.backends.sqlite import Sqlite
+from asktell_service.storage.queries import study_rows
+from asktell_service.storage.queries.mappers import STUDY
+from asktell_service.studies.change import Change
+from asktell_service.studies.files.rows import Row
+
+# A batch of this many values holds the lock for some 30 ms. A trial has about 20 besides its settings.
+BATCH_VALUES = 40_000
+
+
+class Overtaken(Exception):
+    """Another process wrote to the study between two batches, and may have taken the staged trials' ids."""
+
+
+def batch_size(change: Change) -> int:
+    return BATCH_VALUES // (20 + len(change.definition.parameters))
+
+
+def add_in_stages(backend: Sqlite, change: Change, rows: Sequence[Row], add: Callable[[Row], None]) -> None:
+    """Call it before anything else is changed. `add` adds one trial to the change, and runs no query."""
+    size = batch_size(change)
+    # A revision of its own, so that another import that is being staged finds itself overtaken.
+    change.study.revision += 1
+    claim = replace(change.study)
+    STUDY.save(change.session, [claim])
+    for start in range(0, len(rows), size):
+        with backend.giving_way(change.session.connection):
+            for row in rows[start : start + size]:
+                add(row)
+        if study_rows.lock(change.session, claim.name) != claim:
+            raise Overtaken
+        change.write_new_trials()
