@@ -11,10 +11,11 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from asktell import __version__
 from asktell._errors import AskTellError
 from asktell._service import INSTALL_HINT, load_from_service
 from asktell.cli import _run, _studies, _tables, _trials
-from asktell.cli._common import add_connection_options, say
+from asktell.cli._common import add_connection_options, explain, say
 
 SERVICE_COMMANDS = ("serve", "token", "backup", "move")
 INTERRUPTED = 130  # as a shell reports Ctrl-C
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("ASKTELL_DEBUG"):
             raise
-        say(f"asktell: {_explain(error)}")
+        say(f"asktell: {explain(error)}")
         return 1
 
 
@@ -75,7 +76,7 @@ def _dispatch(arguments: list[str]) -> int:
     args = parser.parse_args([f" {word}" if _NOT_AN_OPTION.fullmatch(word) else word for word in arguments])
     args.program = program
     if args.version:
-        print(f"asktell {_version()}")
+        print(f"asktell {__version__}")
         return 0
     if args.subcommand is None:
         parser.print_help()
@@ -91,20 +92,3 @@ def _command_name(arguments: list[str]) -> str | None:
     add_connection_options(finder)
     finder.add_argument("words", nargs=argparse.REMAINDER)
     return next(iter(finder.parse_known_args(arguments)[0].words), None)
-
-
-def _version() -> str:
-    from importlib.metadata import PackageNotFoundError, version
-
-    try:
-        return version("asktell")
-    except PackageNotFoundError:
-        return version("asktell-client")
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, AskTellError):
-        return str(error)
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
-    return f"{type(error).__name__}: {error} (Set ASKTELL_DEBUG=1 to see where.)"

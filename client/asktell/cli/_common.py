@@ -17,7 +17,9 @@ from asktell._steps import run
 from asktell._sync import Client
 
 RETRY_SECONDS = 3.0
+SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
+_TIME_PART = re.compile(r"(\d+(?:\.\d*)?|\.\d+) *(seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d)(?![a-z]) *")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -45,12 +47,20 @@ def add_command(
 
 
 def seconds(text: str) -> float:
+    """A time: `90`, `20m`, `1h30m`, or `1:30:00` as Slurm writes it."""
+    time = text.strip().lower()
+    if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", time):
+        time = "{}h{}m{}s".format(*clock.groups())
     try:
-        number = float(text)
+        number = float(time)
     except ValueError:
-        number = math.nan
+        parts = _TIME_PART.findall(time)
+        is_whole = parts and not _TIME_PART.sub("", time)
+        number = sum(float(amount) * SECONDS_IN[unit[0]] for amount, unit in parts) if is_whole else math.nan
     if not number >= 0:
-        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a number of seconds, such as 30")
+        raise argparse.ArgumentTypeError(
+            f"{text.strip()!r} is not a number of seconds or a time, such as 30, 20m or 2h"
+        )
     return number
 
 
@@ -69,6 +79,14 @@ def assignment(text: str) -> tuple[str, str]:
 
 def invalid(detail: str) -> AskTellError:
     return AskTellError("invalid", detail)
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, AskTellError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return f"{type(error).__name__}: {error} (Set ASKTELL_DEBUG=1 to see where.)"
 
 
 def open_client(args: argparse.Namespace, *, spool: bool | str = False) -> Client:

@@ -8,7 +8,7 @@ from typing import Any
 
 from asktell._bodies import given, new_request_id
 from asktell._connection import Json, study_path
-from asktell._errors import AskTellError
+from asktell._errors import AskTellError, Refused
 from asktell._steps import run
 from asktell.cli._common import (
     add_command,
@@ -16,6 +16,7 @@ from asktell.cli._common import (
     best_line,
     connect,
     invalid,
+    open_client,
     positive,
     post,
     say,
@@ -52,6 +53,10 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--reason", help="why, for the record")
 
     _add_trial_command(commands, "release", release)
+
+    parser = add_command(commands, "retry", retry)
+    parser.add_argument("trials", metavar="TRIAL", nargs="*", type=positive, help="the ids of failed trials")
+    parser.add_argument("--all", action="store_true", help="every failed trial")
 
 
 def _add_trial_command(commands: Any, name: str, handler: Any) -> ArgumentParser:
@@ -126,6 +131,27 @@ def release(args: Namespace) -> None:
     """Give an open trial back unmeasured."""
     reply = post(args, f"trials/{args.trial}/release", {"request_id": new_request_id()})
     show(args, reply, [f"trial {args.trial}: released"])
+
+
+def retry(args: Namespace) -> None:
+    """Open failed trials again, at no further cost to the budget. The failures stay on record."""
+    if bool(args.trials) == args.all:
+        raise invalid("Give either the ids of failed trials or --all.")
+    with open_client(args) as client:
+        study = client.study(args.study)
+        failed = [trial.id for trial in study.trials(state="failed")]
+        if others := sorted(set(args.trials) - set(failed)):
+            raise invalid(f"Trial {others[0]} is not a failed trial of {study.name!r}, so none was opened again.")
+        opened = []
+        for number in dict.fromkeys(args.trials or failed):
+            try:
+                opened.append(study.retry(number).data)
+            except Refused as refusal:
+                # One that the bounds now rule out must not keep the others from coming back.
+                if not (args.all and refusal.status == 409):
+                    raise
+                say(str(refusal))
+    show(args, {"trials": opened}, [f"trial {trial['id']}: open" for trial in opened] or ["No trial was opened."])
 
 
 def _show_trial(args: Namespace, reply: Json) -> None:

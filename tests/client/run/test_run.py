@@ -1,15 +1,17 @@
 """`asktell run`, with real commands."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 
 import pytest
 
 import asktell
-from asktell.cli._program import _tail
+from asktell.cli._run.output import tail
 from tests.support.client import held, wait_until
 
 LINE = {"x": (0, 1)}
@@ -82,15 +84,15 @@ def test_reading_the_output_does_not_make_a_lingering_child_write_over_it():
     with tempfile.TemporaryFile() as output:
         with subprocess.Popen([sys.executable, "-Sc", code], stdout=output) as child:
             while child.poll() is None:
-                _tail(output, 100)
-        is_whole = _tail(output, 1_000_000).split() == [str(line) for line in range(100_000)]
+                tail(output, 100)
+        is_whole = tail(output, 1_000_000).split() == [str(line) for line in range(100_000)]
     assert is_whole
 
 
 def test_a_timeout_ends_the_command_and_its_children(cli, sdk, name, tmp_path):
     study = sdk.study(name, LINE, algorithm="random", budget=1)
     command = "sleep 200 & echo $! > child; echo stuck >&2; wait"
-    assert "Every trial failed" in cli.fails("run", name, "-q", "--timeout", "2", "--", "sh", "-c", command)
+    assert "Every trial failed" in cli.stops("run", name, "-q", "--timeout", "2", "--", "sh", "-c", command)
     assert study.trials()[0].data["failed"] == "The command timed out after 2 s.\nstuck"
     wait_until(lambda: not is_running(int((tmp_path / "child").read_text())))
 
@@ -101,6 +103,10 @@ def test_a_mistyped_command_spends_nothing(cli, sdk, name, tmp_path):
     assert "Cannot run 'no-such-program'" in cli.fails("run", name, "--", "no-such-program")
     assert "separate words" in cli.fails("run", name, "--", "echo 1")
     assert "Did you mean {temperature}?" in cli.fails("run", name, "--", "echo", "--t={Temperatur}")
+    assert "Did you mean {temperature}?" in cli.fails("run", name, "--", "echo", "{temperatur:.2f}")
+    assert "Write {temperature} or {temperature:.3f}" in cli.fails("run", name, "--", "echo", "{temperature:d}")
+    assert "sh -c" in cli.fails("run", name, "--", "echo 1 | tail")
+    assert "such as 30, 20m or 2h" in cli.fails("run", name, "--timeout", "2 weeks", "--", "echo", "1")
     assert study.trials() == []
     (tmp_path / "script").write_text("echo 1")
     (tmp_path / "script").chmod(0o755)
@@ -119,6 +125,25 @@ def test_a_signal_ends_the_commands_and_gives_their_trials_back(sdk, url, name, 
     assert not any(is_running(file.stem) for file in tmp_path.glob("*.pid"))
     assert [trial.state for trial in study.trials()] == ["open"] * workers
     assert held(study) == []
+
+
+def test_a_signal_that_reaches_the_commands_first_is_no_failure(sdk, url, name, tmp_path):
+    """As when Slurm or systemd ends a job."""
+    study = sdk.study(name, LINE, algorithm="random")
+    process = start(url, name, "-j", "2", "--", "sh", "-c", "touch $$.pid; exec sleep 200")
+    wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
+    for file in tmp_path.glob("*.pid"):
+        os.kill(int(file.stem), signal.SIGTERM)
+    time.sleep(0.3)
+    process.terminate()
+    process.communicate(timeout=60)
+    assert [trial.state for trial in study.trials()] == ["open", "open"]
+
+
+def test_a_pipe_gets_a_hint_but_a_command_may_mean_it(cli, sdk, name):
+    study = sdk.study(name, LINE, algorithm="random", budget=1)
+    assert "No shell is used, so the command gets '>'" in cli("run", name, "--", "expr", "2", ">", "1").err
+    assert study.best.value == 1
 
 
 def test_a_result_survives_the_server_and_the_worker_both_dying(cli, own_server, tmp_path):

@@ -1,0 +1,216 @@
+"""Showing failures as they happen, and telling a broken command from a region where it cannot work."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import re
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from asktell._connection import Json
+from asktell._errors import AskTellError, Refused
+from asktell._optimize import FAILURES_AT_FIRST, FAILURES_LATER, Abandon, TrialFailed
+from asktell._sync import Study, Trial
+from asktell.cli._common import explain, one_line, settings_text
+from asktell.cli._run.program import Program, with_complaint
+
+# Like failures in a row that call for a check. A check costs an evaluation, so each one that passes doubles this.
+SUSPICIOUS = 3
+# A command that fails now and then must not pass for broken.
+CHECKS = 2
+# A check gets an id that no trial has, for a command that names its files by it.
+CHECK_IDS = 1_000_000
+SHOWN_LINES = 20
+
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eEdD][-+−]?\d+)?")
+_SCPI_NO_READING = re.compile(r"[-+]?9\.91?0*[eE]\+?0*37")
+
+
+class Failure(NamedTuple):
+    trial: int
+    started: int  # in the order in which this run began its trials
+    reason: str
+    is_declared: bool  # the command itself gave NaN or `failed`
+
+    @property
+    def kind(self) -> str:
+        """A broken command fails in one way, such as one exit status, whatever it prints."""
+        return "declared" if self.is_declared else re.sub(r"""['"].*['"]|: .*""", "", self.reason.partition("\n")[0])
+
+
+class Broken(Abandon):
+    """The command does not work, whatever the setting. `reason` holds its own words."""
+
+    def __init__(self, verdict: str, reason: str) -> None:
+        super().__init__("trials_failing", verdict)
+        self.reason = reason
+
+
+class Supervisor:
+    """Runs a program's trials. When they keep failing, it repeats a setting that has worked."""
+
+    def __init__(self, study: Study, program: Program, *, checks: bool, has_own_limit: bool) -> None:
+        self._study = study
+        self._program = program
+        self._checks = checks
+        self._has_own_limit = has_own_limit
+        self._lock = threading.Lock()
+        # Other workers wait at this lock during a check, so that they spend no more trials meanwhile.
+        self._checking = threading.Lock()
+        self._order = itertools.count()
+        self._started: dict[int, int] = {}
+        self._stderr: dict[int, str] = {}
+        self._suspects: list[Failure] = []
+        self._suspicious = SUSPICIOUS
+        self._has_worked = False
+        self._broken: Broken | None = None
+        self.failures = 0
+
+    def measure(self, trial: Trial) -> Json:
+        try:
+            with self._checking:
+                self._examine(self._suspicious)
+                self._started[trial.id] = next(self._order)
+            result, self._stderr[trial.id] = self._program.run(trial.id, trial.params)
+        except (TrialFailed, Abandon):
+            raise
+        except Exception as error:
+            # A full disk or a lost template says nothing about the setting.
+            raise Abandon(getattr(error, "code", "cannot_run"), explain(error)) from error
+        return result
+
+    def note_told(self, trial: Trial, error: Exception | None) -> None:
+        reason = str(error) if error else trial.data.get("failed")
+        started, stderr = self._started.pop(trial.id), self._stderr.pop(trial.id, "")
+        with self._lock:
+            if reason is None:
+                self._has_worked = True
+                # A slow trial that began before the command broke does not clear the failures that came after.
+                if self._broken is None:
+                    self._suspects = [failure for failure in self._suspects if failure.started > started]
+                return
+            reason = with_complaint(reason, stderr)
+            self._suspects.append(Failure(trial.id, started, reason, is_declared=error is None))
+            self.failures += 1
+        report(f"trial {trial.id} failed at {settings_text(trial.params)}: {_in_brief(reason)}")
+
+    def conclude(self) -> None:
+        """The last trials may have failed too, with no further trial to prompt a check."""
+        self._examine(SUSPICIOUS)
+        if self._checks and not (self._has_worked or self._has_own_limit) and (errors := self._errors()):
+            if len(errors) >= SUSPICIOUS:
+                raise self._unproven("Every trial failed.", errors)
+            raise AskTellError("trials_failing", f"Every trial failed, most recently with: {errors[-1].reason}")
+
+    def give_back(self) -> str:
+        """Open the trials that a broken command has failed again. Returns what to say of that."""
+        try:
+            for failure in self._suspects:
+                self._study.retry(failure.trial)
+        except AskTellError as error:
+            return f"The trials that it failed could not be opened again: {error}"
+        return f"The {len(self._suspects)} trials that it failed are open again, so the budget is kept."
+
+    def _errors(self) -> list[Failure]:
+        with self._lock:
+            return [failure for failure in self._suspects if not failure.is_declared]
+
+    def _examine(self, suspicious: int) -> None:
+        if self._broken:
+            raise self._broken
+        with self._lock:
+            suspects = list(self._suspects)
+        if not (self._checks and suspects):
+            return
+        last = suspects[-1]
+        kinds = [failure.kind for failure in suspects]
+        if max(map(kinds.count, set(kinds))) >= suspicious and (proven := self._proven_trials()):
+            self._broken = self._check(proven, last)
+        elif not self._has_own_limit:
+            errors = self._errors()
+            if not self._has_worked and len(errors) >= FAILURES_AT_FIRST:
+                self._broken = self._unproven("Every trial failed.", errors)
+            elif len(errors) >= max(FAILURES_LATER, 2 * suspicious):
+                self._broken = self._unproven(f"The last {len(errors)} trials failed.", errors)
+        if self._broken:
+            raise self._broken
+
+    def _unproven(self, verdict: str, errors: Sequence[Failure]) -> Broken:
+        remedy = "If the command is sound and most settings do fail, add --max-failures 100."
+        return Broken(f"{verdict} {remedy}", errors[-1].reason)
+
+    def _proven_trials(self) -> list[Trial]:
+        """The latest that worked, of those that may still be set: bounds may have been narrowed for a good reason."""
+        parameters = self._study.info()["parameters"]
+        return [
+            trial
+            for trial in self._study.trials(state="told")
+            if trial.data["source"] == "ask" and trial.data.get("feasible", True) and _allows(parameters, trial.params)
+        ][-CHECKS:]
+
+    def _check(self, proven: Sequence[Trial], last: Failure) -> Broken | None:
+        for attempt, trial in zip(range(1, CHECKS + 1), itertools.cycle(reversed(proven))):
+            report(f"Checking the command with the setting of trial {trial.id}, which worked.")
+            try:
+                result, stderr = self._program.run(attempt * CHECK_IDS + last.trial, trial.params)
+            except TrialFailed as failure:
+                reason = str(failure)
+                continue
+            if _has_value(result):
+                self._accept(trial, result)
+                return None
+            reason = with_complaint(f"The result was {result.get('failed') or result['value']!r}.", stderr)
+        return Broken(f"The command is broken: it now fails at the setting of trial {trial.id}, which worked.", reason)
+
+    def _accept(self, repeated: Trial, result: Json) -> None:
+        report(f"It works there, giving {result['value']}. The failures count against their settings.")
+        with self._lock:
+            self._suspects = []
+            self._suspicious *= 2
+            self._has_worked = True
+        info = self._study.info()
+        if "budget" not in info or info["counts"]["spent"] < info["budget"]:
+            note = f"A repeat of trial {repeated.id}, to check the command."
+            with contextlib.suppress(Refused):
+                self._study.add(repeated.params, result["value"], metrics=result.get("metrics"), note=note)
+
+
+def report(text: str) -> None:
+    """A line on stderr that leaves the progress bar whole."""
+    from tqdm import tqdm
+
+    # Nobody may be listening any more, and that must not end the measuring.
+    with contextlib.suppress(OSError):
+        tqdm.write(one_line(text), file=sys.stderr)
+
+
+def show_reason(reason: str) -> None:
+    headline, *complaint = reason.splitlines()
+    report(headline)
+    for line in complaint[-SHOWN_LINES:]:
+        report(f"    {line.expandtabs()}")
+
+
+def _in_brief(reason: str) -> str:
+    """What happened, and the command's last line, which is where a traceback names its error."""
+    headline, *complaint = reason.splitlines() or [""]
+    return " ".join([headline, *complaint[-1:]])[:500]
+
+
+def _allows(parameters: Sequence[Json], params: Mapping[str, Any]) -> bool:
+    for parameter in parameters:
+        setting = params[parameter["name"]]
+        if setting not in parameter.get("choices", [setting]):
+            return False
+        if not parameter.get("low", setting) <= setting <= parameter.get("high", setting):
+            return False
+    return True
+
+
+def _has_value(result: Json) -> bool:
+    """A check that fails is not told, so the server cannot be the judge of this one."""
+    text = str(result.get("value")).strip("[]'\" ")
+    return not result.get("failed") and bool(_NUMBER.fullmatch(text)) and not _SCPI_NO_READING.fullmatch(text)

@@ -1,0 +1,47 @@
+"""Reading what a command has printed."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import re
+import sys
+from typing import IO, Any
+
+from asktell._optimize import TrialFailed
+from asktell.cli._study_file import decode
+
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+
+
+def _read_at(file: IO[bytes], start: int, length: int) -> bytes:
+    if sys.platform == "win32":
+        file.seek(start)
+        return file.read(length)
+    # A child that the command left behind shares the offset: after a seek, it would write over the result.
+    return os.pread(file.fileno(), length, start)
+
+
+def tail(file: IO[bytes], length: int) -> str:
+    size = os.fstat(file.fileno()).st_size
+    start = max(0, size - length)
+    mark, content = _read_at(file, 0, 2), _read_at(file, start, size - start)
+    if start and mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        content = mark + content
+    elif start:
+        content = content.lstrip(bytes(range(0x80, 0xC0)))  # the rest of a UTF-8 character that the cut split
+    return _COLOUR.sub("", decode(content)[0])
+
+
+def read_result(output: str) -> Any:
+    """A JSON object, or else the line as it is: the server knows the ways that instruments write a number."""
+    line = output.strip().rpartition("\n")[2].strip()
+    if not line:
+        raise TrialFailed("The command printed nothing. Print the result as the last line.")
+    if not line.startswith("{"):
+        return line[:500]
+    try:
+        return json.loads(line)
+    except ValueError:
+        raise TrialFailed(f"The last line is not valid JSON: {line[:500]}") from None
