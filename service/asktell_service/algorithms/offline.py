@@ -64,9 +64,8 @@ class OfflineStudy:
         self.report = self.report if proposal.report is None else proposal.report
         self.events += proposal.events
         trials = []
-        for point, why in proposal.candidates:
+        for (_, why), values in zip(proposal.candidates, advance.settings, strict=True):
             self.spent += 1
-            (values,) = self.space.to_values(point[None])
             self.pending[self.spent] = self.space.to_scaled([values])[0][0]
             trials.append(OfflineTrial(self.spent, values, why))
         return trials
@@ -89,6 +88,6 @@ class OfflineStudy:
         self.results += results
         self.history.extend(results)
 
-    def recommended(self) -> list[Value] | None:
-        answer = self.driver.recommend(self.checkpoint, self.history)
-        return None if answer is None else self.space.to_values(answer.point[None])[0]
+    def recommended(self, fixed: Mapping[str, Value] | None = None) -> list[Value] | None:
+        answer = self.driver.recommend(self.checkpoint, self.history, fixed)
+        return None if answer is None else list(answer.settings)

@@ -92,6 +92,7 @@ class Recommendation(NamedTuple):
     predicted: float | None = None
     uncertainty: float | None = None
     metrics: Mapping[str, tuple[float, float]] | None = None  # the same two for each objective, in the user's units
+    settings: Sequence[Value] = ()  # the point in the user's values, which the driver fills in
 
 
 # Everything that a study may say about its inputs.

@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,11 +20,13 @@ from asktell_service.search.algorithm import (
     State,
     Stop,
 )
-from asktell_service.search.definition import Definition
+from asktell_service.search.arrays import Vector
+from asktell_service.search.definition import Definition, Value
+from asktell_service.search.fixed_values import best_within, latest_context, roomier_points
 from asktell_service.search.history import History
 from asktell_service.search.objectives import Objectives
 from asktell_service.search.sampling import EXHAUSTED, Novelty
-from asktell_service.search.space import Domain
+from asktell_service.search.space import Domain, EmptyDomain
 from asktell_service.search.space.kinds import domain_of
 from asktell_service.search.state import UnreadableState
 
@@ -47,6 +49,7 @@ class Advance:
     checkpoint: Checkpoint
     proposal: Proposal
     faults: list[str] = field(default_factory=list)  # what the algorithm raised on the way
+    settings: list[list[Value]] = field(default_factory=list)  # the candidates; fixed values to the last digit
 
 
 def problem_of(definition: Definition) -> Problem:
@@ -76,11 +79,13 @@ class Driver:
         speaks of those values, and not of the study.
         """
         driver = self._within(self.problem.space.fixing(demand.fixed)) if demand.fixed else self
-        propose = driver._propose_alike if demand.same else driver._propose
         faults: list[str] = []
         for checkpoint in (saved, Checkpoint(restarts=saved.restarts + 1)):
             try:
-                proposal = propose(checkpoint, history, demand, spent)
+                if demand.same:
+                    space, proposal = driver._propose_alike(checkpoint, history, demand, spent)
+                else:
+                    space, proposal = driver.problem.space, driver._propose(checkpoint, history, demand, spent)
             except UnreadableState:
                 raise
             except Exception as error:
@@ -90,49 +95,90 @@ class Driver:
             state = proposal.state or None
             if state is not checkpoint.state:
                 checkpoint = Checkpoint(state, self.algorithm.state_version, checkpoint.restarts)
-            return Advance(checkpoint, proposal, faults)
+            points = [candidate.point for candidate in proposal.candidates]
+            return Advance(checkpoint, proposal, faults, space.to_values(np.array(points)) if points else [])
         return Advance(saved, Proposal({}), faults)
 
-    def recommend(self, saved: Checkpoint, history: History) -> Recommendation | None:
-        """The algorithm's own answer if it has one, else the best feasible point within the bounds."""
-        best = history.best
-        if best is None or not best.feasible:
+    def recommend(
+        self, saved: Checkpoint, history: History, fixed: Mapping[str, Value] | None = None
+    ) -> Recommendation | None:
+        """The algorithm's own answer if it has one, else the best feasible point that may be asked.
+
+        A context that is not fixed is that of the latest result. It raises `EmptyDomain` as `advance` does.
+        """
+        space, values = self.problem.space, {**latest_context(self.problem.space, history), **(fixed or {})}
+        try:
+            space = space.fixing(values) if values else space
+        except EmptyDomain:
+            if fixed:
+                raise
+            return None
+        answer = self._within(space)._recommend(saved, history)
+        return answer and answer._replace(settings=space.to_values(answer.point[None])[0])
+
+    def _recommend(self, saved: Checkpoint, history: History) -> Recommendation | None:
+        space, best = self.problem.space, best_within(self.problem.space, history)
+        # Results at other fixed values, or beside the rules, still tell a model where to look.
+        if best is None and not ((space.fixed or space.tied.any()) and (history.violations == 0).any()):
             return None
         problem = replace(self.problem, restarts=saved.restarts)
-        if problem.space.n:
+        if space.n:
             try:
                 with np.errstate(all="ignore"):
                     answer = self.algorithm(problem, self.options).recommend(self._state(saved), history)
-                    if answer is None and problem.noisy:
+                    if answer is None and (problem.noisy or best is None):
                         answer = self.recommend_under_noise(problem, history)
-                if answer is not None:
+                if answer is not None and space.contains(answer.point):
                     return answer
             except Exception:
                 logger.exception("%s raised while recommending", self.algorithm.name)
-        return Recommendation(best.point)
+        if best is None and not problem.constraint_count:
+            best = space.project(history.points[history.values.argmin()])
+        return None if best is None else Recommendation(best)
 
     def _within(self, space: Domain) -> "Driver":
         return replace(self, problem=replace(self.problem, space=space))
 
-    def _propose_alike(self, saved: Checkpoint, history: History, demand: Demand, spent: int) -> Proposal:
-        """The first point sets the shared values, and the rest of the count is filled under them."""
-        proposal = self._propose(saved, history, replace(demand, count=1), spent)
-        if not (candidates := proposal.candidates):
-            return proposal
-        space = self.problem.space
-        (first,) = space.to_values(candidates[0].point[None])
-        shared = {p.name: value for p, value in zip(space.parameters, first, strict=True) if p.name in demand.same}
-        driver = self._within(space.fixing(shared, must_exist=False))
+    def _propose_alike(
+        self, saved: Checkpoint, history: History, demand: Demand, spent: int
+    ) -> tuple[Domain, Proposal]:
+        """The first point sets the shared values. Returns the domain under them too."""
+        space, budget = self.problem.space, self.problem.budget
+        opening = self._propose(saved, history, replace(demand, count=1), spent)
+        if not opening.candidates:
+            return space, opening
+        first, count = opening.candidates[0].point, min(demand.count, np.inf if budget is None else budget - spent)
+        fullest = self._fill_alike(first, opening, saved, history, demand, spent)
+        shared = np.array([parameter.name in demand.same for parameter in space.free_parameters], bool)
+        if len(fullest[1].candidates) < count and shared.any():
+            novelty, rng = Novelty(space, history, demand.pending), self.problem.rng(len(history), spent)
+            unopened = Proposal(self._state(saved) or {})
+            for point in roomier_points(space, novelty, first, shared, int(count), rng):
+                other = self._fill_alike(point, unopened, saved, history, demand, spent)
+                fullest = max(fullest, other, key=lambda filled: len(filled[1].candidates))
+                if len(fullest[1].candidates) == count:
+                    break
+        return fullest
+
+    def _fill_alike(
+        self, like: Vector, proposal: Proposal, saved: Checkpoint, history: History, demand: Demand, spent: int
+    ) -> tuple[Domain, Proposal]:
+        """Adds points to the proposal that have their shared values from the given one."""
+        space, candidates = self.problem.space, proposal.candidates
+        (values,) = space.to_values(like[None])
+        shared = {p.name: value for p, value in zip(space.parameters, values, strict=True) if p.name in demand.same}
+        space = space.fixing(shared, must_exist=False)
         while len(candidates) < demand.count:
             pending = np.vstack([demand.pending, *(candidate.point for candidate in candidates)])
             saved = Checkpoint(proposal.state or None, self.algorithm.state_version, saved.restarts)
-            rest = Demand(demand.count - len(candidates), pending, driver.problem.space.fixed)
-            more = driver._propose(saved, history, rest, spent + len(candidates))
+            rest = Demand(demand.count - len(candidates), pending, space.fixed)
+            more = self._within(space)._propose(saved, history, rest, spent + len(candidates))
             if not more.candidates:
                 break
             candidates = candidates + more.candidates
-            proposal = replace(proposal, state=more.state, events=proposal.events + more.events)
-        return replace(proposal, candidates=candidates)
+            activity = proposal.activity or more.activity
+            proposal = replace(proposal, state=more.state, activity=activity, events=proposal.events + more.events)
+        return space, replace(proposal, candidates=candidates)
 
     def _state(self, saved: Checkpoint) -> State | None:
         if saved.state is None or saved.version == self.algorithm.state_version:

@@ -4,6 +4,8 @@ The study's own space has the shortest steps, so that it tells all points apart.
 history of its own, and points pass between the two in the user's units.
 """
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 
 from asktell_service.search.algorithm import Candidate, Demand, Proposal, Recommendation, State, Stop
 from asktell_service.search.arrays import Matrix
-from asktell_service.search.definition import Definition
+from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import Advance, Checkpoint, Driver
 from asktell_service.search.first_steps import FAR, UnsizedAxis, bracket
 from asktell_service.search.history import History
@@ -52,10 +54,16 @@ class RescalingDriver(Driver):
     def advance(self, saved: Checkpoint, history: History, demand: Demand, spent: int) -> Advance:
         space, budget, state = self.problem.space, self.problem.budget, _unwrapped(saved.state)
         count = demand.count if budget is None else min(demand.count, budget - spent)
-        if saved.state is None and self.algorithm.takes_steps and count > 0:
+        is_unsized = saved.state is None and self.algorithm.takes_steps and count > 0
+        is_narrowed = bool(demand.fixed or demand.same)
+        if is_unsized and is_narrowed:
+            # The steps are measured from the start, where this ask may not go. It makes do with a guess.
+            state = Rescaled(self._guessed_steps(history), None)
+        elif is_unsized:
             found = self._first_steps(history, demand.pending)
             if isinstance(found, list):
-                return Advance(saved, Proposal({}, found[:count], activity=SIZING))
+                settings = space.to_values(np.array([point for point, _ in found[:count]]).reshape(-1, space.n))
+                return Advance(saved, Proposal({}, found[:count], activity=SIZING), settings=settings)
             state = Rescaled(found, None)
 
         driver, view = self._view(state.first_steps, history)
@@ -63,22 +71,40 @@ class RescalingDriver(Driver):
         demand = replace(demand, pending=_converted(demand.pending, space, inner))
         advance = driver.advance(replace(saved, state=state.method), view, demand, spent)
         checkpoint, proposal = advance.checkpoint, advance.proposal
-        if state.first_steps:
+        if is_unsized and is_narrowed:
+            checkpoint = saved
+        elif state.first_steps:
             checkpoint = replace(checkpoint, state=vars(Rescaled(state.first_steps, checkpoint.state)))
-        points = _converted(np.array([candidate.point for candidate in proposal.candidates]), inner, space)
+        points = space.to_scaled(advance.settings)[0]
         candidates = [old._replace(point=point) for old, point in zip(proposal.candidates, points, strict=True)]
         proposal = replace(proposal, candidates=candidates, stop=self._truthful(proposal.stop, inner, history))
-        return replace(advance, checkpoint=checkpoint, proposal=proposal)
+        settings = advance.settings if is_narrowed else space.to_values(points)
+        return replace(advance, checkpoint=checkpoint, proposal=proposal, settings=settings)
 
-    def recommend(self, saved: Checkpoint, history: History) -> Recommendation | None:
+    def recommend(
+        self, saved: Checkpoint, history: History, fixed: Mapping[str, Value] | None = None
+    ) -> Recommendation | None:
+        space, state = self.problem.space, _unwrapped(saved.state)
         if saved.state is None and self.algorithm.takes_steps:
-            return super().recommend(saved, history)
-        state = _unwrapped(saved.state)
+            if not fixed:
+                return super().recommend(saved, history)
+            state = Rescaled(self._guessed_steps(history), None)
         driver, view = self._view(state.first_steps, history)
-        answer = driver.recommend(replace(saved, state=state.method), view)
+        answer = driver.recommend(replace(saved, state=state.method), view, fixed)
         if answer is None:
             return None
-        return answer._replace(point=_converted(answer.point[None], driver.problem.space, self.problem.space)[0])
+        points = space.to_scaled([answer.settings])[0]
+        return answer._replace(point=points[0], settings=answer.settings if fixed else space.to_values(points)[0])
+
+    def _guessed_steps(self, history: History) -> dict[str, float | None]:
+        """The shortest steps, lengthened tenfold at a time until they reach from the start to the best point."""
+        space, best = self.problem.space, history.best
+        distances = np.abs(best.point - space.centre).clip(1) if best else np.ones(space.n)
+        return {
+            parameter.name: min(axis.shortest * 10.0 ** math.floor(math.log10(distance)), axis.longest)
+            for parameter, distance in zip(space.free_parameters, distances.tolist(), strict=True)
+            if (axis := self.unsized.get(parameter.name))
+        }
 
     def _first_steps(self, history: History, pending: Matrix) -> dict[str, float | None] | list[Candidate]:
         """The steps, else the points that are needed first and that nobody is measuring."""

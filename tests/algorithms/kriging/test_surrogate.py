@@ -9,8 +9,9 @@ from scipy.stats import norm
 
 from asktell_service.algorithms.kriging import surrogate
 from asktell_service.algorithms.kriging.acquisition import log_expected_improvement
-from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess, TrainingSet
+from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess
 from asktell_service.algorithms.kriging.regression import KNEES, Warp
+from asktell_service.algorithms.kriging.training_set import TrainingSet
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.search.history import Result
 from tests.support.offline_runs import box

@@ -1,16 +1,20 @@
 """The default. It chooses among the model-based methods, from the space, the noise and what it has seen.
 
-Noisy studies, and those with only a few levels on each parameter, go to kriging. Repeatable ones get a campaign of
-descents, scans and evolution. When `noise` is left out, measuring a setting twice tells which it is.
+Noisy studies, those with only a few levels on each parameter, and domains that a descent cannot follow go to kriging.
+Repeatable ones get a campaign of descents, scans and evolution. When `noise` is left out, measuring a setting twice
+tells which it is.
 """
 
 from dataclasses import dataclass, field, replace
 
 from asktell_service.algorithms.auto.campaign import Campaign, Portfolio, fill_by_kriging
+from asktell_service.algorithms.cma.cma_es import CmaEs
 from asktell_service.algorithms.kriging.kriging import Kriging
+from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import (
+    ANY_DOMAIN,
     NOISE_TEST,
     Algorithm,
     Candidate,
@@ -51,16 +55,18 @@ class Auto(Algorithm[Options]):
     name = "auto"
     suits = "Any study. It finds out whether the response is noisy, smooth or rugged, and searches accordingly."
     poor_for = "Following one published method step by step, or using gradients that you can supply."
+    honours = ANY_DOMAIN
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         memory, turn = load(AutoState, state or {}), Turn(self.problem, history, demand)
         was_noisy = memory.noisy
-        self._test_noise(turn, memory)
+        if not demand.same:
+            self._test_noise(turn, memory)
         revised = self.problem.noise is None and memory.noisy != was_noisy
         events = [FINDINGS[bool(memory.noisy)]] if revised else []
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
-        if turn.missing and self._needs_kriging(memory):
-            memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options)
+        if turn.missing and (demand.same or self._needs_kriging(memory)):
+            memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options, demand.same)
         elif turn.missing:
             portfolio = Portfolio(turn, memory.campaign, self.options)
             portfolio.fill()
@@ -75,16 +81,19 @@ class Auto(Algorithm[Options]):
             return None
         return Kriging(self.problem, self.options).recommend(memory.kriging, history)
 
-    def _is_coarse(self) -> bool:
+    def _only_kriging(self) -> bool:
+        """Whether the space, with what this ask has fixed, leaves no room for a descent."""
         space = self.space
+        if space.fixed or not self.problem.features <= QuadraticModel.honours & CmaEs.honours:
+            return True
         return space.size <= SMALL_GRID or bool((space.unordered | (space.levels <= FEW_LEVELS)).all())
 
     def _needs_kriging(self, memory: AutoState) -> bool:
         """Where noise cannot be tested for, kriging is the safe choice: it estimates the noise from its fit."""
-        return self._is_coarse() or bool(memory.noisy) or (memory.settled and memory.noisy is None)
+        return self._only_kriging() or bool(memory.noisy) or (memory.settled and memory.noisy is None)
 
     def _test_noise(self, turn: Turn, memory: AutoState) -> None:
-        if self.problem.noise is None and not turn.position and not self._is_coarse():
+        if self.problem.noise is None and not turn.position and not self._only_kriging():
             turn.offer(self.space.centre, "first point")
         probe = self._revise_verdict(memory, turn.history, turn.pending)
         if probe is not None and turn.missing:
@@ -93,9 +102,12 @@ class Auto(Algorithm[Options]):
 
     def _revise_verdict(self, memory: AutoState, history: History, pending: Matrix) -> Vector | None:
         """Returns the setting to measure again, if any. A settled verdict stands until a new result is a replicate."""
+        if self._only_kriging():
+            return None
         seen, memory.seen = memory.seen, len(history)
         may_stand = memory.settled and seen > 0 and len(history) - seen <= MOST_LOOKUPS
-        if self._is_coarse() or (may_stand and all(len(history.rows_at(x)) < 2 for x in history.points[seen:])):
+        may_stand &= not (history.deviations[seen:] > 0).any()
+        if may_stand and all(len(history.rows_at(x)) < 2 for x in history.points[seen:]):
             return None
         verdict = judge_noise(self.problem, history, pending, memory.tests)
         memory.settled = verdict.settled

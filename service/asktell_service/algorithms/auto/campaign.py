@@ -5,6 +5,7 @@ better minimum is likeliest: down another descent if it is smooth, along the ove
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,7 +97,7 @@ class Portfolio:
         turn, campaign, space, best_row = self.turn, self.campaign, self.space, self.history.best_row
         campaign.began, has_choices = turn.position, bool(space.unordered.any())
         stalled = campaign.minimum is not None and turn.position - campaign.found_at > PATIENCE * self.unit
-        may_scan = not campaign.scanned and space.bounded and not turn.problem.constraint_count
+        may_scan = not campaign.scanned and space.bounded and not (turn.problem.constraint_count or space.tied.any())
         head_start = HEAD_START * self.unit * (1 if campaign.rugged else -1)
         evolution_is_due = campaign.evolution_in_vain < campaign.restarts_in_vain + head_start
 
@@ -229,10 +230,12 @@ class Portfolio:
         return f"An optimum has been found. Looking for a better one, by {GLOBAL_SEARCHES[kind]}."
 
 
-def fill_by_kriging(turn: Turn, state: State | None, options: Options) -> tuple[State | None, str | None]:
+def fill_by_kriging(
+    turn: Turn, state: State | None, options: Options, same: Sequence[str] = ()
+) -> tuple[State | None, str | None]:
     """Returns kriging's state, and what it is doing."""
     remaining = turn.problem.remaining
     problem = replace(turn.problem, remaining=None if remaining is None else remaining - len(turn.candidates))
-    proposal = Kriging(problem, options).propose(state, turn.history, Demand(turn.missing, turn.pending))
+    proposal = Kriging(problem, options).propose(state, turn.history, Demand(turn.missing, turn.pending, same=same))
     turn.adopt(proposal.candidates)
     return proposal.state or None, proposal.activity

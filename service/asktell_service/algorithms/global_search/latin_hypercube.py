@@ -7,7 +7,7 @@ from pydantic import Field
 
 from asktell_service.errors import invalid
 from asktell_service.fields import Integer, whole
-from asktell_service.search.algorithm import Algorithm, Candidate, Demand, Proposal, State, Stop
+from asktell_service.search.algorithm import ANY_DOMAIN, Algorithm, Candidate, Demand, Proposal, State, Stop
 from asktell_service.search.history import History
 from asktell_service.search.hypercube import hypercube
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
@@ -40,6 +40,7 @@ class LatinHypercube(Algorithm[LatinHypercubeOptions]):
     poor_for = "Finding an optimum precisely: it learns nothing from the results."
     options_type = LatinHypercubeOptions
     takes_steps = False
+    honours = ANY_DOMAIN | {"objectives"}
 
     def check_options(self) -> None:
         if self.options.samples and self.options.samples > self._largest():

@@ -1,11 +1,10 @@
-"""Acquisition functions, and their maximization over the domain.
+"""Acquisition functions on a fitted model.
 
 Acquisition values are logarithms, so that tiny ones still compare and probabilities multiply by adding.
 Sizes and radii were tuned on the lab and edge suites.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +12,17 @@ from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
 from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess
+from asktell_service.algorithms.kriging.maximizer import (
+    Acquisition,
+    climb,
+    first_pool,
+    is_searched_whole,
+    refine,
+    scatter,
+)
 from asktell_service.algorithms.kriging.priors import prior_for
-from asktell_service.algorithms.kriging.study_model import FeatureMap, StudyModel
+from asktell_service.algorithms.kriging.study_model import FittedStudy
 from asktell_service.search.arrays import Matrix, Vector
-
-Acquisition = Callable[[Matrix], Vector]
 
 # The radius of the incumbent's peak, in length scales.
 PEAK_RADIUS = 1.4
@@ -25,10 +30,8 @@ PEAK_RADIUS = 1.4
 CONSERVATIVE_LENGTH, CONSERVATIVE_ROUGHNESS = 0.8, -0.5
 # A recommended setting meets the constraints with at least this chance, unless it was seen to.
 SAFE_CHANCE = 0.95
-# A domain of up to so many points is searched exhaustively.
-WHOLE_GRID = 2_000
-# How many random starts, best measured points and rivals of the optimum are considered.
-DRAWS, LEADERS, RIVALS = 200, 5, 100
+# How many best measured points and rivals of the optimum are considered.
+LEADERS, RIVALS = 5, 100
 
 
 def log_expected_improvement(gain: Vector, deviation: Vector) -> Vector:
@@ -41,25 +44,10 @@ def log_expected_improvement(gain: Vector, deviation: Vector) -> Vector:
     return np.log(deviation / math.sqrt(2 * math.pi)) + np.where(z < -1, in_tail, in_body)
 
 
-def scatter(
-    feature_map: FeatureMap, centres: Matrix, radii: tuple[float, float], rng: np.random.Generator, count: int
-) -> Matrix:
-    """Allowed points around the centres, at distances spread between the radii, in shares of the box."""
-    space = feature_map.space
-    starts = centres[np.arange(count) % len(centres)]
-    sizes = radii[0] * (radii[1] / radii[0]) ** rng.random((count, 1))
-    steps = sizes * feature_map.width * rng.standard_normal(starts.shape) / math.sqrt(space.n)
-    if space.discrete.any():
-        jumps = space.discrete & (rng.random(starts.shape) < 1 / (space.n + 1))
-        steps += jumps * space.resolution(centres[0]) * rng.choice([-1, 1], starts.shape)
-        steps = np.where(space.unordered, jumps * (feature_map.draw(rng, count) - starts), steps)
-    return feature_map.allowed(starts + steps)
-
-
 class AcquisitionOptimizer:
     """Builds and maximizes acquisition functions on one fitted model."""
 
-    def __init__(self, model: StudyModel, rng: np.random.Generator) -> None:
+    def __init__(self, model: FittedStudy, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
         self.feature_map, self.process = model.feature_map, model.objective.process
         features = self.feature_map.features(model.measured)
@@ -72,6 +60,10 @@ class AcquisitionOptimizer:
         else:
             order = np.argsort(-chances)
         self.leaders = model.measured[order[:LEADERS]]
+        # The best point that was seen to be feasible, as it may be asked.
+        self.proven = next(
+            (model.measured[row] for row in order if model.feasible[row] and model.as_measured[row]), None
+        )
         # Under noise the lowest reading is partly luck, so the incumbent value is the posterior mean.
         self.incumbent = float(means[order[0]])
 
@@ -138,31 +130,17 @@ class AcquisitionOptimizer:
         return acquisition
 
     def maximize(self, acquisition: Acquisition, *, margin: float = 0.0, rounds: int = 2) -> Matrix:
-        """Allowed points, the best first: draws from the box and near the leaders, then ever nearer the best.
+        """Allowed points, the best first.
 
         A model is least sure at the walls, yet a point there tells of half as much of the box: hence the `margin`.
         """
-        feature_map, space = self.feature_map, self.feature_map.space
-        if space.size <= WHOLE_GRID:
-            points = self.rng.permutation(np.array(list(space.grid())))
-            return points[np.argsort(-acquisition(points), kind="stable")]
-        points = np.vstack(
-            [
-                self.leaders,
-                feature_map.draw(self.rng, DRAWS),
-                scatter(feature_map, self.leaders, (0.01, 0.5), self.rng, DRAWS // 2),
-            ]
-        )
-        points = feature_map.allowed(points, margin)
+        feature_map = self.feature_map
+        points = first_pool(feature_map, self.leaders, self.rng, margin)
+        if is_searched_whole(feature_map) or feature_map.space.listing is not None:
+            return refine(feature_map, acquisition, points, self.rng, rounds=rounds)
         if not margin:
             points = np.vstack([points, self._peak])
-        values = acquisition(points)
-        for round_ in range(rounds):
-            centres = points[np.argsort(-values)[:3]]
-            radii = 0.03 * 0.25**round_, 0.3 * 0.4**round_
-            more = feature_map.allowed(scatter(feature_map, centres, radii, self.rng, DRAWS // 4), margin)
-            points, values = np.vstack([points, more]), np.concatenate([values, acquisition(more)])
-        ranked = points[np.argsort(-values, kind="stable")]
+        ranked = refine(feature_map, acquisition, points, self.rng, margin, rounds)
         return np.vstack([self._to_rising_walls(ranked[0], margin), ranked]) if margin else ranked
 
     def _to_rising_walls(self, point: Vector, margin: float) -> Vector:
@@ -170,23 +148,28 @@ class AcquisitionOptimizer:
         feature_map, n = self.feature_map, self.feature_map.space.n
         feature = feature_map.features(point[None])[0]
         slope = self.process.mean_and_slope(feature)[1][:n]
-        rising = (np.abs(feature[:n]) > 0.499 - margin) & (slope * feature[:n] < 0)
+        rising = (np.abs(feature[:n]) > 0.499 - margin) & (slope * feature[:n] < 0) & ~feature_map.space.amounts
         return feature_map.allowed(point + rising * np.sign(feature[:n]) * feature_map.width)
 
     def optimum(self) -> Vector:
         """The top of the posterior mean among the settings that are safely feasible, or the best measured one."""
+        top = self.safe_top()
+        return self.leaders[0] if top is None else top
+
+    def safe_top(self) -> Vector | None:
 
         def height(points: Matrix) -> Vector:
             features = self.feature_map.features(points)
             safe = self.model.log_feasibility(features) >= math.log(SAFE_CHANCE)
             return np.where(safe, -self.process.mean(features), -np.inf)
 
-        if not self.model.limits and not self.feature_map.space.discrete.any():
+        space = self.feature_map.space
+        if not (self.model.limits or space.discrete.any() or space.tied.any() or space.fixed):
             return self._peak
         start = self.maximize(height, rounds=5)[0]
         points = np.array([start, self._climb(start)])
         heights = height(points)
-        return points[heights.argmax()] if heights.max() > -np.inf else self.leaders[0]
+        return points[heights.argmax()] if heights.max() > -np.inf else None
 
     @cached_property
     def _peak(self) -> Vector:
@@ -195,9 +178,11 @@ class AcquisitionOptimizer:
     def _climb(self, start: Vector) -> Vector:
         """Follows the slope of the mean, whatever the constraints."""
         feature_map, n = self.feature_map, self.feature_map.space.n
+        if feature_map.space.tied.any() or self.process.sample.trends:
+            return climb(feature_map, lambda points: -self.process.mean(feature_map.features(points)), start)
         feature = feature_map.features(start[None])[0]
         movable = np.zeros(len(feature), bool)
-        movable[:n] = ~feature_map.space.unordered
+        movable[:n] = ~feature_map.space.unordered & ~feature_map.space.pinned
         bounds = np.column_stack([np.where(movable, -0.5, feature), np.where(movable, 0.5, feature)])
         top = minimize(
             self.process.mean_and_slope, feature, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 30}

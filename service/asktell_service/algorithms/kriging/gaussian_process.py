@@ -6,15 +6,14 @@ The kernel blends a squared exponential, which extrapolates well, with a Matérn
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from asktell_service.search.arrays import Mask, Matrix, Vector
+from asktell_service.algorithms.kriging.training_set import TrainingSet
+from asktell_service.search.arrays import Matrix, Vector
 
 # Limits of the logarithms, wide enough for the prior to decide and narrow enough to keep the covariance finite.
 LENGTH_RANGE = (math.log(0.005), math.log(100))
@@ -26,31 +25,6 @@ JITTER = 1e-10
 
 # The hyperparameters that follow the lengths.
 OTHERS = 3
-
-
-@dataclass(frozen=True)
-class TrainingSet:
-    features: Matrix  # (N, d)
-    unordered: Mask  # (d,): two values of such a feature are 0 or 1 apart
-    levels: Vector  # (d,): how many values each feature can take
-    targets: Vector  # (N,)
-    noise_shares: Vector  # (N,): each target's noise variance, over that of one reading
-
-    def thinned(self, most: int) -> "TrainingSet":
-        if len(self.targets) <= most:
-            return self
-        return self.subset(np.linspace(0, len(self.targets) - 1, most).astype(int))
-
-    def subset(self, rows: NDArray[np.intp]) -> "TrainingSet":
-        return replace(
-            self, features=self.features[rows], targets=self.targets[rows], noise_shares=self.noise_shares[rows]
-        )
-
-    @cached_property
-    def mismatches(self) -> Matrix:
-        """(unordered features, N * N): 1 where two rows differ."""
-        columns = self.features.T[self.unordered]
-        return (columns[:, :, None] != columns[:, None, :]).reshape(len(columns), len(self.targets) ** 2).astype(float)
 
 
 @dataclass(frozen=True)
@@ -73,7 +47,10 @@ class GaussianProcess:
     def __init__(self, sample: TrainingSet, hyperparameters: Vector) -> None:
         self.sample, self.hyperparameters = sample, hyperparameters
         self.lengths: Vector = np.exp(hyperparameters[:-OTHERS])
-        self.signal, self.noise, odds = map(math.exp, hyperparameters[-OTHERS:])
+        self.signal, self._fitted_noise, odds = map(math.exp, hyperparameters[-OTHERS:])
+        # The variances of the noise: of a further reading, and of each target.
+        self.noise = self._fitted_noise + sample.usual_told**2
+        self.noises: Vector = self._fitted_noise * sample.noise_shares + (0 if sample.told is None else sample.told**2)
         self._rough = odds / (1 + odds)
         self._stretch = np.where(sample.unordered, 0.0, 1 / self.lengths)
         self._unordered = np.flatnonzero(sample.unordered).tolist()
@@ -82,11 +59,13 @@ class GaussianProcess:
         if self._unordered:
             self._squares += (self.lengths[sample.unordered] ** -2 @ sample.mismatches).reshape(size, size)
         self._covariance = self.signal * self.correlation(self._squares)
-        factor = _cholesky(self._covariance, self.noise * sample.noise_shares + JITTER * self.signal)
+        self._expected, self._doubts = self._trends(sample.features)
+        covariance = self._covariance + self._doubts @ self._doubts.T if sample.trends else self._covariance
+        factor = _cholesky(covariance, self.noises + JITTER * self.signal)
         self._half_log_determinant = float(np.log(factor.diagonal()).sum())
         self._whitener: Matrix = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         self._ones = self._whitener.sum(axis=1)
-        white = self._whitener @ sample.targets
+        white = self._whitener @ (sample.targets - self._expected)
         self.level = float(self._ones @ white / (self._ones @ self._ones))
         self._residuals = white - self.level * self._ones
         self._weights = self._residuals @ self._whitener
@@ -121,14 +100,23 @@ class GaussianProcess:
             squares += (first[:, column, None] != second[:, column]) * self.lengths[column] ** -2
         return squares
 
+    def _trends(self, features: Matrix) -> tuple[Vector | float, Matrix]:
+        """What the trends add to the prior mean, and a square root of what they add to the covariance."""
+        trends = self.sample.trends
+        if trends is None:
+            return 0.0, features[:, :0]
+        values = trends.at(features)
+        return values @ trends.factors, values * trends.doubts
+
     def _prior(self, first: Matrix, second: Matrix) -> Matrix:
-        return self.signal * self.correlation(self.squares(first, second))
+        covariance = self.signal * self.correlation(self.squares(first, second))
+        return covariance + self._trends(first)[1] @ self._trends(second)[1].T if self.sample.trends else covariance
 
     def mean(self, features: Matrix) -> Vector:
-        return self.level + self._prior(features, self.sample.features) @ self._weights
+        return self.level + self._trends(features)[0] + self._prior(features, self.sample.features) @ self._weights
 
     def mean_and_slope(self, feature: Vector) -> tuple[float, Vector]:
-        """At one point. The slope is 0 along unordered features."""
+        """At one point. The slope is 0 along unordered features. Trends are left out."""
         squares = self.squares(feature[None], self.sample.features)[0]
         slope = (self._weights * self._decay(squares)) @ (self.sample.features - feature) * self._stretch**2
         return self.level + self.signal * float(self.correlation(squares) @ self._weights), self.signal * slope
@@ -137,10 +125,11 @@ class GaussianProcess:
         """The mean and standard deviation of the response itself, without noise."""
         cross = self._prior(features, self.sample.features)
         white = cross @ self._whitener.T
-        variance = self.signal - np.einsum("ij,ij->i", white, white)
+        expected, doubts = self._trends(features)
+        variance = self.signal + (doubts**2).sum(axis=1) - np.einsum("ij,ij->i", white, white)
         # The constant mean is an estimate too.
         variance += (1 - white @ self._ones) ** 2 / (self._ones @ self._ones)
-        return self.level + cross @ self._weights, np.sqrt(np.maximum(variance, JITTER * self.signal))
+        return self.level + expected + cross @ self._weights, np.sqrt(np.maximum(variance, JITTER * self.signal))
 
     def covariance(self, first: Matrix, second: Matrix) -> Matrix:
         explained = self._prior(first, self.sample.features) @ self._whitener.T @ self._whitener
@@ -148,13 +137,7 @@ class GaussianProcess:
 
     def fantasize(self, features: Matrix) -> "GaussianProcess":
         """As if these points had been measured at the mean: the kriging believer (Ginsbourger et al. 2010)."""
-        sample = replace(
-            self.sample,
-            features=np.vstack([self.sample.features, features]),
-            targets=np.concatenate([self.sample.targets, self.mean(features)]),
-            noise_shares=np.concatenate([self.sample.noise_shares, np.ones(len(features))]),
-        )
-        return GaussianProcess(sample, self.hyperparameters)
+        return GaussianProcess(self.sample.extended(features, self.mean(features)), self.hyperparameters)
 
     def conservative(self, longest: Vector, roughness: float) -> "GaussianProcess":
         """The same data under lengths no longer, and log odds of roughness no lower, than these."""
@@ -169,23 +152,9 @@ class GaussianProcess:
 
     def misfits(self, targets: Matrix) -> Vector:
         """The squared whitened residual of other targets, one set to a row, at the same features."""
-        white = targets @ self._whitener.T
+        white = (targets - self._expected) @ self._whitener.T
         white -= np.outer(white @ self._ones / (self._ones @ self._ones), self._ones)
         return np.einsum("ij,ij->i", white, white)
-
-    def total_effects(self, first: Matrix, second: Matrix) -> Vector:
-        """The mean's mean square change when one feature of `first` is taken from `second` (Jansen 1999)."""
-        known = self.sample.features
-        squares = self.squares(first, known)
-        before = self.correlation(squares) @ self._weights
-        effects = np.empty(len(self.lengths))
-        for column, length in enumerate(self.lengths):
-            old, new = first[:, column, None] - known[:, column], second[:, column, None] - known[:, column]
-            change = 1.0 * (new != 0) - (old != 0) if self.sample.unordered[column] else new**2 - old**2
-            effects[column] = np.mean(
-                (self.correlation(np.abs(squares + change / length**2)) @ self._weights - before) ** 2
-            )
-        return effects
 
     def negative_log_likelihood(self) -> float:
         """Minus the log marginal likelihood, but for a constant."""
@@ -200,7 +169,7 @@ class GaussianProcess:
         if self._unordered:
             lengths[sample.unordered] = 0.5 * (sample.mismatches @ along.ravel()) / self.lengths[sample.unordered] ** 2
         signal = 0.5 * (np.vdot(pull, self._covariance) + JITTER * self.signal * pull.trace())
-        noise = 0.5 * self.noise * (pull.diagonal() @ sample.noise_shares)
+        noise = 0.5 * self._fitted_noise * (pull.diagonal() @ sample.noise_shares)
         rough = 0.5 * (1 - self._rough) * np.vdot(pull, self._covariance - self.signal * np.exp(-0.5 * self._squares))
         return np.append(lengths, (signal, noise, rough))
 

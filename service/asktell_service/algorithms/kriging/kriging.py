@@ -10,16 +10,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer, scatter
-from asktell_service.algorithms.kriging.growing_design import next_in_design
+from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer
+from asktell_service.algorithms.kriging.batch import (
+    MARGIN,
+    MOST_FANTASIES,
+    MOST_SOUGHT,
+    Batch,
+    design_size,
+    fill_design,
+    fill_rest,
+)
+from asktell_service.algorithms.kriging.maximizer import scatter
 from asktell_service.algorithms.kriging.priors import FEW_LEVELS
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
-from asktell_service.algorithms.kriging.study_model import FeatureMap, StudyModel, fit_study_model
+from asktell_service.algorithms.kriging.study_model import FittedStudy, fit_study_model
 from asktell_service.algorithms.kriging.surrogate import recommend
+from asktell_service.algorithms.kriging.transfer import Campaigns
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.search.algorithm import (
+    ANY_DOMAIN,
     Algorithm,
-    Candidate,
     Demand,
     Options,
     Proposal,
@@ -27,15 +37,13 @@ from asktell_service.search.algorithm import (
     State,
     Stop,
 )
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Mask, Matrix
 from asktell_service.search.history import History
-from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
+from asktell_service.search.sampling import EXHAUSTED, Novelty
 from asktell_service.search.state import dump, load
 
-SMALLEST_DESIGN, LARGEST_DESIGN = 5, 30
-# Shares of the box that a step keeps from the walls, unless the response improves toward them.
-# It narrows with the spacing of the points.
-MARGIN, SCOUTING_MARGIN, SHARE_OF_SPACING = 0.1, 0.15, 0.25
+# Scouting keeps a wider margin from the walls. Any margin narrows with the spacing of the points.
+SCOUTING_MARGIN, SHARE_OF_SPACING = 0.15, 0.25
 # The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder.
 INFLATION, TABLE_INFLATION = 1.7, 2.4
 # Scouting is given up where its best point falls short by this many standard deviations.
@@ -54,15 +62,13 @@ QUIET = 1e-4
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
 TUNING, NO_TUNING = Effort(evaluations=12, rows=80), Effort(evaluations=0, rows=80)
-# A batch gets at most so many points that are each sought with all the others in mind.
-MOST_SOUGHT = 64
-# Fewer when the model is large: their number times the arithmetic for one candidate stays below this.
+# The points that are sought for one batch, times the arithmetic for one candidate, stay below this.
 BATCH_WORK = 3e6
-MOST_FANTASIES = 100
 
 CONVERGED = Stop("converged", "The model expects the most from a step below the tolerance.")
 ACTIVITIES = {
     "design": "Spreading points over the space, to fit a first model.",
+    "transfer": "Trying what earlier campaigns found promising.",
     "explore": "Exploring where the model says the response could be best.",
     "scout": "Looking for another peak, away from the best one known.",
     "improve": "Measuring where the model expects the most improvement.",
@@ -77,59 +83,43 @@ class KrigingState:
     tunings: dict[str, Tuning] = field(default_factory=dict)
 
 
-class Batch:
-    """The points of one proposal, each admitted only if it may be asked."""
-
-    def __init__(self, novelty: Novelty, count: int) -> None:
-        self.novelty, self.count = novelty, count
-        self.candidates: list[Candidate] = []
-
-    @property
-    def missing(self) -> int:
-        return self.count - len(self.candidates)
-
-    def take_first(self, ranked: Matrix, why: str, *, repeat: bool = False) -> Vector | None:
-        for point in ranked:
-            new = self.novelty.admit(point)
-            if new or repeat:
-                self.candidates.append(Candidate(point, why if new else "replicate"))
-                return point
-        return None
-
-
 class Kriging(Algorithm[Options]):
     name = "kriging"
     suits = "Expensive, noisy experiments; choices; batches and many workers. It recommends from its model."
     poor_for = "Many digits on a smooth simulation, more than about 20 parameters, or thousands of cheap evaluations."
+    honours = ANY_DOMAIN
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         saved = load(KrigingState, state or {})
         batch = Batch(Novelty(self.space, history, demand.pending), demand.count)
-        position = len(history) + len(demand.pending)
-        rng = self.problem.rng(position)
+        rng = self.problem.rng(len(history) + len(demand.pending))
+        campaigns = Campaigns(self.problem, history, saved.tunings)
+        present = ~campaigns.earlier
+        results = int(present.sum())
+        position = results + len(demand.pending)
 
         model = None
-        if position >= self._design_size() and _varied(history):
-            due = len(history) >= min(RETUNE_GROWTH * saved.tuned_at, saved.tuned_at + RETUNE_ROWS)
-            model = fit_study_model(self.problem, history, saved.tunings, TUNING if due else NO_TUNING)
+        if position >= design_size(self.problem) and _varied(history, present):
+            due = results >= min(RETUNE_GROWTH * saved.tuned_at, saved.tuned_at + RETUNE_ROWS)
+            # Under another context, earlier campaigns and the present one change places.
+            due |= bool(campaigns) and not campaigns.tunings.keys() <= saved.tunings.keys()
+            model = fit_study_model(self.problem, history, saved.tunings, TUNING if due else NO_TUNING, campaigns)
             if model is not None:
-                saved.tunings, saved.tuned_at = model.tunings, len(history) if due else saved.tuned_at
-        if model is None:
-            self._design(batch, history, demand.pending, rng)
+                saved.tunings, saved.tuned_at = model.tunings, results if due else saved.tuned_at
+        if model is None and campaigns:
+            saved.tunings, saved.tuned_at = campaigns.tunings, 0
+            campaigns.fill_design(batch, demand.pending, rng)
+        elif model is None:
+            fill_design(self.problem, batch, history, demand.pending, rng)
         else:
             if self.problem.noise is not False and (suspect := model.suspect_outlier(demand.pending)) is not None:
                 beside = self.space.project(suspect + 1e-5 * rng.standard_normal((8, self.space.n)))
                 batch.take_first(np.vstack([suspect, beside]), "replicate", repeat=self.problem.noisy)
             model = model.fantasize_failures().fantasize(demand.pending[-MOST_FANTASIES:])
-            if self._search(batch, model, position, rng) and not len(demand.pending):
+            if self._search(batch, model, position, rng, bool(demand.same)) and not len(demand.pending):
                 return Proposal(dump(saved), stop=CONVERGED)
 
-        for point in fresh_points(self.space, batch.novelty, rng, batch.missing):
-            batch.candidates.append(Candidate(point, "design"))
-        if self.problem.noisy and batch.missing:
-            batch.candidates += [
-                Candidate(p, "replicate") for p in FeatureMap(self.space, history).draw(rng, batch.missing)
-            ]
+        fill_rest(self.problem, batch, history, rng)
         if not batch.candidates:
             return Proposal(state or {}, stop=EXHAUSTED)
         return Proposal(dump(saved), batch.candidates, activity=ACTIVITIES[batch.candidates[0].why])
@@ -138,47 +128,37 @@ class Kriging(Algorithm[Options]):
         noisy = judge_noise(self.problem, history, history.points[:0]).noisy
         tunings = load(KrigingState, state or {}).tunings
         quiet = "objective" in tunings and tunings["objective"].noise < QUIET
-        if noisy is False or (noisy is None and quiet):
+        repeatable = noisy is False or (noisy is None and quiet)
+        if repeatable and not self.space.fixed:
             return None
         # In a table, what looks like noise may be each cell's own quirk, which only measuring that cell reveals.
-        return recommend(self.problem, history, tunings, measured_only=noisy is None and self._is_table)
+        measured_only = repeatable or (noisy is None and (self._is_table or self._is_list))
+        return recommend(self.problem, history, tunings, measured_only=measured_only)
 
     @property
     def _is_table(self) -> bool:
-        return bool(self.space.unordered.any() and (self.space.unordered | (self.space.levels <= FEW_LEVELS)).all())
+        unordered, levels = self.space.unordered[~self.space.pinned], self.space.levels[~self.space.pinned]
+        return bool(unordered.any() and (unordered | (levels <= FEW_LEVELS)).all())
 
-    def _design_size(self) -> int:
-        size = min(int((~self.space.unordered).sum()) + 3, LARGEST_DESIGN)
-        return max(SMALLEST_DESIGN, size if self.problem.budget is None else min(size, self.problem.budget // 3))
+    @property
+    def _is_list(self) -> bool:
+        return self.space.listing is not None
 
-    def _design(self, batch: Batch, history: History, pending: Matrix, rng: np.random.Generator) -> None:
-        """The centre, once more if that shows how large the noise is, then points spread over the space."""
-        space, feature_map = self.space, FeatureMap(self.space, history)
-        known = np.vstack([history.points[-MOST_FANTASIES:], pending[-MOST_FANTASIES:]])
-        size = max(self._design_size(), batch.count)
-        for _ in range(min(batch.count, MOST_SOUGHT)):
-            if not len(known) and not space.unordered.any():
-                point = batch.take_first(space.centre[None], "design")
-            elif len(known) == 1 and self.problem.noise is True and not space.discrete.any():
-                point = batch.take_first(space.project(known), "design", repeat=True)
-            else:
-                point = batch.take_first(next_in_design(feature_map, known, size, MARGIN, rng), "design")
-            if point is None:
-                return
-            known = np.vstack([known, point])
+    def _search(self, batch: Batch, model: FittedStudy, position: int, rng: np.random.Generator, leads: bool) -> bool:
+        """Fills the batch from the model. True if it takes nothing, because the search has converged.
 
-    def _search(self, batch: Batch, model: StudyModel, position: int, rng: np.random.Generator) -> bool:
-        """Fills the batch from the model. True if it takes nothing, because the search has converged."""
+        A point that `leads` sets values for a whole plate, which is too dear to spend on scouting or on a flank.
+        """
         size = len(model.measured) + min(batch.count, MOST_SOUGHT)
         work = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(model.limits))
         for index in range(min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
             optimizer = AcquisitionOptimizer(model, rng)
-            step, ranked = self._rank(optimizer, self._turn(optimizer, position + index, index))
+            step, ranked = self._rank(optimizer, "explore" if leads else self._turn(optimizer, position + index, index))
             point = batch.take_first(ranked, step, repeat=self.problem.noisy)
             if point is None:
                 return False
             short = np.abs(point - optimizer.leaders[0]).max() < self.options.tolerance
-            if short and step == "improve" and not index and self.problem.noise is False:
+            if short and step == "improve" and not index and self.problem.noise is False and not self.space.fixed:
                 return True
             if batch.missing:
                 model = model.fantasize(point[None])
@@ -190,7 +170,7 @@ class Kriging(Algorithm[Options]):
         budget, remaining = self.problem.budget, self.problem.remaining
         if not optimizer.any_feasible:
             return "improve"
-        if self._is_table:
+        if self._is_table or self._is_list:
             return "explore"
         if budget is not None and remaining is not None and remaining - index <= CLOSING_SHARE * budget:
             # Where a constraint binds, the top is on its edge and not between two flanks.
@@ -198,7 +178,7 @@ class Kriging(Algorithm[Options]):
         opening = (
             position <= LONGEST_OPENING
             and (budget or 0) >= OPENING_PER_AXIS * self.space.n
-            and not (self._is_quiet(optimizer) or self.space.unordered.any())
+            and not (self._is_quiet(optimizer) or (self.space.unordered & ~self.space.pinned).any())
         )
         turns = OPENING if opening else STEADY
         return turns[position % len(turns)]
@@ -233,7 +213,7 @@ class Kriging(Algorithm[Options]):
                 batch.take_first(point[None], "explore")
 
 
-def _varied(history: History) -> bool:
-    """Whether the results differ at all, in value or in violation."""
-    succeeded = np.isfinite(history.values)
+def _varied(history: History, rows: Mask) -> bool:
+    """Whether these results differ at all, in value or in violation."""
+    succeeded = np.isfinite(history.values) & rows
     return bool(succeeded.any() and (np.ptp(history.values[succeeded]) or np.ptp(history.violations[succeeded])))

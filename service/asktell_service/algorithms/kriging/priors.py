@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.gaussian_process import NOISE_RANGE, Prior, TrainingSet
+from asktell_service.algorithms.kriging.gaussian_process import LENGTH_RANGE, NOISE_RANGE, Prior
+from asktell_service.algorithms.kriging.training_set import Origins, TrainingSet
 
 # In shares of the range, for two features. Distances grow with the root of the dimension, and so do the lengths.
 ORDERED_LENGTH = 0.3
@@ -22,6 +23,8 @@ LONG_APART, LONG_TOGETHER = 0.3, 0.1
 FEW_LEVELS, TREND_LENGTH = 5, 7.0
 # Choices take their share of the variation, which leaves less for each other feature.
 BESIDE_CHOICES = 1.5
+# A descriptor may explain all or nothing, and so may a context.
+DESCRIBED_APART, CONTEXT_APART = 0.7, 0.8
 
 SIGNAL_SPREAD = 1.0
 ROUGHNESS, ROUGHNESS_SPREAD = -2.5, 2.0
@@ -36,7 +39,10 @@ DECLARED_SPREAD = 0.3
 
 def prior_for(sample: TrainingSet, noise: bool | float | None) -> Prior:
     """`noise` is as declared, with a standard deviation in standardized units."""
-    unordered, levels = sample.unordered, sample.levels
+    size = len(sample.levels)
+    origins = sample.origins or Origins(np.arange(size), np.ones(size), np.zeros(size, bool))
+    count = origins.axes.max() + 1  # the features that are no descriptors
+    unordered, levels = sample.unordered[:count], sample.levels[:count]
     lengths = np.full(len(levels), ORDERED_LENGTH * math.sqrt(len(levels) / 2))
     long = (unordered | (levels <= FEW_LEVELS)) & unordered.any()
     if unordered.any():
@@ -47,12 +53,22 @@ def prior_for(sample: TrainingSet, noise: bool | float | None) -> Prior:
     usual_square = np.where(unordered, 1 - 1 / levels, 1 / 6) @ lengths**-2
     signal = -math.log(-math.expm1(-usual_square / 2))
 
+    # A descriptor's coordinate is scaled as an unordered choice is. An ordered parameter's squares are a sixth of that.
+    described = np.arange(size) >= count
+    lengths = lengths[origins.axes] / np.sqrt(origins.shares / np.where(described & ~unordered[origins.axes], 6, 1))
+    apart = np.where(long, LONG_APART, LENGTHS_APART)[origins.axes]
+    apart = np.where(described, DESCRIBED_APART, np.where(origins.context, CONTEXT_APART, apart))
+
+    if sample.told is not None and sample.noise_shares.all():
+        noise = False  # the readings' own deviations account for it
     if noise is None or isinstance(noise, bool):
         deviation, spread = QUIRKY if long.all() else REPEATABLE if noise is False else NOISY
     else:
         deviation, spread = max(noise, 1e-100), DECLARED_SPREAD
     return Prior(
-        np.append(np.log(lengths), (signal, np.clip(2 * math.log(deviation), *NOISE_RANGE), ROUGHNESS)),
-        np.append(np.where(long, LONG_APART, LENGTHS_APART), (SIGNAL_SPREAD, spread, ROUGHNESS_SPREAD)),
-        np.append(np.where(long, LONG_TOGETHER, LENGTHS_TOGETHER), np.zeros(3)),
+        np.append(
+            np.log(lengths).clip(*LENGTH_RANGE), (signal, np.clip(2 * math.log(deviation), *NOISE_RANGE), ROUGHNESS)
+        ),
+        np.append(apart, (SIGNAL_SPREAD, spread, ROUGHNESS_SPREAD)),
+        np.append(np.where(long, LONG_TOGETHER, LENGTHS_TOGETHER)[origins.axes], np.zeros(3)),
     )

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess, Prior, TrainingSet, fit_process
+from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess, Prior, fit_process
 from asktell_service.algorithms.kriging.priors import prior_for
+from asktell_service.algorithms.kriging.training_set import TrainingSet
 from asktell_service.search.arrays import Matrix, Vector
 
 # Where a warp turns from linear to logarithmic, in units of the distance from the best value to the median.
@@ -26,6 +27,11 @@ FEWEST_TO_JUDGE = 12
 COLLAPSED = 0.02  # a length scale, in shares of the range
 SAME_PLACE = 0.03  # in lengths
 MEDIAN_OF_NORMAL_SIZE = 0.6745  # the median of |z|
+
+# In standard deviations of the targets. A reading this unsure says nothing, and its square stays finite.
+LARGEST_DEVIATION = 1e3
+# The spread of an earlier campaign's values is taken to lie within these multiples of the targets'.
+TREND_SIZES = (1.0, 10.0)
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,9 @@ class Warp:
         if self.knee < math.inf:
             gaps = np.minimum(gaps, 0) + self.knee * np.expm1((gaps / self.knee).clip(0, 235))
         return self.floor + self.unit * gaps
+
+    def slope(self, values: Vector) -> Vector:
+        return 1 / (self.unit * self.spread * (1 + np.maximum(values - self.floor, 0) / self.unit / self.knee))
 
     def cost(self, values: Vector) -> float:
         """Its price less its log Jacobian, but for a term common to all warps of these values."""
@@ -114,20 +123,21 @@ def regress(
         last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
-    process = GaussianProcess(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+    process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
     if robust and noise is not False and len(values) >= FEWEST_TO_JUDGE:
         cleaned = _replace_outliers(process)
         if cleaned is not None:
             values = np.where(cleaned.targets == process.sample.targets, values, warp.backward(cleaned.targets))
-            readings, warp = replace(cleaned, targets=values), Warp.of(values, last.knee)
-            process = GaussianProcess(replace(readings, targets=warp.forward(values)), last.hyperparameters)
+            readings = replace(readings, targets=values, noise_shares=cleaned.noise_shares)
+            warp = Warp.of(values, last.knee)
+            process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
     if not evaluations:
         return Regression(process, warp)
 
     few = readings.thinned(effort.rows)
 
     def tuned(warp: Warp) -> Regression:
-        sample = replace(few, targets=warp.forward(few.targets))
+        sample = standardized(few, warp)
         return Regression(fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations), warp)
 
     best = tuned(Warp.of(values))
@@ -138,8 +148,18 @@ def regress(
         )
     if few is readings:
         return best
-    sample = replace(readings, targets=best.warp.forward(values))
-    return Regression(GaussianProcess(sample, best.process.hyperparameters), best.warp)
+    return Regression(GaussianProcess(standardized(readings, best.warp), best.process.hyperparameters), best.warp)
+
+
+def standardized(readings: TrainingSet, warp: Warp) -> TrainingSet:
+    """Raw readings as targets, with all else that has their unit."""
+    told, trends = readings.told, readings.trends
+    if told is not None:
+        told = (told * warp.slope(readings.targets)).clip(max=LARGEST_DEVIATION)
+    if trends is not None:
+        sizes = np.array([warp.forward(values).std() for values in trends.readings]).clip(*TREND_SIZES)
+        trends = trends._replace(factors=sizes * trends.factors, doubts=sizes * trends.doubts)
+    return replace(readings, targets=warp.forward(readings.targets), told=told, trends=trends)
 
 
 def _is_usable(tuning: Tuning, readings: TrainingSet, noise: bool | float | None) -> bool:
@@ -177,7 +197,7 @@ def _replace_outliers(process: GaussianProcess) -> TrainingSet | None:
         variances = 1 / np.where(trusted, precision.diagonal(), np.inf)
         scores = np.abs(weights) * np.sqrt(variances)
         outlying = (
-            (repeated | (variances - process.noise * sample.noise_shares < PINNED_SHARE * min(process.signal, 1)))
+            (repeated | (variances - process.noises < PINNED_SHARE * min(process.signal, 1)))
             & (scores > OUTLIER_DEVIATIONS * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE)
             & (np.abs(weights) * variances > usual_distance)
         )

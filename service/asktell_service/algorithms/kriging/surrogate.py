@@ -1,12 +1,13 @@
 """A model of a study's results, whatever algorithm chose its points: for recommendations and for plots."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
-from asktell_service.algorithms.kriging.study_model import MOST_ROWS, StudyModel, fit_study_model
+from asktell_service.algorithms.kriging.study_model import MOST_ROWS, FittedStudy, fit_study_model
 from asktell_service.search.algorithm import Problem, Recommendation
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
@@ -20,7 +21,7 @@ CHANGES = 4_000
 class Surrogate:
     """Points are in scaled coordinates; values are in the history's units and sign, so lower is better."""
 
-    fitted: StudyModel
+    fitted: FittedStudy
 
     def predict(self, points: Matrix) -> tuple[Vector, Vector]:
         """The response at each row, and the standard deviation of that estimate. A reading's noise comes on top."""
@@ -29,10 +30,14 @@ class Surrogate:
 
     def importances(self) -> Vector:
         """Each free parameter's share in the variation of the response over the box, interactions included."""
-        feature_map, rng = self.fitted.feature_map, np.random.default_rng(0)
+        feature_map, process, rng = self.fitted.feature_map, self.fitted.objective.process, np.random.default_rng(0)
         n = feature_map.space.n
         first, second = (feature_map.features(feature_map.draw(rng, min(max(CHANGES // n, 16), 500))) for _ in range(2))
-        effects = self.fitted.objective.process.total_effects(first, second)[:n]
+        # The mean square change when one parameter is taken from another point (Jansen 1999).
+        before, axes = process.mean(first), feature_map.origins.axes
+        effects = np.array(
+            [np.mean((process.mean(np.where(axes == i, second, first)) - before) ** 2) for i in range(n)]
+        )
         return effects / effects.sum() if effects.sum() > 0 else np.full(n, 1 / n)
 
 
@@ -46,12 +51,27 @@ def fit(problem: Problem, history: History, tunings: dict[str, Tuning] | None = 
 def recommend(
     problem: Problem, history: History, tunings: dict[str, Tuning] | None = None, *, measured_only: bool = False
 ) -> Recommendation | None:
-    """The top of the posterior mean among feasible settings within the bounds. None until one was measured."""
+    """The top of the posterior mean among the feasible settings that may be asked. None until one was measured."""
     model = fit(problem, history, tunings)
     if model is None or not model.fitted.feasible.any():
         return None
     with np.errstate(all="ignore"):
-        optimizer = AcquisitionOptimizer(model.fitted, problem.rng())
-        point = optimizer.leaders[0] if measured_only else optimizer.optimum()
+        point = _choose(AcquisitionOptimizer(model.fitted, problem.rng()), measured_only)
+    if point is None:
+        return None
     (predicted,), (uncertainty,) = model.predict(point[None])
     return Recommendation(point, float(predicted), float(uncertainty))
+
+
+def _choose(optimizer: AcquisitionOptimizer, measured_only: bool) -> Vector | None:
+    """Under fixed values little may have been measured, so there a point that is clearly better wins in any case."""
+    proven, feature_map, process = optimizer.proven, optimizer.feature_map, optimizer.process
+    if proven is not None and measured_only and not feature_map.space.fixed:
+        return proven
+    top = optimizer.safe_top()
+    if top is None or proven is None:
+        return proven if top is None else top
+    if not measured_only:
+        return top
+    means, deviations = process.predict(feature_map.features(np.array([top, proven])))
+    return top if means[0] + math.sqrt(deviations[0] ** 2 + process.noise) < means[1] else proven

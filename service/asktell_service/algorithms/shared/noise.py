@@ -32,6 +32,8 @@ def judge_noise(problem: Problem, history: History, pending: Matrix, tests_asked
     """What the declaration says, else what the replicates say so far, be they asked for or imported."""
     if problem.noise is not None:
         return NoiseVerdict(problem.noisy, settled=True)
+    if (history.deviations > 0).any():
+        return NoiseVerdict(True, settled=True)
     space, rows = problem.space, np.flatnonzero(~history.held.any(axis=1))
     points, values = history.points[rows], history.values[rows]
     pairs, succeeded = _replicates(space, points), np.flatnonzero(np.isfinite(values))

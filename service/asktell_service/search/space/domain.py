@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Parameter, Value
-from asktell_service.search.space.axes import REACH
+from asktell_service.search.space.axes import REACH, ChoiceAxis
 from asktell_service.search.space.coordinates import Space
+from asktell_service.search.space.descriptors import Embedding, embed
 
 # Distances are computed so many at a time, which bounds the memory.
 DISTANCES_AT_ONCE = 2_000_000
@@ -47,6 +48,28 @@ class Domain(Space, ABC):
         # The values that one ask has fixed, by name, and the axes that they pin.
         self.fixed: dict[str, Value] = {}
         self.pinned: Mask = np.zeros(self.n, bool)
+        self.context: Mask = np.array([parameter.context for parameter in self.free_parameters], bool)
+        # The axes that a rule, a condition or the candidates tie to others, and those that are added up or counted.
+        self.tied: Mask = np.zeros(self.n, bool)
+        self.amounts: Mask = np.zeros(self.n, bool)
+        self._embeddings: dict[int, Embedding | None] = {}  # shared with the copies that `fixing` makes
+
+    @property
+    def listing(self) -> Matrix | None:
+        """Every point that may be asked, where rules or candidates leave few enough to keep them at hand."""
+        return None
+
+    @property
+    def extent(self) -> tuple[Vector, Vector]:
+        """About how low and how high each coordinate gets, whatever is fixed."""
+        return self.lower, self.upper
+
+    def embeddings(self) -> dict[int, Embedding]:
+        """By axis, for the parameters whose descriptors are of use."""
+        for index, (axis, parameter) in enumerate(zip(self.axes, self.free_parameters, strict=True)):
+            if parameter.descriptors and isinstance(axis, ChoiceAxis) and index not in self._embeddings:
+                self._embeddings[index] = embed(parameter, axis.choices)
+        return {index: embedding for index, embedding in sorted(self._embeddings.items()) if embedding}
 
     def fixing(self, values: Mapping[str, Value], *, must_exist: bool = True) -> Self:
         """The same coordinates, with these parameters at values that they allow. It may raise `EmptyDomain`.

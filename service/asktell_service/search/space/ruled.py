@@ -37,6 +37,17 @@ class Ruled(Box):
         self._lattice = Lattice(parameters, self._all_axes)
         self._stand_ins = super().to_scaled([[parameter.stand_in for parameter in parameters]])[0][0]
         self._narrow()
+        lowest, highest = self._seeds.min(axis=0), self._seeds.max(axis=0)
+        narrowed = self.tied & ~self.unordered & ~self.context & (lowest < highest)
+        self._extent = np.where(narrowed, lowest, self.lower), np.where(narrowed, highest, self.upper)
+
+    @property
+    def listing(self) -> Matrix | None:
+        return self._listing
+
+    @property
+    def extent(self) -> tuple[Vector, Vector]:
+        return self._extent
 
     def contains(self, points: Matrix) -> Mask:
         rows = np.reshape(points, (-1, self.n)) if self.n else np.atleast_2d(points)
@@ -121,6 +132,7 @@ class Ruled(Box):
             vars(self).pop(cached, None)
         self._rule_set = RuleSet(self.parameters, self.rules, self._lattice)
         self._involved = self._rule_set.involved[self._free]
+        self.tied, self.amounts = self._involved | self._listed_axes, self._rule_set.amounts[self._free]
         self._low, self._high = self._lattice.low.copy(), self._lattice.high.copy()
         for column, parameter in enumerate(self.parameters):
             if parameter.name in self.fixed:
@@ -187,6 +199,10 @@ class Ruled(Box):
 
     def _enumerate(self) -> Iterator[Matrix]:
         return enumerate_rows(self._rule_set, self._low, self._high, self._numbers(self._stand_ins[None])[0])
+
+    @cached_property
+    def _listed_axes(self) -> Mask:
+        return np.zeros(self.n, bool)
 
     @cached_property
     def _listing(self) -> Matrix | None:

@@ -60,10 +60,11 @@ class RuleSet:
 
         self.summed: Mask = np.abs(self.weights).sum(axis=0) > 0
         self.parents = sorted({condition.column for when in self.whens.values() for condition in when})
-        self.involved: Mask = self.summed.copy()
-        self.involved[[condition.column for forbid in self.forbids for condition in forbid]] = True
+        self.amounts: Mask = self.summed.copy()
         for columns, _ in self.supports:
-            self.involved[columns] = True
+            self.amounts[columns] = True
+        self.involved: Mask = self.amounts.copy()
+        self.involved[[condition.column for forbid in self.forbids for condition in forbid]] = True
         self.involved[[*self.parents, *self.whens]] = True
 
     def exist(self, numbers: Matrix) -> Mask:

@@ -1,0 +1,77 @@
+"""What a Gaussian process is fitted to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell_service.search.arrays import Mask, Matrix, Vector
+
+Rows = NDArray[np.intp]
+
+
+class Origins(NamedTuple):
+    """Where each of the d features comes from, for the priors. A parameter with descriptors has several."""
+
+    axes: NDArray[np.intp]  # the parameter's first feature
+    shares: Vector  # of the squared distance that is usual for such a parameter
+    context: Mask
+
+
+class Trends(NamedTuple):
+    """k known functions that the response may follow, each with a normal prior on its factor."""
+
+    at: Callable[[Matrix], Matrix]  # features (N, d) to (N, k)
+    readings: list[Vector]  # the raw values that each was fitted to; they give it a size
+    factors: Vector  # (k,): the prior's means
+    doubts: Vector  # (k,): its standard deviations
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    features: Matrix  # (N, d)
+    unordered: Mask  # (d,): two values of such a feature are 0 or 1 apart
+    levels: Vector  # (d,): how many values each feature can take
+    targets: Vector  # (N,)
+    noise_shares: Vector  # (N,): how many times each target has the fitted variance of the noise
+    told: Vector | None = None  # (N,): standard deviations that are known, and come on top
+    origins: Origins | None = None
+    trends: Trends | None = None
+
+    def thinned(self, most: int) -> "TrainingSet":
+        if len(self.targets) <= most:
+            return self
+        return self.subset(np.linspace(0, len(self.targets) - 1, most).astype(int))
+
+    def subset(self, rows: Rows) -> "TrainingSet":
+        return replace(
+            self,
+            features=self.features[rows],
+            targets=self.targets[rows],
+            noise_shares=self.noise_shares[rows],
+            told=None if self.told is None else self.told[rows],
+        )
+
+    def extended(self, features: Matrix, targets: Vector) -> "TrainingSet":
+        """With further readings of the usual noise."""
+        return replace(
+            self,
+            features=np.vstack([self.features, features]),
+            targets=np.concatenate([self.targets, targets]),
+            noise_shares=np.concatenate([self.noise_shares, np.ones(len(features))]),
+            told=None if self.told is None else np.append(self.told, np.full(len(features), self.usual_told)),
+        )
+
+    @cached_property
+    def usual_told(self) -> float:
+        """What a further reading would be told with, beside the fitted noise."""
+        return 0.0 if self.told is None else float(np.median(self.told))
+
+    @cached_property
+    def mismatches(self) -> Matrix:
+        """(unordered features, N * N): 1 where two rows differ."""
+        columns = self.features.T[self.unordered]
+        return (columns[:, :, None] != columns[:, None, :]).reshape(len(columns), len(self.targets) ** 2).astype(float)

@@ -1,0 +1,57 @@
+"""What the driver needs to know about values that are given, or shared by the trials of one ask."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell_service.search.arrays import Mask, Matrix, Vector
+from asktell_service.search.definition import Value
+from asktell_service.search.history import History
+from asktell_service.search.sampling import Novelty
+from asktell_service.search.space import Domain
+
+# Shares of the way from the first point to a random one. A corner of the rules has no room, and nearly all else has.
+RETREATS = (0.25, 0.5, 1.0, 1.0)
+
+
+def latest_context(space: Domain, history: History) -> dict[str, Value]:
+    if not (len(history) and space.context.any()):
+        return {}
+    values: dict[str, Value] = {}
+    for index in np.flatnonzero(space.context).tolist():
+        (value,) = space.axes[index].to_values(history.points[-1:, index])
+        # Scaling there and back moves the last digits, so the shortest number at the same place is taken.
+        shorter = (float(f"{value:.{digits}g}") for digits in range(1, 18)) if isinstance(value, float) else ()
+        place, tolerance = history.points[-1, index], space.tolerance(history.points[-1])[index]
+        same = (number for number in shorter if abs(space.axes[index].to_scaled([number])[0] - place) <= tolerance)
+        values[space.free_parameters[index].name] = next(same, value)
+    return values
+
+
+def best_within(space: Domain, history: History) -> Vector | None:
+    """The best feasible point that has the fixed values."""
+    best = history.best
+    if best is None or not best.feasible:
+        return None
+    if not space.fixed or space.contains(best.point):
+        return best.point
+    rows = np.flatnonzero(history.inside & (history.violations == 0) & space.contains(history.points))
+    return history.points[rows[history.values[rows].argmin()]] if len(rows) else None
+
+
+def roomier_points(
+    space: Domain, novelty: Novelty, first: Vector, shared: Mask, count: int, rng: np.random.Generator
+) -> Iterator[Vector]:
+    """Points near the first whose shared values may leave room for `count` new points, or else for the most."""
+    listing = space.listing
+    if listing is None:
+        for share, other in zip(RETREATS, space.draw(rng, len(RETREATS)), strict=True):
+            yield space.project(np.where(space.unordered, other, first + share * (other - first)))
+    elif len(fresh := listing[[novelty.admit(point) for point in listing]]):
+        roomiest = _with_most_room(fresh, shared, count)
+        yield roomiest[space.nearest_rows(first[None], roomiest, shared)[0]]
+
+
+def _with_most_room(points: Matrix, shared: Mask, count: int) -> Matrix:
+    _, firsts, sizes = np.unique(points[:, shared], axis=0, return_index=True, return_counts=True)
+    return points[firsts[sizes >= min(count, sizes.max())]]
