@@ -151,9 +151,9 @@ class Driver:
         fullest = self._fill_alike(first, opening, saved, history, demand, spent)
         shared = np.array([parameter.name in demand.same for parameter in space.free_parameters], bool)
         if len(fullest[1].candidates) < count and shared.any():
-            novelty, rng = Novelty(space, history, demand.pending), self.problem.rng(len(history), spent)
+            known, rng = np.vstack([history.points, demand.pending]), self.problem.rng(len(history), spent)
             unopened = Proposal(self._state(saved) or {})
-            for point in roomier_points(space, novelty, first, shared, int(count), rng):
+            for point in roomier_points(space, known, first, shared, int(count), rng):
                 other = self._fill_alike(point, unopened, saved, history, demand, spent)
                 fullest = max(fullest, other, key=lambda filled: len(filled[1].candidates))
                 if len(fullest[1].candidates) == count:

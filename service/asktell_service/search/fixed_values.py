@@ -7,11 +7,11 @@ import numpy as np
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Value
 from asktell_service.search.history import History
-from asktell_service.search.sampling import Novelty
 from asktell_service.search.space import Domain
 
 # Shares of the way from the first point to a random one. A corner of the rules has no room, and nearly all else has.
 RETREATS = (0.25, 0.5, 1.0, 1.0)
+DECIMALS = 10  # of a first step: equal settings agree to so many, whatever the rounding error
 
 
 def latest_context(space: Domain, history: History) -> dict[str, Value]:
@@ -40,18 +40,18 @@ def best_within(space: Domain, history: History) -> Vector | None:
 
 
 def roomier_points(
-    space: Domain, novelty: Novelty, first: Vector, shared: Mask, count: int, rng: np.random.Generator
+    space: Domain, known: Matrix, first: Vector, shared: Mask, count: int, rng: np.random.Generator
 ) -> Iterator[Vector]:
     """Points near the first whose shared values may leave room for `count` new points, or else for the most."""
     listing = space.listing
     if listing is None:
         for share, other in zip(RETREATS, space.draw(rng, len(RETREATS)), strict=True):
             yield space.project(np.where(space.unordered, other, first + share * (other - first)))
-    elif len(fresh := listing[[novelty.admit(point) for point in listing]]):
-        roomiest = _with_most_room(fresh, shared, count)
+        return
+    taken = np.unique(space.snap(known[space.contains(known)]).round(DECIMALS), axis=0)
+    keys = np.vstack([listing.round(DECIMALS), taken])[:, shared]
+    _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    room = np.bincount(groups.ravel(), np.repeat([1, -1], [len(listing), len(taken)]))
+    if room.max() > 0:
+        roomiest = listing[firsts[room >= min(count, room.max())]]
         yield roomiest[space.nearest_rows(first[None], roomiest, shared)[0]]
-
-
-def _with_most_room(points: Matrix, shared: Mask, count: int) -> Matrix:
-    _, firsts, sizes = np.unique(points[:, shared], axis=0, return_index=True, return_counts=True)
-    return points[firsts[sizes >= min(count, sizes.max())]]

@@ -41,7 +41,10 @@ def fresh_points(space: Domain, novelty: Novelty, rng: np.random.Generator, coun
     points: list[Vector] = []
     misses = 0
     while len(points) < count and misses < MOST_MISSES:
-        for point in space.draw(rng, count - len(points)):
+        # Inside rules, many draws cost little more than one.
+        for point in space.draw(rng, count - len(points) + (8 * misses if space.tied.any() else 0)):
+            if len(points) == count:
+                break
             if novelty.admit(point):
                 points.append(point)
                 misses = 0

@@ -35,6 +35,7 @@ OUT_OF_PATIENCE = Stop("converged", f"{CONVERGED.reason} Set a `budget` with `up
 SMALL_GRID, FEW_LEVELS = 500, 12
 MOST_LOOKUPS = 1_000  # for more new results than this, one sort finds replicates sooner
 TESTING = "Measuring a setting again, to see whether the results are noisy."
+TOLD = "A reading came with its own `noise`, so the study is treated as noisy."
 FINDINGS = {
     True: "Two readings of the same setting differed, so the study is treated as noisy.",
     False: "Two readings of the same setting agreed, so the study is treated as repeatable.",
@@ -63,7 +64,7 @@ class Auto(Algorithm[Options]):
         if not demand.same:
             self._test_noise(turn, memory)
         revised = self.problem.noise is None and memory.noisy != was_noisy
-        events = [FINDINGS[bool(memory.noisy)]] if revised else []
+        events = [TOLD if (history.deviations > 0).any() else FINDINGS[bool(memory.noisy)]] if revised else []
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
         if turn.missing and (demand.same or self._needs_kriging(memory)):
             memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options, demand.same)
