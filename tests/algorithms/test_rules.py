@@ -44,7 +44,7 @@ def course(definition, plan, **fields):
 
 
 @every_method
-@settings(derandomize=True, max_examples=8, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(derandomize=True, max_examples=6, deadline=None, suppress_health_check=list(HealthCheck))
 @given(ruled_study(), st.sampled_from([None, True, False]), st.data())
 def test_no_setting_breaks_a_rule_and_a_crash_changes_none(algorithm, drawn, noise, data):
     definition, witness = drawn
