@@ -20,12 +20,14 @@ from asktell_service.algorithms.gradient.line_search import LineSearch
 from asktell_service.algorithms.gradient.trust_region import TrustRegion
 from asktell_service.algorithms.kriging import surrogate
 from asktell_service.algorithms.kriging.kriging import Kriging
+from asktell_service.algorithms.pareto.recommendation import recommend_by_metrics
 from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.fields import parse
 from asktell_service.search.algorithm import Algorithm, Problem
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import Driver, problem_of
+from asktell_service.search.objectives import Objectives
 from asktell_service.search.rescaling import with_rescaling
 
 _ALL: list[type[Algorithm[Any]]] = [
@@ -80,4 +82,5 @@ def driver_for(definition: Definition) -> Driver:
         raise invalid("algorithm", f"{name} {objection}. These suit the study: {suitable}.")
     options = parse(algorithm.options_type, definition.options, within="options")
     algorithm(problem, options).check_options()
-    return with_rescaling(Driver(problem, algorithm, options, surrogate.recommend), definition)
+    recommend = recommend_by_metrics if Objectives(definition).is_composite else surrogate.recommend
+    return with_rescaling(Driver(problem, algorithm, options, recommend), definition)

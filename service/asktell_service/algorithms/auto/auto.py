@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from asktell_service.algorithms.auto.campaign import Campaign, Portfolio, fill_by_kriging
 from asktell_service.algorithms.cma.cma_es import CmaEs
 from asktell_service.algorithms.kriging.kriging import Kriging
+from asktell_service.algorithms.pareto.breeding import breed
 from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.algorithms.shared.turn import Turn
@@ -33,6 +34,9 @@ CONVERGED = Stop("converged", "An optimum is found, and searches elsewhere found
 OUT_OF_PATIENCE = Stop("converged", f"{CONVERGED.reason} Set a `budget` with `update` to go on.")
 # By judgement: a grid this small, or this coarse along every axis, has no room for a descent.
 SMALL_GRID, FEW_LEVELS = 500, 12
+# By judgement: a trade-off with a larger budget turns from models to breeding, after this opening.
+LONG_BUDGET, MODELLED_OPENING, POPULATION = 500, 200, 20
+TARGET_OPENING = 10  # evaluations for each parameter
 MOST_LOOKUPS = 1_000  # for more new results than this, one sort finds replicates sooner
 TESTING = "Measuring a setting again, to see whether the results are noisy."
 TOLD = "A reading came with its own `noise`, so the study is treated as noisy."
@@ -56,9 +60,11 @@ class Auto(Algorithm[Options]):
     name = "auto"
     suits = "Any study. It finds out whether the response is noisy, smooth or rugged, and searches accordingly."
     poor_for = "Following one published method step by step, or using gradients that you can supply."
-    honours = ANY_DOMAIN
+    honours = ANY_DOMAIN | {"objectives"}
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
+        if history.objectives.is_trade_off and self._is_long(history):
+            return breed(self.problem, history, demand, POPULATION)
         memory, turn = load(AutoState, state or {}), Turn(self.problem, history, demand)
         was_noisy = memory.noisy
         if not demand.same:
@@ -66,7 +72,7 @@ class Auto(Algorithm[Options]):
         revised = self.problem.noise is None and memory.noisy != was_noisy
         events = [TOLD if (history.deviations > 0).any() else FINDINGS[bool(memory.noisy)]] if revised else []
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
-        if turn.missing and (demand.same or self._needs_kriging(memory)):
+        if turn.missing and (demand.same or self._needs_kriging(memory) or self._nears_target(turn)):
             memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options, demand.same)
         elif turn.missing:
             portfolio = Portfolio(turn, memory.campaign, self.options)
@@ -81,6 +87,18 @@ class Auto(Algorithm[Options]):
         if not self._needs_kriging(memory):
             return None
         return Kriging(self.problem, self.options).recommend(memory.kriging, history)
+
+    def _is_long(self, history: History) -> bool:
+        """Whether so many evaluations are made that they must be cheap, and a model's asks would be the dearer."""
+        budget, remaining = self.problem.budget, self.problem.remaining
+        if budget is None or remaining is None:
+            return len(history) >= 2 * LONG_BUDGET and not self.space.fixed
+        return budget > LONG_BUDGET and budget - remaining >= MODELLED_OPENING and not self.space.fixed
+
+    def _nears_target(self, turn: Turn) -> bool:
+        """A descent sees the kink of the distance, so a model of the metric leads the way first."""
+        has_target = any(member.target is not None for member in turn.history.objectives.members)
+        return has_target and turn.position < min(TARGET_OPENING * (self.space.n + 1), MODELLED_OPENING)
 
     def _only_kriging(self) -> bool:
         """Whether the space, with what this ask has fixed, leaves no room for a descent."""

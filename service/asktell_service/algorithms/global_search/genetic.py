@@ -1,6 +1,7 @@
 """A genetic algorithm: tournaments choose the parents, crossover and mutation make the children, the best survive.
 
 Ordered parameters are blended (Eshelman and Schaffer 1993), and a choice is taken from either parent.
+A trade-off has no one order of results, and is bred by `pareto/breeding.py`.
 """
 
 import math
@@ -11,9 +12,11 @@ import numpy as np
 from pydantic import Field
 
 from asktell_service.algorithms.global_search.variation import some_axes, varied
+from asktell_service.algorithms.pareto.breeding import breed
 from asktell_service.fields import Integer, whole
-from asktell_service.search.algorithm import Stop
+from asktell_service.search.algorithm import Demand, Proposal, State, Stop
 from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.history import History
 from asktell_service.search.sequential import CONVERGED, Context, Sequential
 from asktell_service.search.sequential.merit import BarrierOptions
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps
@@ -47,11 +50,17 @@ class Genetic(Sequential[GeneticOptions, Generation]):
     activity = "Breeding the next generation from the best."
     options_type = GeneticOptions
     state_type = Generation
+    honours = frozenset({"objectives"})
 
     @property
     def _size(self) -> int:
         fitted = math.isqrt(self.problem.budget or 100 * self.space.n)
         return self.options.population or min(max(fitted, 8), 60)
+
+    def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
+        if history.objectives.is_trade_off:
+            return breed(self.problem, history, demand, self._size)
+        return super().propose(state, history, demand)
 
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[Generation]:
         founders = context.design(self._size)

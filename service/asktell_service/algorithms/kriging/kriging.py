@@ -26,6 +26,8 @@ from asktell_service.algorithms.kriging.regression import Effort, Tuning
 from asktell_service.algorithms.kriging.study_model import FittedStudy, fit_study_model
 from asktell_service.algorithms.kriging.surrogate import recommend
 from asktell_service.algorithms.kriging.transfer import Campaigns
+from asktell_service.algorithms.pareto import metric_search
+from asktell_service.algorithms.pareto.recommendation import recommend_by_metrics
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.search.algorithm import (
     ANY_DOMAIN,
@@ -87,9 +89,11 @@ class Kriging(Algorithm[Options]):
     name = "kriging"
     suits = "Expensive, noisy experiments; choices; batches and many workers. It recommends from its model."
     poor_for = "Many digits on a smooth simulation, more than about 20 parameters, or thousands of cheap evaluations."
-    honours = ANY_DOMAIN
+    honours = ANY_DOMAIN | {"objectives"}
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
+        if history.objectives.is_composite:
+            return metric_search.propose(self.problem, state, history, demand)
         saved = load(KrigingState, state or {})
         batch = Batch(Novelty(self.space, history, demand.pending), demand.count)
         rng = self.problem.rng(len(history) + len(demand.pending))
@@ -125,6 +129,8 @@ class Kriging(Algorithm[Options]):
         return Proposal(dump(saved), batch.candidates, activity=ACTIVITIES[batch.candidates[0].why])
 
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
+        if history.objectives.is_composite:
+            return recommend_by_metrics(self.problem, history, state)
         noisy = judge_noise(self.problem, history, history.points[:0]).noisy
         tunings = load(KrigingState, state or {}).tunings
         quiet = "objective" in tunings and tunings["objective"].noise < QUIET

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess, Prior, fit_process
-from asktell_service.algorithms.kriging.priors import prior_for
+from asktell_service.algorithms.kriging.priors import Priors, prior_for
 from asktell_service.algorithms.kriging.training_set import TrainingSet
 from asktell_service.search.arrays import Matrix, Vector
 
@@ -115,12 +115,18 @@ class Regression:
 
 
 def regress(
-    readings: TrainingSet, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
+    readings: TrainingSet,
+    noise: bool | float | None,
+    last: Tuning | None,
+    effort: Effort,
+    *,
+    robust: bool = True,
+    priors: Priors = prior_for,
 ) -> Regression:
     """`readings` holds raw values. Unless `robust`, they are taken as they are."""
     values, evaluations = readings.targets, effort.evaluations
     if last is None or not _is_usable(last, readings, noise):
-        last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
+        last = Tuning(_prior(priors, readings, noise, Warp.of(values)).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
     process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
@@ -138,7 +144,8 @@ def regress(
 
     def tuned(warp: Warp) -> Regression:
         sample = standardized(few, warp)
-        return Regression(fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations), warp)
+        prior = _prior(priors, sample, noise, warp)
+        return Regression(fit_process(sample, prior, last.hyperparameters, evaluations), warp)
 
     best = tuned(Warp.of(values))
     if robust and (warp := _likeliest_warp(process, values)).knee < math.inf:
@@ -168,9 +175,9 @@ def _is_usable(tuning: Tuning, readings: TrainingSet, noise: bool | float | None
     return len(lengths) == len(readings.unordered) and (noise is False or bool(lengths.max() > COLLAPSED))
 
 
-def _prior(sample: TrainingSet, noise: bool | float | None, warp: Warp) -> Prior:
+def _prior(priors: Priors, sample: TrainingSet, noise: bool | float | None, warp: Warp) -> Prior:
     declared = noise is not None and not isinstance(noise, bool)
-    return prior_for(sample, noise / warp.unit / warp.spread if noise and declared else noise)
+    return priors(sample, noise / warp.unit / warp.spread if noise and declared else noise)
 
 
 def _likeliest_warp(process: GaussianProcess, values: Vector) -> Warp:

@@ -1,0 +1,158 @@
+"""Whole studies of a trade-off, under the driver."""
+
+import moocore
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from asktell_service.algorithms.offline import OfflineStudy
+from asktell_service.errors import Invalid
+from asktell_service.search.measurement import Measurement
+from tests.support.offline_runs import box
+from tests.support.rules import broken, params_of, ruled_study
+
+OBJECTIVES = [{"metric": "cost", "goal": "minimize"}, {"metric": "yield", "goal": "maximize"}]
+
+
+def reactor(x):
+    """The front is yield = 100 sqrt(cost / 1e-3), at x1 = 0.3 and x2 = 1."""
+    return {"cost": 1e-3 * x[0], "yield": 100 * (x[0] ** 0.5 - 2 * (x[1] - 0.3) ** 2 - (1 - x[2]))}
+
+
+def new_study(**fields):
+    return OfflineStudy(**{"parameters": box((0, 1), (0, 1), (0, 1)), "objectives": OBJECTIVES, **fields})
+
+
+def run(study, measure, batch=5, **ask):
+    """All settings asked. `measure` gives the metrics, or None for a failure."""
+    asked = []
+    while trials := study.ask(batch, **ask):
+        for trial in trials:
+            study.tell(trial, None, measure(trial.values))
+        asked += [trial.values for trial in trials]
+    return np.array(asked)
+
+
+def missed(asked):
+    losses = [[1e3 * metrics["cost"], 1 - metrics["yield"] / 100] for metrics in map(reactor, asked)]
+    return 1 - moocore.hypervolume(losses, ref=1.1) / (1.21 - 1 / 3)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "budget", "batch", "most"),
+    [("auto", 30, 5, 0.04), ("kriging", 30, 15, 0.08), ("genetic", 600, 30, 0.02)],
+)
+def test_it_covers_the_front_and_recommends_its_middle(algorithm, budget, batch, most):
+    study = new_study(algorithm=algorithm, budget=budget)
+    assert missed(run(study, reactor, batch)) < most
+    assert study.recommended() == pytest.approx([0.35, 0.3, 1], abs=0.12)
+
+
+def test_workers_that_ask_one_by_one_spread_out():
+    study = new_study(budget=30)
+    for _ in range(5):
+        for trial in [study.ask()[0] for _ in range(6)]:
+            study.tell(trial, None, reactor(trial.values))
+    assert missed([result.settings for result in study.results]) < 0.04
+
+
+def test_under_noise_the_recommendation_is_a_member_of_the_front_with_its_predictions():
+    study, rng = new_study(budget=35, noise=True), np.random.default_rng(0)
+    asked = run(study, lambda x: reactor(x) | {"yield": reactor(x)["yield"] + rng.normal(0, 3)})
+    assert missed(asked) < 0.06
+    answer = study.driver.recommend(study.checkpoint, study.history)
+    assert study.space.is_among(answer.point, study.history.points[study.history.front_rows])
+    predicted, uncertainty = answer.metrics["yield"]
+    assert abs(predicted - reactor(answer.settings)["yield"]) < 3 * uncertainty < 9
+    assert answer.predicted == pytest.approx(reactor(answer.settings)["cost"], rel=0.01)
+
+
+def test_a_threshold_focuses_the_search_and_failures_are_avoided():
+    study = new_study(budget=40, constraints=[{"metric": "yield", "min": 70}])
+    asked = run(study, lambda x: None if x[0] > 0.85 else reactor(x))[20:]
+    assert sum(reactor(x)["yield"] >= 70 and x[0] <= 0.85 for x in asked) >= 14
+    costs = study.history.responses[study.history.front_rows, 0]
+    assert costs.min() < 0.52e-3 < 0.75e-3 < costs.max()
+
+
+def test_a_reading_that_was_told_as_unsure_counts_for_little():
+    def predicted(deviation):
+        study = new_study(parameters=box((0, 1)))
+        for x in np.linspace(0, 1, 7).tolist():
+            wild = x == 0.5
+            metrics, noise = {"cost": x, "yield": 10 * x + 1.5 * wild}, {"yield": deviation if wild else 0.01}
+            study.add(Measurement([x], metrics=metrics, noise=noise))
+        return study.driver.recommend(study.checkpoint, study.history, {"x0": 0.5}).metrics["yield"][0]
+
+    assert predicted(3) == pytest.approx(5, abs=0.05)
+    assert predicted(0.01) > 5.5
+
+
+def test_each_choice_of_context_gets_a_front_of_its_own():
+    rig = {"name": "rig", "choices": ["old", "new"], "context": True}
+    study = new_study(parameters=[*box((0, 1), (0, 1), (0, 1)), rig], budget=15)
+    earlier = [*np.random.default_rng(0).random((20, 3)).tolist(), *([x / 20, 0.3, 1] for x in range(21))]
+    study.add(*(Measurement([*x, "old"], metrics=reactor(x)) for x in earlier))
+    assert missed(run(study, reactor, fixed={"rig": "new"})[:, :3].astype(float)) < 0.07
+
+
+def test_auto_turns_to_breeding_in_a_long_study_but_not_after_a_large_import():
+    rows = [Measurement(x, metrics=reactor(x)) for x in np.random.default_rng(0).random((1200, 3)).tolist()]
+    for budget, spent, why in [(5000, 1200, "offspring"), (None, 1200, "offspring"), (30, 0, "extend front")]:
+        study = new_study(budget=budget)
+        study.add(*rows)
+        study.spent = spent
+        assert [trial.why for trial in study.ask(2)] == [why] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [6, 12])
+def test_many_objectives_still_work(count):
+    centres = np.linspace(0.2, 0.8, count)
+    study = new_study(objectives=[{"metric": f"f{i}", "goal": "minimize"} for i in range(count)], budget=20)
+    asked = run(study, lambda x: {f"f{i}": (x[0] - centre) ** 2 + x[1] + x[2] for i, centre in enumerate(centres)})
+    assert np.median(asked[10:, 1:].sum(axis=1)) < 0.02
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "genetic"])
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda x: None,
+        lambda x: {"cost": 0, "yield": 0},
+        lambda x: {"cost": 7, "yield": x[0]},
+        lambda x: {"cost": 1e100 * x[0], "yield": 1e-100 * x[0] * x[1]},
+    ],
+)
+def test_failed_flat_and_extreme_results_use_up_a_grid(algorithm, measure):
+    study = new_study(algorithm=algorithm, parameters=[{"name": name, "choices": [0, 0.1, 0.5, 1]} for name in "xy"])
+    assert len(np.unique(run(study, measure, batch=6), axis=0)) == study.spent == 16
+    assert study.stop.code == "exhausted"
+
+
+def test_other_methods_refuse_a_trade_off_and_name_those_that_take_it():
+    with pytest.raises(Invalid, match=r"without weights.*auto, kriging, genetic"):
+        new_study(algorithm="nelder-mead")
+
+
+@pytest.mark.slow
+@settings(derandomize=True, max_examples=10, deadline=None, suppress_health_check=list(HealthCheck))
+@given(ruled_study(), st.sampled_from([OBJECTIVES, [{"metric": "yield", "target": 0.5}]]), st.booleans(), st.data())
+def test_no_setting_breaks_a_rule_and_a_crash_changes_none(drawn, objectives, noise, data):
+    definition, witness = drawn
+    name = data.draw(st.sampled_from(sorted(witness)))
+    plan = [(6, {}, []), (3, {}, []), (2, {name: witness[name]}, []), (2, {}, [name])]
+
+    def course(reload):
+        study, asked = OfflineStudy(**definition, objectives=objectives, noise=noise, reload=reload), []
+        for count, fixed, same in plan:
+            for trial in study.ask(count, fixed, same):
+                x = np.array([ord(value[0]) if isinstance(value, str) else value for value in trial.values])
+                study.tell(trial, None, None if trial.id == 4 else {"cost": x.sum(), "yield": np.cos(x).sum()})
+                asked.append(trial.values)
+        return [*asked, study.recommended()]
+
+    asked = course(reload=False)
+    assert not any(broken(definition, params_of(definition, values)) for values in asked if values)
+    assert asked == course(reload=True)
