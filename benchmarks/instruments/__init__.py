@@ -1,0 +1,1 @@
+"""Simulated instruments with the habits of real ones."""

@@ -1,0 +1,36 @@
+"""Smoothing splines through laboratory tables whose knobs are all continuous. The files are not part of the project.
+
+The fullerenes are from Walker et al. (2017) and the substitution from Schweidtmann et al. (2018), both as the Olympus
+collection saves them. The 3D prints are from Deneault et al. (2021), as in PV-Lab's Benchmarking repository.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+from benchmarks.problems.rig import Rig
+from benchmarks.problems.rig_families import added_noise
+from benchmarks.problems.screens import read_rows
+
+TABLES = [
+    ("fullerenes.csv", "maximize"),
+    ("as-saved/snar.csv", "minimize"),
+    ("as-saved/AutoAM_dataset.csv", "maximize"),
+]
+FOLDS = 5
+
+
+def emulator(data: Path, seed: int) -> Rig:
+    """The tables take turns. The noise is 3 % of the results' range."""
+    name, goal = TABLES[seed % len(TABLES)]
+    rows = np.array([row for row in read_rows(data / name) if not isinstance(row[0], str)])
+    knobs, values = (rows[:, :-1] - rows[:, :-1].min(axis=0)) / np.ptp(rows[:, :-1], axis=0), rows[:, -1]
+
+    def held_out_error(smoothing: float) -> float:
+        folds = [np.arange(len(rows)) % FOLDS == fold for fold in range(FOLDS)]
+        splines = [RBFInterpolator(knobs[~out], values[~out], smoothing=smoothing) for out in folds]
+        return sum(((fit(knobs[out]) - values[out]) ** 2).sum() for fit, out in zip(splines, folds, strict=True))
+
+    spline = RBFInterpolator(knobs, values, smoothing=min(np.geomspace(1e-3, 10, 9), key=held_out_error))
+    return Rig(knobs.shape[1], 40, spline, added_noise(0.03 * np.ptp(values)), goal=goal)
