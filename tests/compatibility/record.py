@@ -27,6 +27,16 @@ MIXED = [
     {"name": "passes", "type": "int", "low": 1, "high": 8},
     {"name": "solvent", "choices": ["water", "oil"]},
 ]
+INK = {
+    "parameters": [
+        {"name": "resin", "low": 0, "high": 1},
+        {"name": "filler", "low": 0, "high": 0.4},
+        {"name": "solvent", "choices": ["water", "oil"], "descriptors": {"water": {"bp": 100}, "oil": {"bp": 300}}},
+        {"name": "pH", "low": 4, "high": 9, "when": {"solvent": ["water"]}},
+    ],
+    "rules": [{"sum": ["resin", "filler"], "equals": 1}, {"forbid": {"solvent": "oil", "filler": {"min": 0.3}}}],
+}
+TRADE_OFF = [{"metric": "yield", "goal": "maximize", "unit": "%"}, {"metric": "cost", "goal": "minimize"}]
 
 
 def measure(study, trial):

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asktell_service.algorithms.offline import OfflineStudy
+from asktell_service.search.hypervolume import volume_shares
 from asktell_service.search.measurement import Measurement
 
 YIELD, COST = {"metric": "yield", "goal": "maximize"}, {"metric": "cost", "goal": "minimize"}
@@ -61,7 +62,7 @@ result = st.builds(
 @given(st.lists(st.lists(result, max_size=6), max_size=4))
 def test_the_front_its_balanced_member_and_the_progress_agree_with_brute_force(batches):
     study = study_of(YIELD, COST, COLOUR, constraints=[{"metric": "yield", "min": 1}])
-    history, objectives = study.history, study.history.objectives
+    history = study.history
     for batch in batches:
         study.add(*batch)
         numbered = list(enumerate(study.results))
@@ -71,13 +72,14 @@ def test_the_front_its_balanced_member_and_the_progress_agree_with_brute_force(b
             if not r.failure and "cost" in r.metrics and r.metrics["yield"] >= 1
         }
         front = [row for row, a in losses.items() if not any((b <= a).all() and (b < a).any() for b in losses.values())]
-        assert history.front_rows.tolist() == [row for row, _ in objectives.front(numbered)] == front
+        assert history.front_rows.tolist() == front
         if not front:
-            assert (objectives.best(numbered), objectives.progress(numbered)) == (None, [])
             continue
         members = np.array([losses[row] for row in front])
         ranges = np.ptp(members, axis=0)
         scaled = (members - members.min(axis=0)) / np.where(ranges > 0, ranges, 1)
-        assert history.best_row == objectives.best(numbered[::-1])[0] == front[(scaled**2).sum(axis=1).argmin()]
+        assert history.best_row == front[(scaled**2).sum(axis=1).argmin()]
         sides = np.where(ranges > 0, 1.1, 1)
-        assert objectives.progress(numbered)[-1][1] == pytest.approx(moocore.hypervolume(scaled / sides, ref=1))
+        assert volume_shares(np.array(list(losses.values())))[-1] == pytest.approx(
+            moocore.hypervolume(scaled / sides, ref=1)
+        )

@@ -101,6 +101,16 @@ def hypervolume_progress(losses: Matrix, reference: Vector) -> Vector:
     return np.maximum.accumulate(volumes)
 
 
+def volume_shares(losses: Matrix) -> Vector:
+    """(N,): the volume after each row, as a share of the box between the final front's ideal and reference points."""
+    final = losses[non_dominated(losses)]
+    ideal = final.min(axis=0)
+    # Far from 0, the margin of a very narrow front may be lost to rounding.
+    sides = np.maximum(reference_point(final), np.nextafter(final.max(axis=0), np.inf)) - ideal
+    with np.errstate(over="ignore"):
+        return hypervolume_progress((losses - ideal) / sides, np.ones(losses.shape[1]))
+
+
 def _exact_progress(scaled: Matrix) -> Vector | None:
     """With the reference at 0. None if it is too much work."""
     k = scaled.shape[1]

@@ -10,8 +10,6 @@ from asktell_service import limits
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Definition
 from asktell_service.search.definition.objective import Objective
-from asktell_service.search.dominance import balanced, non_dominated
-from asktell_service.search.hypervolume import hypervolume_progress, reference_point
 from asktell_service.search.measurement import Measurement
 
 Numbers = TypeVar("Numbers", float, Vector)
@@ -119,37 +117,6 @@ class Objectives:
             if self.beats(candidate, best):
                 best = candidate
                 yield best
-
-    def front(self, candidates: Iterable[Numbered]) -> list[Numbered]:
-        """The feasible ones that no other dominates, in the order given."""
-        feasible = [pair for pair in candidates if pair[1].failure is None and self.is_feasible(pair[1])]
-        losses = self.loss_rows([measurement for _, measurement in feasible])
-        complete = np.flatnonzero(np.isfinite(losses).all(axis=1))
-        return [feasible[row] for row in complete[non_dominated(losses[complete])].tolist()]
-
-    def best(self, candidates: Iterable[Numbered]) -> Numbered | None:
-        """In a trade-off it is the balanced member of the front. Of two equal ones, it is the earlier trial."""
-        if not self.is_trade_off:
-            return [None, *self.improvements(candidates)][-1]
-        front = sorted(self.front(candidates), key=lambda pair: pair[0])
-        return front[balanced(self.loss_rows([measurement for _, measurement in front]))] if front else None
-
-    def progress(self, candidates: Sequence[Numbered]) -> list[tuple[int, float]]:
-        """Each trial that raised the hypervolume, with the volume then.
-
-        It is a share of the box between the final front's ideal point and its reference point.
-        """
-        if not (front := self.front(candidates)):
-            return []
-        final = self.loss_rows([measurement for _, measurement in front])
-        ideal, reference = final.min(axis=0), reference_point(final)
-        # Far from 0, the margin of a very narrow front may be lost to rounding.
-        sides = np.maximum(reference, np.nextafter(final.max(axis=0), np.inf)) - ideal
-        feasible = [pair for pair in candidates if pair[1].failure is None and self.is_feasible(pair[1])]
-        with np.errstate(over="ignore"):
-            scaled = (self.loss_rows([measurement for _, measurement in feasible]) - ideal) / sides
-        volumes = hypervolume_progress(scaled, np.ones(self.count))
-        return [(feasible[row][0], float(volumes[row])) for row in np.flatnonzero(np.diff(volumes, prepend=0) > 0)]
 
     def scores(self, measurements: Sequence[Measurement]) -> tuple[Vector, Matrix, Vector]:
         """The history's columns: losses (N,), constraints (N, m) and violations (N,)."""

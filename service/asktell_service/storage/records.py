@@ -40,9 +40,11 @@ class Study:
     stop_reason: str | None = None
     activity: str | None = None
     error: str | None = None
-    best: dict[str, Any] | None = None  # the best feasible trial's id and measurement
+    best: dict[str, Any] | None = None  # the best feasible trial's id, settings, value and metrics
     report: dict[str, Any] | None = None
     adopted: dict[str, int] | None = None  # for each study on the same cache, by id, the revision copied so far
+    candidate_count: int | None = None  # the definition's, so that showing the study needs no list
+    residual_count: int | None = None  # how many each told trial has, if it has any
 
 
 @dataclass(kw_only=True)

@@ -31,6 +31,8 @@ studies = Table(
     *map(_counter, ("revision", "search_revision", "definition_version", "epoch", "restarts", "paused")),
     *map(_counter, ("last_trial", "last_event", "spent", "open", "told", "failed", "excluded", "shared", "cache_hits")),
     *(Column(name, Text) for name in ("stop", "stop_reason", "activity", "error", "best", "report", "adopted")),
+    Column("candidate_count", BigInteger),
+    Column("residual_count", BigInteger),
     # Never reuse an id: other studies and other processes may still remember it.
     sqlite_autoincrement=True,
 )
@@ -41,6 +43,15 @@ definitions = Table(
     metadata,
     _study_key(),
     Column("version", BigInteger, primary_key=True),
+    Column("body", Text, nullable=False),
+)
+
+# Each list of candidates that a definition names by its digest, as one column of values for each parameter.
+candidates = Table(
+    "candidates",
+    metadata,
+    _study_key(),
+    Column("digest", Text, primary_key=True),
     Column("body", Text, nullable=False),
 )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from asktell_service.errors import FieldError, NotFound
+from asktell_service.errors import FieldError, NotFound, invalid
 from asktell_service.search.definition import Definition
 from asktell_service.search.measurement import Measurement
 from asktell_service.search.objectives import Objectives
@@ -12,17 +12,27 @@ from asktell_service.storage.queries import log_rows, study_rows, trial_rows
 from asktell_service.storage.queries.mappers import EVENT, STUDY, TRIAL
 from asktell_service.storage.records import Event, Source, Study, Trial, TrialState
 from asktell_service.storage.statements import Session
+from asktell_service.studies.front import FrontTracker
 
 FLUSH_ROWS = 5_000
 
 
 class Change:
-    def __init__(self, session: Session, study: Study, definition: Definition, now: float, author: str | None) -> None:
+    def __init__(
+        self,
+        session: Session,
+        study: Study,
+        definition: Definition,
+        now: float,
+        author: str | None,
+        front: FrontTracker | None = None,
+    ) -> None:
         self.session, self.study, self.definition = session, study, definition
         self.now, self.author = now, author
         self._touched = False
         self._restarted = False
         self._objectives = Objectives(definition)
+        self._front, self._front_may_move = front, False
         self._best_was_edited = False
         self._read: dict[int, Trial] = {}
         self._new: dict[int, Trial] = {}
@@ -59,6 +69,7 @@ class Change:
         trial = Trial(study_id=study.id, id=study.last_trial, state=state, source=source, **fields)
         self._new[trial.id] = trial
         self._count(trial, +1)
+        self._admit_residuals(trial)
         self._consider(trial)
         return trial
 
@@ -66,21 +77,34 @@ class Change:
     def editing(self, trial: Trial) -> Iterator[None]:
         """Change a trial's fields inside this block. If it had a result, call `rewrite_history` too."""
         self.touch()
-        self._track(trial)
         self._count(trial, -1)
         if self.study.best and self.study.best["id"] == trial.id:
             self._best_was_edited = True
+        if trial.state == "told" and trial.residuals:
+            self.flush()
+            self._forget_unused_residual_count(apart_from=trial.id)
+        self._track(trial)
         yield
         trial.revision, trial.result_revision = self.study.revision, None
         self._count(trial, +1)
+        self._admit_residuals(trial)
         self._consider(trial)
 
     def annotate(self, trial: Trial, note: str | None) -> None:
-        """A note means nothing to the search, so the trial keeps its place in the history."""
+        """A note means nothing to the search."""
+        self.restate(trial, note=note)
+
+    def restate(self, trial: Trial, **fields: Any) -> None:
+        """Change how a trial is recorded, and not what happened to it. It keeps its place in the history."""
         self.touch()
-        self._track(trial)
+        if trial.id not in self._new:
+            self._edited[trial.id] = trial
         trial.result_revision = trial.result_revision or trial.revision
-        trial.note, trial.revision = note, self.study.revision
+        vars(trial).update(fields, revision=self.study.revision)
+
+    def redefine(self, definition: Definition) -> None:
+        """From now on trials are judged by this definition. If it bears on the old ones, call `rewrite_history`."""
+        self.definition, self._objectives, self._best_was_edited = definition, Objectives(definition), True
 
     def log(self, kind: str, message: str, trial: int | None = None) -> None:
         self.touch()
@@ -117,7 +141,9 @@ class Change:
         """Results that were on record have changed: best, cache and algorithm follow."""
         self.flush()
         self.study.epoch += 1
-        if self._best_was_edited:
+        self._forget_unused_residual_count()
+        self._front, self._front_may_move = None, self._objectives.is_trade_off
+        if self._best_was_edited and not self._objectives.is_trade_off:
             self.study.best, self._best_was_edited = None, False
             told = trial_rows.told_values(self.session, self.study.id)
             if leaders := [number for number, _ in self._objectives.improvements(told)]:
@@ -139,6 +165,16 @@ class Change:
         if self._touched:
             STUDY.save(self.session, [self.study])
 
+    def finish(self) -> None:
+        """The best of a trade-off depends on its whole front, and is settled once."""
+        self.flush()
+        if self._front_may_move:
+            front, revision = self._front or FrontTracker(self._objectives, self.study.id), self.study.revision
+            number = front.current(self.session, committed=revision - 1, uncommitted=revision).balanced_id
+            if (best := None if number is None else _as_best(self.trial(number))) != self.study.best:
+                self.study.best = best
+                self.flush()
+
     def _track(self, trial: Trial) -> None:
         if trial.id not in self._new:
             self._read[trial.id] = self._edited[trial.id] = trial
@@ -151,10 +187,28 @@ class Change:
             self.study.spent += step
 
     def _consider(self, trial: Trial) -> None:
-        if trial.state == "told":
+        if trial.state == "told" and self._objectives.is_trade_off:
+            self._front_may_move = True
+        elif trial.state == "told":
             best = self.study.best
             if self._objectives.beats((trial.id, trial), (best["id"], Measurement.from_stored(best)) if best else None):
-                self.study.best = {"id": trial.id, **trial.measured()}
+                self.study.best = _as_best(trial)
+
+    def _admit_residuals(self, trial: Trial) -> None:
+        if trial.state == "told" and trial.residuals:
+            count, usual = len(trial.residuals), self.study.residual_count
+            if usual not in (None, count):
+                remedy = "Send equally many each time. To change their number, exclude the trials that have others."
+                raise invalid("residuals", f"These are {count:,}, and other trials have {usual:,}. {remedy}")
+            self.study.residual_count = count
+
+    def _forget_unused_residual_count(self, apart_from: int = 0) -> None:
+        if self.study.residual_count and not trial_rows.any_residuals(self.session, self.study.id, apart_from):
+            self.study.residual_count = None
+
+
+def _as_best(trial: Trial) -> dict[str, Any]:
+    return {"id": trial.id, "settings": trial.settings, "value": trial.value, "metrics": trial.metrics}
 
 
 def unknown_trial(study: Study, number: int, field: str = "trial") -> NotFound:

@@ -1,5 +1,6 @@
 """The bodies and queries of requests on a study."""
 
+import hashlib
 import math
 from typing import Annotated, Any, Literal, Self
 
@@ -24,7 +25,9 @@ from asktell_service.fields import (
     unbox,
     whole,
 )
-from asktell_service.search.definition.study import Budget, Lease, Noise, OptionValues
+from asktell_service.search.definition.candidates import Candidates
+from asktell_service.search.definition.objective import Constraint
+from asktell_service.search.definition.study import Budget, Lease, Noise, ObjectiveList, OptionValues, Rules
 
 
 def _as_failure(value: Any) -> bool | str:
@@ -40,6 +43,21 @@ def _as_failure(value: Any) -> bool | str:
 def _as_metric(value: Any) -> float:
     value = unbox(value)
     return float(value) if isinstance(value, bool) else as_number(value)
+
+
+def _as_deviations(value: Any) -> float | dict[str, float]:
+    if not isinstance(value := as_mapping(value), dict):
+        return as_number(value)
+    if len(value) > limits.METRICS:
+        raise ValueError(f"Send at most {limits.METRICS:,} deviations.")
+    return {as_label(name)[: limits.LABEL_LENGTH]: as_number(deviation) for name, deviation in value.items()}
+
+
+def _as_residuals(value: Any) -> list[float]:
+    numbers = as_list(value)
+    if not 0 < len(numbers) <= limits.RESIDUALS:
+        raise ValueError(f"Send a list of 1 to {limits.RESIDUALS:,} numbers; got {len(numbers):,}.")
+    return list(map(as_number, numbers))
 
 
 def _blank_is_absent(value: Any) -> Any:
@@ -59,6 +77,17 @@ Failure = Annotated[bool | str, PlainValidator(_as_failure), WithJsonSchema({"ty
 Metrics = Annotated[dict[Label, Metric], Field(max_length=limits.METRICS), BeforeValidator(as_mapping)]
 Settings = Annotated[dict[str, Any], Field(max_length=limits.PARAMETERS), BeforeValidator(as_mapping)]
 Gradient = Annotated[list[Metric], Field(max_length=limits.PARAMETERS), BeforeValidator(as_list)]
+Values = Annotated[list[Metric], Field(max_length=limits.OBJECTIVES), BeforeValidator(as_list)]
+Deviations = Annotated[
+    float | dict[str, float],
+    PlainValidator(_as_deviations),
+    WithJsonSchema({"type": ["number", "object"], "additionalProperties": {"type": ["number", "null"]}}),
+]
+Residuals = Annotated[
+    list[float], PlainValidator(_as_residuals), WithJsonSchema({"type": "array", "items": {"type": ["number", "null"]}})
+]
+ParameterNames = Annotated[list[Label], Field(max_length=limits.PARAMETERS), BeforeValidator(as_list)]
+Constraints = Annotated[list[Constraint], Field(max_length=limits.CONSTRAINTS), BeforeValidator(as_list)]
 MaybeLabel = Annotated[Label | None, BeforeValidator(_blank_is_absent)]
 
 
@@ -79,6 +108,20 @@ class Ask(Sender):
         0, description="Hold the request up to this many seconds for work."
     )
     lease_seconds: Lease | None = None
+    fixed: Settings | None = Field(None, description="{name: value}, for these trials only. Every context needs one.")
+    same: ParameterNames | None = Field(None, description="Parameters that take one value in all of these trials.")
+
+    @property
+    def scope_key(self) -> str:
+        """Equal for asks that the same trials would suit. Empty for a plain one."""
+        if not (self.fixed or self.same):
+            return ""
+        wanted = ascii((sorted((self.fixed or {}).items()), sorted(self.same or ())))
+        return hashlib.blake2b(wanted.encode(), digest_size=8).hexdigest()
+
+
+class Recommend(Model):
+    fixed: Settings | None = Field(None, description="{name: value}. A context left out is the latest result's.")
 
 
 class ResultFields(Sender):
@@ -87,6 +130,9 @@ class ResultFields(Sender):
     value: MeasuredValue = Field(default_factory=lambda: math.nan)
     failed: Failure = Field(False, description="true, or the reason.")
     metrics: Metrics | None = None
+    values: Values | None = Field(None, description="The results as a list, in the order of the objectives.")
+    noise: Deviations | None = Field(None, description="This reading's standard deviation, or {metric: deviation}.")
+    residuals: Residuals | None = Field(None, description="The misfits of a calibration, always equally many.")
     params: Settings | None = Field(None, description="What was really set.")
     gradient: Gradient | None = Field(None, description="In parameter order.")
     note: Note | None = None
@@ -96,8 +142,13 @@ class ResultFields(Sender):
         return field == "value"
 
     @property
+    def given_value(self) -> float | None:
+        return self.value if "value" in self.model_fields_set else None
+
+    @property
     def has_result(self) -> bool:
-        return bool(self.failed) or "value" in self.model_fields_set
+        """Apart from the metrics, which only a study with objectives takes for one."""
+        return bool(self.failed) or not self.model_fields_set.isdisjoint(("value", "values", "residuals"))
 
 
 class Report(ResultFields):
@@ -113,7 +164,7 @@ class Report(ResultFields):
     def check(self) -> None:
         if self.trial is None and self.params is None:
             raise field_error("trial", "Give the id of the trial, or `params` for a measurement nobody asked for.")
-        if not self.has_result:
+        if not self.has_result and not self.metrics:
             raise field_error("value", 'Give the measured `value`, or `"failed": true`.')
 
 
@@ -151,7 +202,7 @@ class Correction(ResultFields):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not self.has_result and not self.model_fields_set & {"exclude", "metrics", "params", "gradient", "note"}:
+        if not self.has_result and self.model_fields_set <= {"failed", "reason", "worker", "request_id"}:
             raise field_error("value", 'Give the right `value`, or `"exclude": true`.')
         return self
 
@@ -161,13 +212,17 @@ class Retry(Sender):
 
 
 class Update(Sender):
-    """Changes to a study. What is left out stays as it is; null removes a budget or a lease."""
+    """Changes to a study. What is left out stays as it is; null removes a budget, a lease or a list."""
 
     budget: Budget | None = None
     paused: Flag | None = None
     parameters: (
         Annotated[list[dict[str, Any]], Field(max_length=limits.PARAMETERS), BeforeValidator(as_list)] | None
-    ) = Field(None, description="Each with its `name` and the fields to change; null removes a field.")
+    ) = Field(None, description="Each with its `name` and the fields to change, or a new one with `previously`.")
+    rules: Rules | None = Field(None, description="In place of all that it has.")
+    candidates: Candidates | None = Field(None, description="In place of all that it has.")
+    objectives: ObjectiveList | None = Field(None, description="In place of all that it has, or of its `goal`.")
+    constraints: Constraints | None = Field(None, description="In place of all that it has.")
     algorithm: Keyword[str] | None = None
     options: OptionValues | None = None
     noise: Noise | None = None
@@ -177,7 +232,7 @@ class Update(Sender):
 
     @classmethod
     def keeps_null(cls, field: str) -> bool:
-        return field in ("budget", "lease_seconds")
+        return field in ("budget", "lease_seconds", "rules", "candidates", "constraints")
 
 
 class Page(Model):

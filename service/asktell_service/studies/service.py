@@ -13,6 +13,7 @@ from asktell_service.storage.queries import study_rows
 from asktell_service.storage.records import Study
 from asktell_service.storage.statements import Session
 from asktell_service.studies.change import Change
+from asktell_service.studies.definitions import load_definition
 from asktell_service.studies.snapshot import Snapshot, Snapshots
 
 
@@ -28,13 +29,18 @@ class Service:
     def snapshot(self, session: Session, study: Study) -> Snapshot:
         if snapshot := self.snapshots.find(study):
             return snapshot
-        body = study_rows.definition(session, study) or _refuse_unknown(study.name)
-        snapshot = Snapshot(study, Definition.model_validate(body))
+        snapshot = Snapshot(study, load_definition(session, study) or _refuse_unknown(study.name))
         self.snapshots.keep(study, snapshot)
         return snapshot
 
     def definition(self, session: Session, study: Study) -> Definition:
         return self.snapshot(session, study).definition
+
+    def outline(self, session: Session, study: Study) -> Definition:
+        """The definition, for a caller who does not need the candidates. They are not read for it."""
+        if study.candidate_count and not self.snapshots.find(study):
+            return load_definition(session, study, with_candidates=False) or _refuse_unknown(study.name)
+        return self.definition(session, study)
 
     @contextmanager
     def remembering(self, name: str) -> Iterator[tuple[Study, Snapshot]]:
@@ -52,9 +58,10 @@ class Service:
         """One transaction on one study. If the block raises, nothing has changed."""
         with self.database.write(name) as session:
             study = study_rows.lock(session, name) or _refuse_unknown(name)
-            change = Change(session, study, self.definition(session, study), self.clock(), author)
+            snapshot = self.snapshot(session, study)
+            change = Change(session, study, snapshot.definition, self.clock(), author, snapshot.front)
             yield change
-            change.flush()
+            change.finish()
 
 
 def _refuse_unknown(name: str) -> NoReturn:

@@ -2,40 +2,48 @@
 
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import orjson
 
+from asktell_service import limits
 from asktell_service.algorithms.registry import driver_for
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import Checkpoint, Driver
 from asktell_service.search.history import History
+from asktell_service.search.objectives import Objectives
 from asktell_service.search.space import Domain
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.storage.statements import Session
+from asktell_service.studies.front import FrontTracker
+from asktell_service.studies.scoring import lacking
 
 MEMORY_BYTES = 128 * 2**20
+# Candidates have a bound of their own, or each request on another study would drive a long list out.
+LISTED_VALUES = limits.CANDIDATE_VALUES
 
 
 @dataclass
 class OpenTrial:
     trial: Trial
     point: Vector
-    askable: bool  # false once an update has moved the bounds, steps or choices away from it
+    askable: bool  # false once an update has moved the bounds, steps, choices or rules away from it
 
 
 class Snapshot:
-    """One epoch of one study. Hold `lock` to use anything but `definition` and `driver`."""
+    """One epoch of one study. Hold `lock` to use anything but `definition`, `driver` and `front`."""
 
     def __init__(self, study: Study, definition: Definition) -> None:
         self.key = key_of(study)
         self.definition = definition
+        self.front = FrontTracker(Objectives(definition), study.id)
+        self.listed_values = len(definition.candidates or ()) * len(definition.parameters)
         self._was_updated = study.definition_version > 1
         self.lock = threading.RLock()
         self.open: dict[int, OpenTrial] = {}
@@ -43,7 +51,15 @@ class Snapshot:
         self.derived: dict[str, tuple[int, Any]] = {}  # costly views, each with the history length it is of
         self._checkpoint: tuple[int, Checkpoint] | None = None
         self._fixed_bytes = 20_000 + sum(2_000 + 150 * len(p.choices or ()) for p in definition.parameters)
+        self._fixed_bytes += sum(100 * len(d) for p in definition.parameters for d in (p.descriptors or {}).values())
         self._history_bytes = self._state_bytes = 0
+
+    def in_new_epoch(self, study: Study) -> "Snapshot":
+        """An empty one with the same definition. A domain with rules or candidates is costly, and is taken over."""
+        snapshot = Snapshot(study, self.definition)
+        if self.definition.features and "driver" in vars(self):
+            snapshot.driver = self.driver
+        return snapshot
 
     @cached_property
     def driver(self) -> Driver:
@@ -56,7 +72,7 @@ class Snapshot:
     @property
     def size(self) -> int:
         """Roughly, in bytes."""
-        return self._fixed_bytes + self._history_bytes + self._state_bytes + 1_000 * len(self.open)
+        return self._fixed_bytes + self._history_bytes + self._state_bytes + self.front.size + 1_000 * len(self.open)
 
     @property
     def pending(self) -> Matrix:
@@ -99,12 +115,14 @@ class Snapshot:
 
     def _take(self, trials: list[Trial]) -> None:
         results, opened = [], []
-        for trial in trials:
+        for trial in map(self._fitted, trials):
             if trial.state != "open":
                 self.open.pop(trial.id, None)
-                if trial.state != "excluded":
+                # The history would take a result that lacks a metric for a failure, and the search would shun it.
+                if trial.state != "excluded" and not lacking(self.definition, trial):
                     results.append(trial)
                     self._history_bytes += 200 * len(trial.metrics or ()) + 20 * len(trial.gradient or ())
+                    self._history_bytes += 8 * len(trial.residuals or ())
             elif trial.id in self.open:
                 self.open[trial.id].trial = trial
             else:
@@ -113,6 +131,13 @@ class Snapshot:
         self._history_bytes += len(results) * (60 + 12 * len(self.definition.parameters))
         if opened:
             self._open(opened)
+
+    def _fitted(self, trial: Trial) -> Trial:
+        """A gradient may date from before a parameter was added, and settings from after this definition."""
+        count = len(self.definition.parameters)
+        if len(trial.settings) == count and (trial.gradient is None or len(trial.gradient) == count):
+            return trial
+        return replace(trial, settings=trial.settings[:count], asked=trial.asked and trial.asked[:count], gradient=None)
 
     def _open(self, trials: list[Trial]) -> None:
         space, settings = self.driver.problem.space, [trial.settings for trial in trials]
@@ -123,10 +148,10 @@ class Snapshot:
 
 
 def askable(space: Domain, settings: list[list[Value]]) -> list[bool]:
-    """For each of these, whether an ask may hand it out under today's bounds, steps and choices."""
+    """For each of these, whether an ask may hand it out under today's bounds, steps, choices and rules."""
     if not settings:
         return []
-    points, held = space.to_scaled(settings)
+    points, held = space.to_scaled([row[: len(space.parameters)] for row in settings])
     on_steps = np.isclose(space.snap(points), points, rtol=1e-9, atol=1e-9).all(axis=1)
     return (space.contains(points) & on_steps & ~held.any(axis=1)).tolist()
 
@@ -148,8 +173,10 @@ class Snapshots:
     def find(self, study: Study) -> Snapshot | None:
         with self._lock:
             snapshot = self._by_study.get(study.id)
-            if snapshot is None or snapshot.key != key_of(study):
+            if snapshot is None or snapshot.key[:-1] != key_of(study)[:-1]:
                 return None
+            if snapshot.key != key_of(study):
+                snapshot = self._by_study[study.id] = snapshot.in_new_epoch(study)
             self._count(study.id, snapshot)
             return snapshot
 
@@ -157,11 +184,19 @@ class Snapshots:
         with self._lock:
             self._by_study[study.id] = snapshot
             self._count(study.id, snapshot)
+            listed = 0
+            for study_id, kept in reversed(list(self._by_study.items())) if snapshot.listed_values else ():
+                listed += kept.listed_values
+                if kept.listed_values and listed > LISTED_VALUES and kept is not snapshot:
+                    self._drop(study_id)
 
     def forget(self, study: Study) -> None:
         with self._lock:
-            self._by_study.pop(study.id, None)
-            self._total -= self._counted.pop(study.id, 0)
+            self._drop(study.id)
+
+    def _drop(self, study_id: int) -> None:
+        self._by_study.pop(study_id, None)
+        self._total -= self._counted.pop(study_id, 0)
 
     def _count(self, study_id: int, snapshot: Snapshot) -> None:
         self._by_study.move_to_end(study_id)
@@ -169,5 +204,4 @@ class Snapshots:
         self._total += size - self._counted.get(study_id, 0)
         self._counted[study_id] = size
         while self._total > MEMORY_BYTES and len(self._by_study) > 1:
-            oldest, _ = self._by_study.popitem(last=False)
-            self._total -= self._counted.pop(oldest)
+            self._drop(next(iter(self._by_study)))

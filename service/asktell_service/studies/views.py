@@ -1,6 +1,6 @@
 """Records as replies: flat JSON in the user's units, with absent fields left out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
@@ -10,6 +10,8 @@ from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import BUDGET_SPENT
 from asktell_service.search.objectives import Objectives
 from asktell_service.storage.records import Event, Study, Trial
+from asktell_service.studies.definitions import definition_view
+from asktell_service.studies.scoring import lacking, objective_names
 
 Reply = dict[str, Any]
 
@@ -26,7 +28,11 @@ def timestamp(seconds: float | None) -> str | None:
 
 
 def params_view(definition: Definition, settings: Sequence[Value]) -> Reply:
-    return dict(zip(definition.positions, settings, strict=True))
+    # Settings may be longer: an update can add a parameter between reading the definition and the trials.
+    params = dict(zip(definition.positions, settings, strict=False))
+    for position in definition.absent(settings):
+        del params[definition.parameters[position].name]
+    return params
 
 
 def point_view(definition: Definition, settings: Sequence[Value]) -> Reply:
@@ -34,11 +40,19 @@ def point_view(definition: Definition, settings: Sequence[Value]) -> Reply:
 
 
 def _numbers(definition: Definition, settings: Sequence[Value]) -> list[Value]:
-    x = list(settings)
+    x = list(settings[: len(definition.parameters)])
+    for position in definition.absent(settings):
+        x[position] = definition.parameters[position].stand_in
     for position, indices in definition.choice_indices.items():
         # A choice that was since removed has no index.
         x[position] = indices.get(x[position], -1)
     return x
+
+
+def noise_view(definition: Definition, noise: Mapping[str, float] | None) -> float | Mapping[str, float] | None:
+    """A bare number where it can only mean the study's one result."""
+    name, *others = objective_names(definition) or ["value"]
+    return noise[name] if noise and not others and noise.keys() == {name} else noise
 
 
 def offer_view(definition: Definition, trial: Trial) -> Reply:
@@ -48,7 +62,9 @@ def offer_view(definition: Definition, trial: Trial) -> Reply:
 
 def feasibility(definition: Definition, trial: Trial) -> bool | None:
     """None where there is nothing to judge."""
-    return Objectives(definition).is_feasible(trial) if definition.constraints and trial.state == "told" else None
+    if not definition.constraints or trial.state != "told" or lacking(definition, trial):
+        return None
+    return Objectives(definition).is_feasible(trial)
 
 
 def trial_view(definition: Definition, trial: Trial) -> Reply:
@@ -63,6 +79,9 @@ def trial_view(definition: Definition, trial: Trial) -> Reply:
             "feasible": feasibility(definition, trial),
             "failed": trial.failure,
             "metrics": trial.metrics,
+            "lacks": (trial.state == "told" and lacking(definition, trial)) or None,
+            "noise": noise_view(definition, trial.noise),
+            "residuals": trial.residuals,
             "gradient": trial.gradient,
             "worker": trial.worker,
             "note": trial.note,
@@ -90,10 +109,19 @@ def _correction_view(definition: Definition, correction: dict[str, Any]) -> Repl
             "old_value": correction["value"],
             "old_failed": correction["failure"],
             "old_metrics": correction["metrics"],
+            "old_noise": noise_view(definition, correction.get("noise")),
+            "old_residuals": correction.get("residuals"),
             "old_note": correction["note"],
             "old_params": params_view(definition, correction["settings"]),
         }
     )
+
+
+def result_text(definition: Definition, trial: Trial, before_value: str = "") -> str:
+    """What was measured, for a message."""
+    readings = [(name, (trial.metrics or {}).get(name)) for name in objective_names(definition)]
+    named = ", ".join(f"{name} {reading!r}" for name, reading in readings if reading is not None)
+    return named or ("no reading" if trial.value is None else f"{before_value}{trial.value!r}")
 
 
 def best_view(definition: Definition, study: Study) -> Reply | None:
@@ -115,6 +143,8 @@ def status_view(definition: Definition, study: Study) -> Reply:
     reasons = [stop.reason] if stop else ['Paused. Update it with {"paused": false} to go on.'] if study.paused else []
     if definition.constraints and study.told and not study.best:
         reasons.append("No feasible trial has been measured, so there is no best.")
+    elif study.told and not study.best:
+        reasons.append("No trial was told every objective, so there is no best.")
     return present(
         {
             "status": "finished" if stop else "paused" if study.paused else "active",
@@ -125,17 +155,13 @@ def status_view(definition: Definition, study: Study) -> Reply:
     )
 
 
-def definition_view(definition: Definition) -> Reply:
-    """The form that is stored too; it reads back as the same definition."""
-    view = definition.model_dump(exclude_none=True, exclude={"parameters"})
-    return {**view, "parameters": [parameter.model_dump(exclude_defaults=True) for parameter in definition.parameters]}
-
-
-def study_view(definition: Definition, study: Study) -> Reply:
+def study_view(definition: Definition, study: Study, *, brief: bool = False) -> Reply:
     counts = ("told", "failed", "open", "excluded", "shared", "cache_hits", "spent")
     return present(
         {
-            **definition_view(definition),
+            **definition_view(definition, brief=brief),
+            "candidate_count": study.candidate_count,
+            "residual_count": study.residual_count,
             **status_view(definition, study),
             "paused": bool(study.paused),
             "counts": {name: getattr(study, name) for name in counts},

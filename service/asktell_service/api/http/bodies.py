@@ -20,8 +20,21 @@ _STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
 _ALL_BUT_BRACKETS = re.compile(_STRING + r'|[^"\[\]{}]+', re.DOTALL)
 _STRING_OR_BARE = re.compile(_STRING + r'|(?P<bare>[^\s"\[\]{}:,]+)|(?P<comma>,(?=\s*[\]}]))', re.DOTALL)
 _STRING_OR_COMMENT = re.compile(rf"({_STRING})|(?://|^#|^```)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL | re.MULTILINE)
-_NESTED_FORM_KEY = re.compile(r"(metrics|params|ask|options)(?:\.(.+)|\[(.+)\])", re.DOTALL)
-_STRUCTURED = ("metrics", "params", "ask", "options", "gradient", "results", "parameters", "constraints")
+# A form may repeat these fields, once for each item.
+_LISTS = ("gradient", "values", "residuals", "same")
+_OBJECTS = ("metrics", "params", "ask", "options", "fixed", "noise")
+_STRUCTURED = (
+    *_LISTS,
+    *_OBJECTS,
+    "results",
+    "parameters",
+    "constraints",
+    "rules",
+    "candidates",
+    "objectives",
+    "points",
+)
+_NESTED_FORM_KEY = re.compile(rf"({'|'.join(_OBJECTS)})(?:\.(.+)|\[(.+)\])", re.DOTALL)
 # `curl -d value=1E+3` does not escape the plus, which a form then reads as a space.
 _LOST_PLUS = re.compile(r"(\s*-?[\d.,]+[eE]) (\d+\s*)")
 _FORM_FIELDS = 2 * limits.PARAMETERS + limits.METRICS
@@ -113,22 +126,25 @@ def form_fields(text: str) -> dict[str, Any]:
     )
 
 
-def nest(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
+def nest(pairs: Iterable[tuple[str, str]], inner: bool = False) -> dict[str, Any]:
     """Flat fields as an object: `metrics.pressure=3`, `metrics[pressure]=3` and `metrics={…}` are alike."""
     flat: list[tuple[str, Any]] = []
     groups: dict[str, list[tuple[str, Any]]] = {}
-    gradient = []
+    lists: dict[str, list[str]] = {}
     for key, value in pairs:
         if nested := _NESTED_FORM_KEY.fullmatch(key):
             groups.setdefault(nested[1], []).append((nested[2] or nested[3], value))
         elif key in _STRUCTURED and value.lstrip()[:1] in ("{", "["):
             flat.append((key, parse_json(value.strip())))
-        elif key in ("gradient", "gradient[]"):
-            gradient.append(value)
+        elif key.removesuffix("[]") in _LISTS:
+            lists.setdefault(key.removesuffix("[]"), []).append(value)
         else:
             flat.append((key, value))
-    flat += [(key, _without_contradictions(group)) for key, group in groups.items()]
-    return _without_contradictions([*flat, ("gradient", gradient)] if gradient else flat)
+    flat += [
+        (key, nest(group, inner=True) if key == "ask" and not inner else _without_contradictions(group))
+        for key, group in groups.items()
+    ]
+    return _without_contradictions([*flat, *lists.items()])
 
 
 def _multipart(body: bytes, content_type: str) -> list[tuple[str, str]]:

@@ -82,9 +82,9 @@ def read_query(request: Request, model: type[Parsed]) -> Parsed:
     return parse(model, query_fields(request))
 
 
-async def read_body(request: Request, model: type[Parsed]) -> Parsed:
+async def read_body(request: Request, model: type[Parsed], limit: int = limits.BODY_BYTES) -> Parsed:
     """The fields of the body, and of the query too: `ask?worker=a` must not pass in silence."""
-    body = await read_bytes(request, limits.BODY_BYTES)
+    body = await read_bytes(request, limit)
 
     def read() -> Parsed:
         fields, query = read_fields(body, request.headers.get("content-type", "")), query_fields(request)

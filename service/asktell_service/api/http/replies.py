@@ -7,6 +7,10 @@ from typing_extensions import TypedDict
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 Params = dict[str, str | float]
+Noise = float | dict[str, float]
+Lacks = Annotated[
+    list[str], Field(description="Metrics that an update made necessary. Without them it counts for nothing.")
+]
 
 
 class Point(TypedDict):
@@ -15,11 +19,16 @@ class Point(TypedDict):
 
 
 class Best(Point):
-    """The best feasible measurement."""
+    """The best feasible measurement. In a trade-off it is the balanced member of the front."""
 
     id: int
     value: float
     metrics: NotRequired[dict[str, float]]
+
+
+class Estimate(TypedDict):
+    predicted: float
+    uncertainty: float
 
 
 class Recommended(Point):
@@ -27,6 +36,11 @@ class Recommended(Point):
 
     predicted: NotRequired[float]
     uncertainty: NotRequired[float]
+    metrics: NotRequired[dict[str, Estimate]]
+
+
+class RecommendReply(TypedDict):
+    recommended: NotRequired[Recommended]
 
 
 class Offer(Point):
@@ -44,6 +58,8 @@ class CorrectionRecord(TypedDict):
     old_value: NotRequired[float]
     old_failed: NotRequired[str]
     old_metrics: NotRequired[dict[str, float]]
+    old_noise: NotRequired[Noise]
+    old_residuals: NotRequired[list[float]]
     old_note: NotRequired[str]
     old_params: Params
 
@@ -57,6 +73,9 @@ class Trial(Point):
     feasible: NotRequired[bool]
     failed: NotRequired[str]
     metrics: NotRequired[dict[str, float]]
+    lacks: NotRequired[Lacks]
+    noise: NotRequired[Noise]
+    residuals: NotRequired[list[float]]
     gradient: NotRequired[list[float]]
     worker: NotRequired[str]
     note: NotRequired[str]
@@ -84,6 +103,7 @@ class AskReply(TypedDict):
     retry_after: NotRequired[float]
     waiting_for: NotRequired[list[Awaited]]
     stop: NotRequired[str]
+    fixed: NotRequired[Annotated[Params, Field(description="It has finished with these values only.")]]
     best: NotRequired[Best]
 
 
@@ -112,7 +132,11 @@ class Counts(TypedDict):
 class Study(TypedDict):
     name: str
     parameters: list[dict[str, Any]]
+    rules: NotRequired[list[dict[str, Any]]]
+    candidate_count: NotRequired[int]
     goal: Literal["minimize", "maximize"]
+    objectives: NotRequired[list[dict[str, Any]]]
+    residual_count: NotRequired[int]
     algorithm: str
     options: dict[str, Any]
     budget: NotRequired[int]
@@ -155,6 +179,23 @@ class Studies(Paged):
 
 class Trials(Paged):
     trials: list[Trial]
+
+
+class Step(TypedDict):
+    id: int
+    hypervolume: float
+
+
+class Front(Trials):
+    """The hypervolume is a share of the box from the front's ideal point to a tenth of its range beyond it."""
+
+    best: NotRequired[Best]
+    hypervolume: NotRequired[float]
+    progress: NotRequired[list[Step]]
+
+
+class Candidates(Paged):
+    candidates: list[Params]
 
 
 class Events(Paged):

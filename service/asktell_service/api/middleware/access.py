@@ -19,6 +19,8 @@ OPEN_PATHS = frozenset({"/", "/health", "/docs", "/openapi.json"})
 # These answer a confined token with its own study alone, or read no study.
 _FOR_CONFINED = frozenset({"/v1/studies", "/v1/algorithms", "/v1/draft", "/v1/whoami"})
 _WORK = re.compile(r"/v1/studies(/[^/]+/(ask|tell|trials/[^/]+/(heartbeat|release|retry)))?")
+# These take a body, and change nothing.
+_QUESTIONS = re.compile(r"/v1/studies/[^/]+/(recommend|predict)")
 _RANK = {"read": 0, "worker": 1, "admin": 2}
 
 
@@ -94,7 +96,7 @@ def _authorize(token: Token, method: str, path: str) -> None:
         if study_name(name) != token.study:
             raise _confined(token)
     needed: Role = "admin"
-    if method in ("GET", "HEAD"):
+    if method in ("GET", "HEAD") or (method == "POST" and _QUESTIONS.fullmatch(path)):
         needed = "read"
     elif method == "POST" and _WORK.fullmatch(path):
         needed = "worker"

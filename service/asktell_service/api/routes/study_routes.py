@@ -4,6 +4,7 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 
+from asktell_service import limits
 from asktell_service.api.http import replies
 from asktell_service.api.http.exchange import (
     StudyName,
@@ -27,7 +28,9 @@ from asktell_service.studies.manage.create import create, delete
 from asktell_service.studies.manage.retry import retry
 from asktell_service.studies.manage.update import update
 from asktell_service.studies.queries import lookup
-from asktell_service.studies.requests import Correction, Page, Retry, Sender, TrialPage, Update
+from asktell_service.studies.queries.recommend import recommend
+from asktell_service.studies.queries.trade_off import FrontQuery, read_front
+from asktell_service.studies.requests import Correction, Page, Recommend, Retry, Sender, TrialPage, Update
 from asktell_service.studies.views import Reply
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
@@ -47,7 +50,7 @@ async def _study(request: Request, name: str) -> Reply:
 )
 async def create_study(request: Request) -> Response:
     """Create a study. The same request again gives the study as it now stands."""
-    definition = await read_body(request, Definition)
+    definition = await read_body(request, Definition, limits.FILE_BYTES)
     is_new = await runner(request)(create, definition, author(request), refusal_to_create(request, definition))
     path = f"/v1/studies/{quote(definition.name, safe='')}"
     location = {"Location": relative_link(request, path) if is_proxied(request) else path}
@@ -78,6 +81,26 @@ async def read_trial(name: StudyName, id: TrialNumber, request: Request) -> Resp
     return json_reply(await runner(request)(lookup.read_trial, study_name(name), trial_number(id)))
 
 
+@router.get("/{name}/front", response_model=replies.Front, openapi_extra=takes(query=FrontQuery))
+async def list_front(name: StudyName, request: Request) -> Response:
+    """The feasible trials for which no other is as good in every objective and better in one, by id."""
+    return json_reply(await runner(request)(read_front, study_name(name), read_query(request, FrontQuery)))
+
+
+@router.get("/{name}/candidates", response_model=replies.Candidates, openapi_extra=takes(query=Page))
+async def list_candidates(name: StudyName, request: Request) -> Response:
+    """The study's candidates, in the order given."""
+    return json_reply(await runner(request)(lookup.list_candidates, study_name(name), read_query(request, Page)))
+
+
+@router.post("/{name}/recommend", response_model=replies.RecommendReply, openapi_extra=takes(Recommend))
+async def recommend_setting(name: StudyName, request: Request) -> Response:
+    """The setting to use when some values are given. It changes nothing."""
+    name, body = study_name(name), await read_body(request, Recommend)
+    async with waiting_room(request).turn(name):
+        return json_reply(await runner(request)(recommend, name, body))
+
+
 @router.get("/{name}/events", response_model=replies.Events, openapi_extra=takes(query=Page))
 async def list_events(name: StudyName, request: Request) -> Response:
     """Corrections, updates, restarts, late results and the like, oldest first."""
@@ -104,9 +127,9 @@ async def retry_trial(name: StudyName, id: TrialNumber, request: Request) -> Res
 
 @router.post("/{name}/update", response_model=replies.Study, openapi_extra=takes(Update))
 async def update_study(name: StudyName, request: Request) -> Response:
-    """Pause, or change the budget, the parameters or the algorithm. All data carries over."""
+    """Pause, or change the budget, what may be asked, what is wanted or the algorithm. All data carries over."""
     name = study_name(name)
-    await runner(request)(update, name, await read_body(request, Update), author(request))
+    await runner(request)(update, name, await read_body(request, Update, limits.FILE_BYTES), author(request))
     waiting_room(request).notify(name)
     return json_reply(await _study(request, name))
 

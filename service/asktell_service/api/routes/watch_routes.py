@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 
 from asktell_service.api.http.exchange import StudyName, json_reply, read_query, runner, study_name
 from asktell_service.api.http.openapi import takes
-from asktell_service.api.http.replies import Params, Study, Time
+from asktell_service.api.http.replies import Lacks, Noise, Params, Study, Time
 from asktell_service.api.scheduling.waiting import waiting_room
 from asktell_service.fields import Model
 from asktell_service.studies.queries import model, watch
@@ -22,6 +22,9 @@ class ChangedTrial(TypedDict):
     settings: Annotated[list[str | float], Field(description="In parameter order.")]
     value: NotRequired[float]
     metrics: NotRequired[dict[str, float]]
+    noise: NotRequired[Noise]
+    absent: NotRequired[Annotated[list[int], Field(description="The positions of parameters that do not exist.")]]
+    lacks: NotRequired[Lacks]
     feasible: NotRequired[bool]
     failed: NotRequired[str]
     worker: NotRequired[str]
@@ -86,7 +89,10 @@ async def list_changes(name: StudyName, request: Request) -> Response:
 
 @router.get("/trend", response_model=Trend)
 async def read_trend(name: StudyName, request: Request) -> Response:
-    """The trials that beat all before them: the first, the last and an even share between, 100 at most."""
+    """The trials that beat all before them: the first, the last and an even share between, 100 at most.
+
+    In a trade-off they are those that raised the hypervolume, and `value` is that volume.
+    """
     read_query(request, Model)
     return json_reply(await runner(request)(watch.read_trend, study_name(name)))
 

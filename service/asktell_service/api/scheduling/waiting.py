@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,12 +24,35 @@ POLL_SECONDS = 0.2
 
 
 @dataclass
+class _Line:
+    """The waiting asks that the same trials would suit."""
+
+    users: int = 0
+    first: asyncio.Lock = field(default_factory=asyncio.Lock)  # so a tell wakes one of them, not all
+    changed: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+@dataclass
 class _Queue:
     users: int = 0
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)  # so a slow study takes one thread, not all
-    front: asyncio.Lock = field(default_factory=asyncio.Lock)  # so a tell wakes one waiting ask, not all
-    changed: asyncio.Event = field(default_factory=asyncio.Event)
+    lines: dict[str, _Line] = field(default_factory=dict)
     revision: int | None = -1
+
+    def wake(self) -> None:
+        for line in self.lines.values():
+            line.changed.set()
+
+    @contextmanager
+    def line(self, key: str) -> Iterator[_Line]:
+        line = self.lines.setdefault(key, _Line())
+        line.users += 1
+        try:
+            yield line
+        finally:
+            line.users -= 1
+            if not line.users:
+                del self.lines[key]
 
 
 class WaitingRoom:
@@ -44,7 +67,7 @@ class WaitingRoom:
 
     def notify(self, name: str) -> None:
         if queue := self._queues.get(name):
-            queue.changed.set()
+            queue.wake()
 
     def close(self) -> None:
         """Answer the waiting asks now, with their latest reply."""
@@ -74,29 +97,29 @@ class WaitingRoom:
     async def _wait(self, request: Request, name: str, asker: Asker, reply: Reply, seconds: float) -> Reply:
         loop = asyncio.get_running_loop()
         deadline, attempt = loop.time() + seconds, partial(self._asks.join, name, asker)
-        with self._queue(name) as queue:
+        with self._queue(name) as queue, queue.line(asker.request.scope_key) as line:
             async with self._waiting(request) as disconnected:
                 try:
                     async with asyncio.timeout_at(deadline):
-                        await queue.front.acquire()
+                        await line.first.acquire()
                 except TimeoutError:
                     return reply if disconnected.done() else await attempt()
                 try:
                     # A trial given to a caller who has disconnected would be stranded.
                     while not disconnected.done() and not self._closed:
-                        queue.changed.clear()
+                        line.changed.clear()
                         reply = await attempt()
                         if not self._should_wait(reply) or loop.time() >= deadline:
                             break
                         next_attempt = min(deadline, loop.time() + _seconds_to_next_attempt(reply))
                         with suppress(TimeoutError):
                             async with asyncio.timeout_at(next_attempt):
-                                await queue.changed.wait()
+                                await line.changed.wait()
                 finally:
-                    queue.front.release()
+                    line.first.release()
             return reply
 
-    async def _serve_asks(self, name: str, askers: list[Asker]) -> list[Reply | None]:
+    async def _serve_asks(self, name: str, askers: list[Asker]) -> Sequence[Reply | Exception | None]:
         async with self.turn(name):
             return await self._run(ask, name, askers)
 
@@ -131,13 +154,13 @@ class WaitingRoom:
         """One query for all the studies that are waited on, to notice what other processes write."""
         while self.waiting:
             await asyncio.sleep(POLL_SECONDS)
-            watched = {name: queue for name, queue in self._queues.items() if queue.front.locked()}
+            watched = {name: queue for name, queue in self._queues.items() if queue.lines}
             with suppress(Unavailable):
                 revisions = await self._run(read_revisions, list(watched)) if watched else {}
                 for name, queue in watched.items():
                     if revisions.get(name) != queue.revision:
                         queue.revision = revisions.get(name)
-                        queue.changed.set()
+                        queue.wake()
 
 
 def _seconds_to_next_attempt(reply: Reply) -> float:

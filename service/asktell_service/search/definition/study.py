@@ -1,5 +1,6 @@
 """What a user asks to have optimized: parameters, goal, constraints and method."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -26,7 +27,7 @@ from asktell_service.fields import (
 )
 from asktell_service.search.definition.candidates import Candidates, Columns, read_columns
 from asktell_service.search.definition.objective import Constraint, Goal, Objective, check_objectives, goal_of
-from asktell_service.search.definition.parameter import Parameter, Value, check_conditions
+from asktell_service.search.definition.parameter import Parameter, Value, check_conditions, in_order_of_conditions
 from asktell_service.search.definition.rule import Rule
 
 
@@ -104,6 +105,25 @@ class Definition(Model):
         if self.objectives and len(self.objectives) > 1 and not self.objectives[0].weight:
             used.add("objectives")
         return used
+
+    def absent(self, settings: Sequence[Value | None]) -> list[int]:
+        """The positions of the parameters that do not exist under these settings, for their `when`."""
+        absent: list[int] = []
+        for position, conditions in self._conditions.items():
+            if any(parent in absent or settings[parent] not in values for parent, values in conditions):
+                absent.append(position)
+        return absent
+
+    @cached_property
+    def _conditions(self) -> dict[int, list[tuple[int, set[Value]]]]:
+        """For each conditional parameter, after those that it rests on: its parents, and the values that it needs."""
+
+        def condition(name: str, values: list[Value]) -> tuple[int, set[Value]]:
+            parent = self.positions[name]
+            return parent, {*values, *self.parameters[parent].read_known(values)}
+
+        whens = {position: self.parameters[position].when for position in in_order_of_conditions(self.parameters)}
+        return {position: [condition(*item) for item in when.items()] for position, when in whens.items() if when}
 
     @cached_property
     def positions(self) -> dict[str, int]:

@@ -8,7 +8,7 @@ from sqlalchemy import BigInteger, bindparam, delete, func, insert, select, upda
 from asktell_service.storage.queries.among import Among
 from asktell_service.storage.queries.mappers import STUDY
 from asktell_service.storage.records import Study, to_json
-from asktell_service.storage.schema import definitions, states, studies
+from asktell_service.storage.schema import candidates, definitions, states, studies
 from asktell_service.storage.statements import Session, Statement, placeholders
 
 _named = select(*STUDY.columns).where(studies.c.name == bindparam("name"))
@@ -31,6 +31,11 @@ _definitions = select(definitions.c.body).where(definitions.c.study_id == bindpa
 _DEFINITION = Statement(_definitions.where(definitions.c.version == bindparam("version")))
 _DEFINITIONS = Statement(_definitions.order_by(definitions.c.version))
 _ADD_DEFINITION = Statement(insert(definitions).values(placeholders(definitions.c.keys())))
+
+_listed = (candidates.c.study_id == bindparam("study_id"), candidates.c.digest == bindparam("digest"))
+_CANDIDATES = Statement(select(candidates.c.body).where(*_listed))
+_HAS_CANDIDATES = Statement(select(candidates.c.digest).where(*_listed))
+_ADD_CANDIDATES = Statement(insert(candidates).values(placeholders(candidates.c.keys())))
 
 _of_study = states.c.study_id == bindparam("study_id")
 _STATE = Statement(select(states.c.version, states.c.body).where(_of_study))
@@ -89,6 +94,17 @@ def all_definitions(session: Session, study: Study) -> list[dict[str, Any]]:
 
 def add_definition(session: Session, study: Study, body: dict[str, Any]) -> None:
     session.run(_ADD_DEFINITION, {"study_id": study.id, "version": study.definition_version, "body": to_json(body)})
+
+
+def candidate_columns(session: Session, study: Study, digest: str) -> dict[str, list[Any]] | None:
+    row = session.first(_CANDIDATES, study_id=study.id, digest=digest)
+    return orjson.loads(row[0]) if row else None
+
+
+def add_candidates(session: Session, study: Study, digest: str, body: str) -> None:
+    """Unless the study has had this list before."""
+    if not session.first(_HAS_CANDIDATES, study_id=study.id, digest=digest):
+        session.run(_ADD_CANDIDATES, {"study_id": study.id, "digest": digest, "body": body})
 
 
 def state(session: Session, study: Study) -> tuple[int, str]:

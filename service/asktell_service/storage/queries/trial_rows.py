@@ -10,7 +10,7 @@ from asktell_service.storage.queries.among import Among
 from asktell_service.storage.queries.mappers import TRIAL
 from asktell_service.storage.records import Trial
 from asktell_service.storage.schema import studies, trials
-from asktell_service.storage.statements import Session, Statement
+from asktell_service.storage.statements import Row, Session, Statement
 
 _last_trial = select(studies.c.last_trial).where(studies.c.id == bindparam("study_id")).scalar_subquery()
 # Rows beyond the last trial belong to an unfinished import. `+ 0` keeps the planner from choosing an index by that.
@@ -39,6 +39,16 @@ _TOLD = Statement(
     select(trials.c.id, trials.c.value, trials.c.metrics)
     .where(of_study, trials.c.state == "told")
     .order_by(trials.c.id)
+)
+_TOLD_SINCE = Statement(
+    select(trials.c.id, trials.c.value, trials.c.metrics).where(
+        of_study, _newer, trials.c.state == "told", _arrival > bindparam("revision"), _arrival <= bindparam("until")
+    )
+)
+_WITH_RESIDUALS = Statement(
+    select(trials.c.id)
+    .where(of_study, trials.c.state == "told", trials.c.residuals.is_not(None), trials.c.id != bindparam("id"))
+    .limit(1)
 )
 
 
@@ -87,5 +97,19 @@ def from_origin(session: Session, study_id: int, origin_study: int, origin_trial
 def told_values(session: Session, study_id: int) -> Iterator[tuple[int, Measurement]]:
     """Each told trial by id, with only what ranks it: whole rows take several times as long to read."""
     for rows in session.chunks(_TOLD, study_id=study_id):
-        for number, value, metrics in rows:
-            yield number, Measurement([], value, metrics and orjson.loads(metrics))
+        yield from _ranked_by(rows)
+
+
+def told_since(session: Session, study_id: int, revision: int, until: int) -> Iterator[list[tuple[int, Measurement]]]:
+    """In batches, the `told_values` that came after one revision, up to another."""
+    for rows in session.chunks(_TOLD_SINCE, study_id=study_id, revision=revision, until=until):
+        yield _ranked_by(rows)
+
+
+def any_residuals(session: Session, study_id: int, apart_from: int = 0) -> bool:
+    """Whether a told trial has residuals."""
+    return session.first(_WITH_RESIDUALS, study_id=study_id, id=apart_from) is not None
+
+
+def _ranked_by(rows: Sequence[Row]) -> list[tuple[int, Measurement]]:
+    return [(number, Measurement([], value, metrics and orjson.loads(metrics))) for number, value, metrics in rows]

@@ -5,13 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from asktell_service.errors import Conflict
-from asktell_service.search.objectives import Objectives
+from asktell_service.search.definition import Definition
+from asktell_service.search.measurement import Measurement
 from asktell_service.storage.records import Trial
 from asktell_service.studies.change import Change
 from asktell_service.studies.requests import Correction
+from asktell_service.studies.scoring import needed_metrics, objective_names
 from asktell_service.studies.service import Service
-from asktell_service.studies.validation import FLAWED_METRIC, read_measurement, read_settings, state_of
-from asktell_service.studies.views import Reply, best_view, present, trial_view
+from asktell_service.studies.validation import failed_by_metric, flaw, read_measurement, read_settings, state_of
+from asktell_service.studies.views import Reply, best_view, present, result_text, trial_view
 
 
 def correct(service: Service, name: str, number: int, request: Correction, author: str | None = None) -> Reply:
@@ -30,7 +32,7 @@ def replace_contents(change: Change, trial: Trial, corrected: Trial, reason: str
     old, new = _contents(trial), _contents(corrected)
     if old == new:
         return False
-    summary = _summary(trial, corrected)
+    summary = _summary(change.definition, trial, corrected)
     change.log(
         "excluded" if summary == "Excluded" else "corrected",
         f"{summary}: {reason}" if reason else f"{summary}.",
@@ -57,6 +59,7 @@ def _contents(trial: Trial) -> dict[str, Any]:
 
 
 def _corrected(change: Change, trial: Trial, request: Correction) -> Trial:
+    definition = change.definition
     corrected = replace(trial, note=trial.note if request.note is None else request.note or None)
     if trial.told_at is None:
         if request.has_result or request.metrics or request.params or not request.exclude:
@@ -64,30 +67,59 @@ def _corrected(change: Change, trial: Trial, request: Correction) -> Trial:
         corrected.state = "excluded"
         return corrected
 
-    settings = read_settings(change.definition, request.params or {}, trial.settings)
-    value, failed = math.nan if trial.value is None else trial.value, trial.failure or False
-    if request.has_result:
-        value, failed = request.value if "value" in request.model_fields_set else value, request.failed
-    metrics = {**(trial.metrics or {}), **(request.metrics or {})}
-    if request.metrics and not request.failed and (trial.failure or "").startswith(FLAWED_METRIC):
-        # The failure followed from a metric, so it is judged anew. A flawed metric is not stored.
-        failed, metrics = False, dict.fromkeys(Objectives(change.definition).required_metrics, math.nan) | metrics
-    measurement = read_measurement(
-        change.definition, settings, value, failed, metrics, request.gradient or trial.gradient
-    )
-    measurement.asked = trial.asked or (
-        trial.settings if trial.source == "ask" and settings != trial.settings else None
-    )
-    corrected = replace(corrected, **measurement.measured(), state=state_of(measurement))
+    has_result = request.has_result or any(name in (request.metrics or ()) for name in objective_names(definition))
+    if has_result or request.metrics or request.gradient or request.noise is not None:
+        corrected = replace(corrected, **_remeasured(definition, trial, request, has_result).measured())
+    corrected.settings = read_settings(definition, request.params or {}, trial.settings)
+    was_moved = trial.source == "ask" and corrected.settings != trial.settings
+    corrected.asked = trial.asked or (trial.settings if was_moved else None)
+    corrected.state = state_of(corrected)
     # A new value is meant to be used, so it brings an excluded trial back.
-    if request.exclude or (request.exclude is None and trial.state == "excluded" and not request.has_result):
+    if request.exclude or (request.exclude is None and trial.state == "excluded" and not has_result):
         corrected.state = "excluded"
     return corrected
 
 
-def _summary(old: Trial, new: Trial) -> str:
+def _remeasured(definition: Definition, trial: Trial, request: Correction, has_result: bool) -> Measurement:
+    """What the trial holds, overlaid with the request, and judged as a tell is."""
+    names, value = objective_names(definition), request.given_value
+    is_listed = request.values is not None or request.residuals is not None
+    if is_listed or (value is not None and (len(names) == 1 or flaw(value))):
+        replaced = names
+    else:
+        replaced = ["value"] if value is not None and "value" in names else []
+    metrics = {name: number for name, number in (trial.metrics or {}).items() if name not in replaced}
+    if value is None and not (names or is_listed):
+        value = trial.value
+    failed = request.failed if has_result else trial.failure or False
+    if request.metrics and not request.failed and failed_by_metric(trial):
+        # The failure followed from a metric, so it is judged anew. A flawed metric is not stored.
+        unread = [name for name in needed_metrics(definition) if name not in replaced]
+        failed, metrics = False, dict.fromkeys(unread, math.nan) | metrics
+    measurement = read_measurement(
+        definition,
+        trial.settings,
+        value,
+        failed,
+        metrics | (request.metrics or {}),
+        request.gradient,
+        values=request.values,
+        noise=request.noise,
+        residuals=request.residuals,
+    )
+    if not request.gradient:
+        measurement.gradient = trial.gradient
+    if request.noise is None:
+        measurement.noise = trial.noise
+    # Residuals that no longer give the value would lead a fit astray. They stay in the trial's corrections.
+    if request.residuals is None and measurement.value == trial.value:
+        measurement.residuals = trial.residuals
+    return measurement
+
+
+def _summary(definition: Definition, old: Trial, new: Trial) -> str:
     def result(trial: Trial) -> str:
-        return "failed" if trial.failure else repr(trial.value)
+        return "failed" if trial.failure else result_text(definition, trial)
 
     if result(old) != result(new):
         return f"Corrected from {result(old)} to {result(new)}"

@@ -32,7 +32,7 @@ def _require_retryable(trial: Trial, space: Domain) -> None:
         remedy = "Retry it in the study that measured it, or exclude it here so that its point may be asked."
         raise Conflict("shared_copy", f"Trial {trial.id} is a copy from the shared cache. {remedy}")
     if askable(space, [trial.asked or trial.settings]) != [True]:
-        problem = f"Trial {trial.id} lies outside the study's bounds, steps or choices, so no ask may hand it out."
+        problem = f"Trial {trial.id} lies outside today's bounds, steps, choices or rules, so no ask may hand it out."
         raise Conflict("outside_bounds", f"{problem} Widen them with `update` first.")
 
 

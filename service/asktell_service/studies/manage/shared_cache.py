@@ -5,11 +5,12 @@ Copies keep each study whole: its history, best and export need no other study, 
 
 from dataclasses import replace
 
-from asktell_service.search.objectives import Objectives
+from asktell_service.search.definition import Definition
 from asktell_service.storage.queries import study_rows, trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.studies.change import Change
 from asktell_service.studies.manage.correct import replace_contents
+from asktell_service.studies.scoring import has_same_gradient, lacking, objective_names, translated
 from asktell_service.studies.service import Service
 
 
@@ -27,7 +28,7 @@ def adopt(service: Service, study: Study) -> Study | None:
     if not others:
         return None
     with service.changing(study.name) as change:
-        corrected = [_adopt_from(change, other) for other in others]
+        corrected = [_adopt_from(change, other, service) for other in others]
         if any(corrected):
             change.rewrite_history("a result in the shared cache was corrected")
     return change.study
@@ -41,9 +42,10 @@ def _copied(study: Study, other: Study) -> int:
     return (study.adopted or {}).get(str(other.id), 0)
 
 
-def _adopt_from(change: Change, other: Study) -> bool:
+def _adopt_from(change: Change, other: Study, service: Service) -> bool:
     """Whether a copy made earlier had to be corrected."""
     session, study = change.session, change.study
+    source = service.outline(session, other)
     corrected = False
     newest = copied = _copied(study, other)
     for trial in trial_rows.changed(session, other.id, copied):
@@ -63,20 +65,26 @@ def _adopt_from(change: Change, other: Study) -> bool:
             elif trial.told_at is None:
                 taken_back = replace(copies[0], state="excluded")
                 corrected |= replace_contents(change, copies[0], taken_back, "It is tried again where it failed.")
-            elif _is_usable(change, trial):
-                corrected |= replace_contents(change, copies[0], trial, "It was corrected where it was measured.")
-        elif trial.told_at and trial.state != "excluded" and _is_usable(change, trial):
+            elif copy := _copy(change, source, trial):
+                corrected |= replace_contents(change, copies[0], copy, "It was corrected where it was measured.")
+        elif trial.told_at and trial.state != "excluded" and (copy := _copy(change, source, trial)):
             origin = {"origin_study": origin_study, "origin_trial": origin_trial}
-            change.add(
-                trial.state, "cache", trial, why="shared cache", note=trial.note, told_at=trial.told_at, **origin
-            )
+            change.add(trial.state, "cache", copy, why="shared cache", note=trial.note, told_at=trial.told_at, **origin)
     change.touch()
     study.adopted = {**(study.adopted or {}), str(other.id): newest}
     change.flush()
     return corrected
 
 
-def _is_usable(change: Change, trial: Trial) -> bool:
-    """A value says too little without the metrics that this study constrains."""
-    metrics = trial.metrics or {}
-    return trial.state != "told" or all(name in metrics for name in Objectives(change.definition).required_metrics)
+def _copy(change: Change, source: Definition, trial: Trial) -> Trial | None:
+    """In this study's terms. None if it lacks the value, an objective or a metric that this study constrains."""
+    definition = change.definition
+    copy = replace(trial, **translated(source, definition, trial, is_original=trial.source != "cache").measured())
+    if not has_same_gradient(source, definition):
+        copy.gradient = None
+    is_other_fit = objective_names(source) != objective_names(definition) or source.goal != definition.goal
+    if copy.residuals and (is_other_fit or change.study.residual_count not in (None, len(copy.residuals))):
+        copy.residuals = None
+    if copy.failure is None and (copy.value is None or lacking(definition, copy)):
+        return replace(copy, state="excluded") if trial.state == "excluded" else None
+    return copy

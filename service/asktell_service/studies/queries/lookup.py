@@ -1,14 +1,19 @@
 """Look up studies, trials and events."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from asktell_service.storage.queries import log_rows, study_rows, trial_rows
+from asktell_service.storage.records import Study
 from asktell_service.studies.change import unknown_trial
 from asktell_service.studies.queries.recommend import recommended_view
 from asktell_service.studies.requests import Page, TrialPage
 from asktell_service.studies.service import Service
 from asktell_service.studies.views import Reply, event_view, present, study_view, trial_view
+
+RESIDUALS_PER_PAGE = 1_000_000
+
+AnyPage = TypeVar("AnyPage", bound=Page)
 
 
 def read_study(service: Service, name: str) -> Reply:
@@ -24,7 +29,7 @@ def list_studies(service: Service, page: Page, only: str | None = None) -> Reply
             studies = study_rows.page(session, page.after, page.limit + 1)
         else:
             studies = [study for study in [study_rows.find(session, only)] if study and study.id > page.after]
-        return _paged("studies", studies, page, lambda study: study_view(service.definition(session, study), study))
+        return paged("studies", studies, page, lambda s: study_view(service.outline(session, s), s, brief=True))
 
 
 def read_trial(service: Service, name: str, number: int) -> Reply:
@@ -39,15 +44,30 @@ def read_trial(service: Service, name: str, number: int) -> Reply:
 def list_trials(service: Service, name: str, page: TrialPage) -> Reply:
     with service.database.read() as session:
         study = service.study(session, name)
-        definition = service.definition(session, study)
+        definition, page = service.definition(session, study), within_size(study, page)
         trials = trial_rows.page(session, study.id, page.after, page.limit + 1, page.state)
-    return _paged("trials", trials, page, lambda trial: trial_view(definition, trial))
+    return paged("trials", trials, page, lambda trial: trial_view(definition, trial))
 
 
 def list_events(service: Service, name: str, page: Page) -> Reply:
     with service.database.read() as session:
         events = log_rows.event_page(session, service.study(session, name).id, page.after, page.limit + 1)
-    return _paged("events", events, page, event_view)
+    return paged("events", events, page, event_view)
+
+
+def list_candidates(service: Service, name: str, page: Page) -> Reply:
+    """In the order given. They are counted from 1."""
+    with service.database.read() as session:
+        definition = service.definition(session, service.study(session, name))
+    rows, end = definition.candidates or [], page.after + page.limit
+
+    def view(row: dict[str, Any]) -> Reply:
+        absent = definition.absent([row.get(name) for name in definition.positions])
+        return {name: value for name, value in row.items() if definition.positions[name] not in absent}
+
+    return present(
+        {"candidates": list(map(view, rows[page.after : end])), "next_after": end if end < len(rows) else None}
+    )
 
 
 def read_revisions(service: Service, names: list[str]) -> dict[str, int]:
@@ -55,7 +75,12 @@ def read_revisions(service: Service, names: list[str]) -> dict[str, int]:
         return study_rows.revisions(session, names)
 
 
-def _paged(kind: str, records: Sequence[Any], page: Page, view: Callable[[Any], Reply]) -> Reply:
+def within_size(study: Study, page: AnyPage) -> AnyPage:
+    """A page of trials with many residuals holds fewer."""
+    return page.model_copy(update={"limit": min(page.limit, RESIDUALS_PER_PAGE // (study.residual_count or 1))})
+
+
+def paged(kind: str, records: Sequence[Any], page: Page, view: Callable[[Any], Reply]) -> Reply:
     """`records` holds one more than the page's limit if more remain."""
     reply: Reply = {kind: [view(record) for record in records[: page.limit]]}
     if len(records) > page.limit:

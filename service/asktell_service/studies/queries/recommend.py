@@ -1,42 +1,60 @@
 """The setting to use. Under noise the best reading is partly luck, so a model has the say."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 
 from asktell_service.search.definition import Value
 from asktell_service.search.driver import Checkpoint
+from asktell_service.search.space import EmptyDomain
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.records import Study
+from asktell_service.studies.requests import Recommend
 from asktell_service.studies.service import Service
 from asktell_service.studies.snapshot import Snapshot
-from asktell_service.studies.views import Reply, point_view
+from asktell_service.studies.views import Reply, point_view, present
+from asktell_service.studies.work.scope import no_point, read_fixed
+
+
+def recommend(service: Service, name: str, request: Recommend) -> Reply:
+    with service.remembering(name) as (study, snapshot):
+        if not (fixed := read_fixed(snapshot.definition, request.fixed or {})):
+            return present({"recommended": recommended_view(service, study, snapshot)})
+        try:
+            return present({"recommended": _recommend(service, study, snapshot, fixed)})
+        except EmptyDomain:
+            raise no_point(snapshot.definition, fixed) from None
 
 
 def recommended_view(service: Service, study: Study, snapshot: Snapshot) -> Reply | None:
-    """Call it with the snapshot locked and up to date."""
+    """For the context of the latest result. Call it with the snapshot locked and up to date."""
     length, view = snapshot.derived.get("recommended", (-1, None))
     if length != len(snapshot.history):
-        view = _recommend(service, study, snapshot)
+        view = _recommend(service, study, snapshot, {})
         snapshot.derived["recommended"] = len(snapshot.history), view
     return view
 
 
-def _recommend(service: Service, study: Study, snapshot: Snapshot) -> Reply | None:
+def _recommend(service: Service, study: Study, snapshot: Snapshot, fixed: Mapping[str, Value]) -> Reply | None:
     checkpoint = Checkpoint()
     # An ask reports an unreadable state; reading the study must still work.
     with suppress(UnreadableState), service.database.read() as session:
         checkpoint = snapshot.checkpoint(session, study)
-    answer = snapshot.driver.recommend(checkpoint, snapshot.history)
+    answer = snapshot.driver.recommend(checkpoint, snapshot.history, fixed)
     if answer is None:
         return None
-    definition = snapshot.definition
-    (settings,) = snapshot.driver.problem.space.to_values(answer.point[None])
-    if study.best and answer.predicted is None and _is_same(settings, study.best["settings"]):
+    settings = list(answer.settings)
+    if study.best and answer.predicted is None and not fixed and _is_same(settings, study.best["settings"]):
         settings = study.best["settings"]
-    view = point_view(definition, settings)
+    view = point_view(snapshot.definition, settings)
     if answer.predicted is not None and math.isfinite(answer.predicted + (answer.uncertainty or 0)):
         view["predicted"] = snapshot.history.objectives.to_value(float(answer.predicted))
         view["uncertainty"] = float(answer.uncertainty or 0)
+    if answer.metrics and all(math.isfinite(sum(pair)) for pair in answer.metrics.values()):
+        view["metrics"] = {
+            name: {"predicted": float(predicted), "uncertainty": float(uncertainty)}
+            for name, (predicted, uncertainty) in answer.metrics.items()
+        }
     return view
 
 

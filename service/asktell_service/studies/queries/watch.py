@@ -13,13 +13,14 @@ from asktell_service.search.definition import Definition
 from asktell_service.search.objectives import Objectives
 from asktell_service.storage.queries import trial_rows
 from asktell_service.storage.records import Trial
+from asktell_service.studies.queries.trade_off import growth, thinned
+from asktell_service.studies.scoring import lacking
 from asktell_service.studies.service import Service
-from asktell_service.studies.views import Reply, feasibility, present, study_view, timestamp
+from asktell_service.studies.views import Reply, feasibility, noise_view, present, study_view, timestamp
 
 START = "0-0"
 # A page of a study with many parameters holds fewer trials.
 SETTINGS_PER_PAGE = 500_000
-TREND_STEPS = 100
 
 
 def _as_cursor(value: Any) -> str:
@@ -39,11 +40,11 @@ def read_changes(service: Service, name: str, query: ChangesQuery) -> Reply:
     with service.database.read() as session:
         study = service.study(session, name)
         definition = service.definition(session, study)
-        limit = min(query.limit, SETTINGS_PER_PAGE // len(definition.parameters))
+        limit = min(query.limit, SETTINGS_PER_PAGE // (len(definition.parameters) + (study.residual_count or 0)))
         found = trial_rows.changed_page(session, study.id, revision, number, limit + 1)
     page = found[:limit]
     return {
-        "study": study_view(definition, study),
+        "study": study_view(definition, study, brief=True),
         "trials": [_compact_view(definition, *pair) for pair in zip(page, _told_times(page), strict=True)],
         "cursor": f"{page[-1].revision}-{page[-1].id}" if page else query.cursor,
         "more": len(found) > limit,
@@ -53,10 +54,13 @@ def read_changes(service: Service, name: str, query: ChangesQuery) -> Reply:
 def read_trend(service: Service, name: str) -> Reply:
     with service.database.read() as session:
         study = service.study(session, name)
-        objectives = Objectives(service.definition(session, study))
-        steps = list(objectives.improvements(trial_rows.told_values(session, study.id)))
-    kept = np.linspace(0, len(steps) - 1, min(len(steps), TREND_STEPS)).round().astype(int).tolist()
-    return {"improvements": [{"id": steps[index][0], "value": steps[index][1].value} for index in kept]}
+        objectives = Objectives(service.outline(session, study))
+        if objectives.is_trade_off:
+            tracker = service.snapshot(session, study).front
+            steps = growth(tracker, tracker.current(session, study.revision))
+            return {"improvements": [{"id": number, "value": volume} for number, volume in steps]}
+        leaders = thinned(list(objectives.improvements(trial_rows.told_values(session, study.id))))
+    return {"improvements": [{"id": number, "value": measurement.value} for number, measurement in leaders]}
 
 
 def _told_times(page: list[Trial]) -> list[str]:
@@ -72,6 +76,12 @@ def _compact_view(definition: Definition, trial: Trial, told_at: str) -> Reply:
         view["value"] = trial.value
     if trial.metrics:
         view["metrics"] = trial.metrics
+    if trial.noise:
+        view["noise"] = noise_view(definition, trial.noise)
+    if absent := definition.absent(trial.settings):
+        view["absent"] = sorted(absent)
+    if trial.state == "told" and (lacks := lacking(definition, trial)):
+        view["lacks"] = lacks
     if (feasible := feasibility(definition, trial)) is not None:
         view["feasible"] = feasible
     for field, text in (("failed", trial.failure), ("worker", trial.worker), ("why", trial.why), ("note", trial.note)):

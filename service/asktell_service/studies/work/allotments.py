@@ -12,6 +12,7 @@ from asktell_service.storage.statements import Session
 from asktell_service.studies.requests import Ask
 from asktell_service.studies.snapshot import OpenTrial, Snapshot, askable
 from asktell_service.studies.work.leases import has_lapsed, is_abandoned
+from asktell_service.studies.work.scope import Scope
 
 _by_id = attrgetter("id")
 
@@ -20,6 +21,11 @@ class Asker(NamedTuple):
     request: Ask
     key: str | None = None  # under which a repeat finds the same trials
     author: str | None = None
+
+    @property
+    def receipt(self) -> str | None:
+        """A request with other fixed or shared values is no repeat, whatever its key."""
+        return f"{self.key}\n{self.request.scope_key}" if self.key and self.request.scope_key else self.key
 
 
 @dataclass
@@ -33,21 +39,25 @@ class Allotment:
 
 
 def independent(askers: list[Asker]) -> list[Asker]:
-    """The askers up to the first whose answer would depend on an earlier one's, or that makes too many trials."""
+    """The askers up to the first whose answer would depend on an earlier one's, or that makes too many trials.
+
+    One run of the algorithm serves them, so they have the same fixed values, and a plate has a run of its own.
+    """
     seen: set[tuple[str, str | None]] = set()
     total = 0
     for position, (request, key, _) in enumerate(askers):
         marks = {mark for mark in (("key", key), ("worker", request.worker)) if mark[1] is not None}
         total += request.count
-        if marks & seen or total > limits.COUNT:
+        is_apart = position and (request.same or request.scope_key != askers[0].request.scope_key)
+        if marks & seen or total > limits.COUNT or is_apart:
             return askers[:position]
         seen |= marks
     return askers
 
 
 def read_allotments(session: Session, study: Study, askers: list[Asker]) -> list[Allotment]:
-    receipts = log_rows.receipts_of(session, study.id, [asker.key for asker in askers if asker.key])
-    return [Allotment(asker, receipts.get(asker.key or "")) for asker in askers]
+    receipts = log_rows.receipts_of(session, study.id, [asker.receipt for asker in askers if asker.receipt])
+    return [Allotment(asker, receipts.get(asker.receipt or "")) for asker in askers]
 
 
 def repeat_answer(session: Session, study: Study, snapshot: Snapshot, allotment: Allotment, now: float) -> list[Trial]:
@@ -71,7 +81,7 @@ def _must_retire(entry: OpenTrial, now: float) -> bool:
     return not entry.askable or is_abandoned(entry.trial, now)
 
 
-def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], now: float) -> list[Trial]:
+def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], scope: Scope, now: float) -> list[Trial]:
     """Returns the trials that would have been claimed, but must be retired first."""
     fresh = [allotment for allotment in allotments if not allotment.repeat]
     taken = {trial.id for allotment in allotments for trial in allotment.claims}
@@ -86,6 +96,8 @@ def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], now: floa
             continue
         if _must_retire(entry, now):
             unfit.append(trial)
+        elif not scope.suits(trial.settings):
+            continue
         elif holder_asks:
             own[trial.worker].append(trial)
         else:
@@ -93,8 +105,20 @@ def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], now: floa
     free.sort(key=_by_id, reverse=True)
     for allotment in fresh:
         request = allotment.asker.request
-        allotment.claims = sorted(own.get(request.worker, ()), key=_by_id)[: request.count]
+        held = sorted(own.get(request.worker, ()), key=_by_id)
+        if scope.same and (held or free):
+            # Such an ask is served alone, and its first trial sets the shared values.
+            alike = scope.like((held[0] if held else free[-1]).settings)
+            held, free = ([trial for trial in trials if alike.suits(trial.settings)] for trials in (held, free))
+        allotment.claims = held[: request.count]
         while free and len(allotment.claims) < request.count:
             allotment.claims.append(free.pop())
         allotment.wanted = request.count - len(allotment.claims)
     return unfit
+
+
+def stranded(snapshot: Snapshot, scope: Scope, now: float) -> list[Trial]:
+    """Open trials that nobody holds, and that were asked with other values than are fixed now."""
+    trials = (entry.trial for entry in snapshot.open.values())
+    free = (trial for trial in trials if not trial.held or has_lapsed(trial, now))
+    return [trial for trial in free if not trial.retries and not scope.suits(trial.settings)]

@@ -6,17 +6,18 @@ correction came between. Tells may come between, so a stream of them cannot star
 
 import random
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
-from asktell_service.errors import Conflict, Unavailable
-from asktell_service.search.algorithm import Demand
+from asktell_service.errors import Conflict, Invalid, Unavailable
+from asktell_service.search.algorithm import Demand, Proposal, Stop
+from asktell_service.search.definition import Definition
 from asktell_service.search.driver import BUDGET_SPENT, Advance, Checkpoint
 from asktell_service.search.measurement import Measurement
+from asktell_service.search.sampling import EXHAUSTED, Novelty
+from asktell_service.search.space import EmptyDomain
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.queries import log_rows, study_rows
 from asktell_service.storage.records import Study, Trial, to_json
@@ -32,9 +33,11 @@ from asktell_service.studies.work.allotments import (
     independent,
     read_allotments,
     repeat_answer,
+    stranded,
 )
 from asktell_service.studies.work.idle import idle_reply
 from asktell_service.studies.work.leases import hand_over, offer, retire
+from asktell_service.studies.work.scope import Scope, no_point, read_scope
 
 ATTEMPTS = 60
 
@@ -46,17 +49,22 @@ class _Overtaken(Exception):
 @dataclass
 class _Plan:
     study: Study  # as it was read
+    scope: Scope
     allotments: list[Allotment]
     saved: Checkpoint = field(default_factory=Checkpoint)
     advance: Advance | None = None
+    stop_in_scope: Stop | None = None
 
 
-def ask(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
-    """A reply for each asker, or None for one that must ask again. It never waits: see `api.scheduling.waiting`."""
+def ask(service: Service, name: str, askers: list[Asker]) -> Sequence[Reply | Invalid | None]:
+    """For each asker a reply, a refusal, or None if it must ask again. It never waits: see `api.scheduling.waiting`."""
     group = independent(askers)
+    later = [None] * (len(askers) - len(group))
     for attempt in range(ATTEMPTS):
         try:
-            return _attempt(service, name, group) + [None] * (len(askers) - len(group))
+            return [*_attempt(service, name, group), *later]
+        except Invalid as refusal:
+            return [*[refusal] * len(group), *later]
         except _Overtaken:
             time.sleep(random.uniform(0, 0.001 * attempt))
         except UnreadableState as error:
@@ -77,7 +85,7 @@ def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | N
         if any(allotment.claims for allotment in plan.allotments) or _is_news(plan):
             study = _commit(service, plan, snapshot)
         if not any(allotment.trials for allotment in plan.allotments):
-            return [idle_reply(study, snapshot, service.clock())] * len(askers)
+            return [idle_reply(study, snapshot, service.clock(), plan.scope, plan.stop_in_scope)] * len(askers)
     # An algorithm may give fewer points at once than it has, so an asker left over is not yet told to wait.
     return [
         {"status": "ready", "trials": [offer_view(snapshot.definition, trial) for trial in allotment.trials]}
@@ -88,26 +96,69 @@ def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | N
 
 
 def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker]) -> _Plan:
+    scope = read_scope(snapshot.definition, askers[0].request)
     with service.database.read() as session:
         # The receipts come first, so that the snapshot knows every trial that they name.
-        plan = _Plan(study, read_allotments(session, study, askers))
+        plan = _Plan(study, scope, read_allotments(session, study, askers))
         repeats = [allotment for allotment in plan.allotments if allotment.receipt]
         snapshot.catch_up(session, service.study(session, study.name) if repeats else study)
         now = service.clock()
         unfit = [trial for allotment in repeats for trial in repeat_answer(session, study, snapshot, allotment, now)]
         if not study.paused:
-            unfit += claim_open_trials(snapshot, plan.allotments, now)
+            unfit += claim_open_trials(snapshot, plan.allotments, scope, now)
         wanted = 0 if stop_of(study) else sum(allotment.wanted for allotment in plan.allotments)
         if wanted:
             plan.saved = snapshot.checkpoint(session, study)
     if unfit:
-        retire(service, study.name, unfit)
+        retire(service, study.name, unfit, "it lies outside the parameters or rules as they now are")
         raise _Overtaken
     if wanted:
-        plan.advance = snapshot.driver.advance(
-            plan.saved, snapshot.history, Demand(wanted, snapshot.pending), study.spent
-        )
+        _advance(plan, snapshot, wanted)
+    is_served = any(each.claims or each.trials for each in plan.allotments) or (plan.advance and plan.advance.settings)
+    if (
+        scope.fixed
+        and not (is_served or study.paused or plan.stop_in_scope)
+        and (free := stranded(snapshot, scope, now))
+    ):
+        # They hold the last places in the budget, or the algorithm waits for them, and their values may never recur.
+        retire(service, study.name, free[: askers[0].request.count], "nobody holds it, and other values are fixed now")
+        raise _Overtaken
     return plan
+
+
+def _advance(plan: _Plan, snapshot: Snapshot, wanted: int) -> None:
+    claims = plan.allotments[0].claims
+    scope = plan.scope.like(claims[0].settings) if claims else plan.scope
+    demand = Demand(wanted, snapshot.pending, scope.fixed, scope.same)
+    try:
+        plan.advance = advance = snapshot.driver.advance(plan.saved, snapshot.history, demand, plan.study.spent)
+    except EmptyDomain:
+        raise no_point(snapshot.definition, scope.fixed) from None
+    stop = advance.proposal.stop
+    if not scope or stop in (None, BUDGET_SPENT):
+        return
+    if advance.settings:
+        plan.advance = replace(advance, proposal=replace(advance.proposal, stop=None))
+    elif _is_used_up(snapshot):
+        plan.advance = Advance(plan.saved, Proposal({}, stop=EXHAUSTED))
+    else:
+        # The state of a search that has stopped would stop it under other values too.
+        plan.advance, plan.stop_in_scope = None, stop
+
+
+def _is_used_up(snapshot: Snapshot) -> bool:
+    space, history, pending = snapshot.driver.problem.space, snapshot.history, snapshot.pending
+    if space.size > len(history) + len(pending) or _has_unlisted_context(snapshot.definition):
+        return False
+    return not any(map(Novelty(space, history, pending).admit, space.grid()))
+
+
+def _has_unlisted_context(definition: Definition) -> bool:
+    """Each candidate is then new again under another value."""
+    columns = definition.candidate_columns
+    return bool(columns) and any(
+        p.context and p.constant is None and p.name not in (columns or ()) for p in definition.parameters
+    )
 
 
 def _is_news(plan: _Plan) -> bool:
@@ -124,9 +175,7 @@ def _is_news(plan: _Plan) -> bool:
 def _commit(service: Service, plan: _Plan, snapshot: Snapshot) -> Study:
     advance, settings, state_json = plan.advance, [], None
     if advance:
-        if advance.proposal.candidates:
-            points = np.array([candidate.point for candidate in advance.proposal.candidates])
-            settings = snapshot.driver.problem.space.to_values(points)
+        settings = advance.settings
         if advance.checkpoint != plan.saved:
             state_json = to_json(advance.checkpoint.state)
 
@@ -159,7 +208,7 @@ def _commit(service: Service, plan: _Plan, snapshot: Snapshot) -> Study:
 def _hand_out(change: Change, allotments: list[Allotment], new: Iterator[Trial]) -> None:
     first_answers: dict[str, Any] = {}
     for allotment in allotments:
-        request, key, change.author = allotment.asker
+        request, key, change.author = allotment.asker.request, allotment.asker.receipt, allotment.asker.author
         offered = [change.trial(claim.id) for claim in allotment.claims]
         for trial in offered:
             offer(change, trial, request, allotment.repeat)

@@ -1,8 +1,10 @@
 """The reply to an ask that gets no trial: why not, and what would change that."""
 
+from asktell_service.search.algorithm import Stop
 from asktell_service.storage.records import Study
 from asktell_service.studies.snapshot import Snapshot
-from asktell_service.studies.views import Reply, present, status_view, timestamp
+from asktell_service.studies.views import Reply, best_view, present, status_view, timestamp
+from asktell_service.studies.work.scope import Scope
 
 RETRY_SECONDS = 1.0
 RETRY_AFTER_FAULT_SECONDS = 30.0
@@ -10,11 +12,16 @@ LISTED = 100
 NAMED = 5
 
 
-def idle_reply(study: Study, snapshot: Snapshot, now: float) -> Reply:
+def idle_reply(study: Study, snapshot: Snapshot, now: float, scope: Scope, stop: Stop | None) -> Reply:
+    """`stop` is one that holds within the scope only."""
     status = status_view(snapshot.definition, study)
     if status["status"] != "active":
         return {**status, "trials": []}
     trials = [snapshot.open[number].trial for number in sorted(snapshot.open)]
+    if stop and not (trials := [trial for trial in trials if scope.suits(trial.settings)]):
+        reason = f"{stop.reason} That is with {scope or 'shared values'}; the study goes on with other values."
+        finished = {"status": "finished", "trials": [], "stop": stop.code, "reason": reason, "fixed": scope.fixed}
+        return present({**finished, "best": best_view(snapshot.definition, study)})
     reply: Reply = {"status": "wait", "trials": [], "retry_after": RETRY_SECONDS}
     if not trials and study.error:
         reason = f"{study.error}. Every result is safe. Choose another algorithm with `update`."

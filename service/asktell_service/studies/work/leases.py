@@ -66,8 +66,8 @@ def release(service: Service, name: str, number: int, request: Sender, author: s
     return {"trial": trial_view(change.definition, trial)}
 
 
-def retire(service: Service, name: str, trials: list[Trial]) -> None:
-    """Close trials that are abandoned, or that an update has ruled out. Each can still be told."""
+def retire(service: Service, name: str, trials: list[Trial], because: str) -> None:
+    """Close trials that are abandoned, or else withdraw them. Each can still be told."""
     with service.changing(name) as change:
         change.prefetch([seen.id for seen in trials])
         for seen in trials:
@@ -81,9 +81,7 @@ def retire(service: Service, name: str, trials: list[Trial]) -> None:
                     change.log("abandoned", f"{trial.failure} A late result still counts.", trial.id)
                 else:
                     trial.state = "excluded"
-                    change.log(
-                        "withdrawn", "Not offered again: it lies outside the parameters as they now are.", trial.id
-                    )
+                    change.log("withdrawn", f"Not offered again: {because}.", trial.id)
 
 
 def _renew(trial: Trial, now: float) -> None:

@@ -13,7 +13,7 @@ from asktell_service.studies.change import Change
 from asktell_service.studies.requests import Ask, Report, Tell
 from asktell_service.studies.service import Service
 from asktell_service.studies.validation import read_measurement, read_settings, state_of
-from asktell_service.studies.views import Reply, best_view, present, trial_view
+from asktell_service.studies.views import Reply, best_view, present, result_text, trial_view
 from asktell_service.studies.work.allotments import Asker
 
 # Larger tells gain nothing from sharing a commit, and would hold the study for longer.
@@ -96,7 +96,16 @@ def _record(change: Change, report: Report, worker: str | None, key: str | None,
         asked if asked and report.params is None else read_settings(definition, report.params or {}, asked, within)
     )
     measurement = read_measurement(
-        definition, settings, report.value, report.failed, report.metrics, report.gradient, within
+        definition,
+        settings,
+        report.given_value,
+        report.failed,
+        report.metrics,
+        report.gradient,
+        within,
+        values=report.values,
+        noise=report.noise,
+        residuals=report.residuals,
     )
     delivery = Delivery(measurement, report.note, worker, report.params is not None, within)
     return _record_unasked(change, delivery, key) if trial is None else record_result(change, trial, delivery)
@@ -104,23 +113,23 @@ def _record(change: Change, report: Report, worker: str | None, key: str | None,
 
 def record_result(change: Change, trial: Trial, delivery: Delivery) -> Trial:
     """The trial that holds the result: this one, or a repeat of it."""
-    if _repeats_retried_failure(trial, delivery):
+    if _repeats_retried_failure(change, trial, delivery):
         return trial
     if trial.told_at is None:
         _record_first(change, trial, delivery)
-    elif not _is_on_record(trial, delivery):
+    elif not _is_on_record(change, trial, delivery):
         return _record_repeat(change, trial, delivery)
     elif delivery.note and not trial.note:
         change.annotate(trial, delivery.note)
     return trial
 
 
-def _repeats_retried_failure(trial: Trial, delivery: Delivery) -> bool:
+def _repeats_retried_failure(change: Change, trial: Trial, delivery: Delivery) -> bool:
     """The tell of a failure may come again after a retry. Only from the trial's new holder is it news."""
     if trial.state != "open" or not trial.retries:
         return False
     from_another = None not in (delivery.worker, trial.worker) and delivery.worker != trial.worker
-    return (from_another or not trial.held) and _is_on_record(trial, delivery)
+    return (from_another or not trial.held) and _is_on_record(change, trial, delivery)
 
 
 def _record_first(change: Change, trial: Trial, delivery: Delivery) -> None:
@@ -143,7 +152,7 @@ def _record_unasked(change: Change, delivery: Delivery, key: str | None) -> Tria
     session, study = change.session, change.study
     if key and (number := log_rows.receipts_of(session, study.id, [key]).get(key)):
         trial = change.trial(number)
-        if not _is_on_record(trial, delivery):
+        if not _is_on_record(change, trial, delivery):
             detail = f"This request_id already told trial {number}, with another result. Give each its own request_id."
             raise Conflict("request_id_reused", detail, [FieldError(f"{delivery.within}request_id", detail)])
         return trial
@@ -158,10 +167,10 @@ def _record_repeat(change: Change, trial: Trial, delivery: Delivery) -> Trial:
     change.flush()
     repeats = trial_rows.from_origin(change.session, trial.study_id, trial.study_id, trial.id)
     for repeat in repeats:
-        if _is_on_record(repeat, delivery):
+        if _is_on_record(change, repeat, delivery):
             return repeat
     if 1 + len(repeats) >= trial.offers - trial.retries or _mark_teller(change, trial, delivery.worker):
-        stored = "as failed" if trial.failure else f"with the value {trial.value!r}"
+        stored = "as failed" if trial.failure else f"with {result_text(change.definition, trial, 'the value ')}"
         detail = (
             f"Trial {trial.id} was already told {stored}, and this result differs. To replace it, "
             f"POST /v1/studies/{change.study.name}/trials/{trial.id}/correct."
@@ -192,11 +201,14 @@ def _attempt(trial: Trial) -> int | tuple[int, int]:
     return (trial.id, earlier) if earlier > 0 else trial.id
 
 
-def _is_on_record(trial: Trial, delivery: Delivery) -> bool:
+def _is_on_record(change: Change, trial: Trial, delivery: Delivery) -> bool:
     """Whether a tell says nothing new: it matches the trial as it is, or as it was before a correction."""
     told = delivery.measurement
+    # A value that is derived from the metrics may date from other objectives.
     return any(
-        stored.value == told.value
+        (stored.value == told.value or change.definition.objectives)
+        and told.residuals in (None, stored.residuals)
+        and (told.noise or {}).items() <= (stored.noise or {}).items()
         and (stored.failure is None) == (told.failure is None)
         and (told.metrics or {}).items() <= (stored.metrics or {}).items()
         and (stored.settings == told.settings or not delivery.states_settings)

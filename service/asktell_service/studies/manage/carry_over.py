@@ -1,0 +1,107 @@
+"""Restates a study's trials after an update that adds a parameter, or changes a `when` or what is wanted."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from asktell_service.errors import invalid, quoted
+from asktell_service.search.definition import Definition, Value
+from asktell_service.search.measurement import Measurement
+from asktell_service.storage.queries import log_rows, trial_rows
+from asktell_service.storage.records import Trial
+from asktell_service.studies.change import FLUSH_ROWS, Change
+from asktell_service.studies.manage.revise import Patch
+from asktell_service.studies.scoring import has_same_gradient, lacking, needed_metrics, scored, with_named_value
+from asktell_service.studies.validation import failed_by_metric
+
+
+def carry_over(change: Change, old: Definition, patches: dict[int, Patch]) -> bool:
+    """`change.definition` is the new one. If it returns true, call `change.rewrite_history`."""
+    new = change.definition
+    grown = [p.when for p in old.parameters] != [p.when for p in new.parameters]
+    rescored = (old.objectives, old.constraints) != (new.objectives, new.constraints)
+    if not (grown or rescored):
+        return False
+    heir = _heir(change, old) if new.objectives and not old.objectives else None
+    keeps_gradient, lacks = has_same_gradient(old, new), Counter[str]()
+
+    def restated(measurement: Measurement) -> dict[str, Any]:
+        if grown:
+            asked = measurement.asked and _completed(old, new, patches, measurement.asked)
+            settings = _completed(old, new, patches, measurement.settings)
+            measurement = replace(measurement, settings=settings, asked=asked)
+        if heir:
+            measurement = with_named_value(measurement, heir)
+        return scored(new, measurement).measured()
+
+    for after in range(0, change.study.last_trial, FLUSH_ROWS):
+        for trial in trial_rows.page(change.session, change.study.id, after, FLUSH_ROWS):
+            fields = restated(trial)
+            if trial.corrections:
+                fields["corrections"] = [{**c, **restated(Measurement.from_stored(c))} for c in trial.corrections]
+            if not keeps_gradient or heir not in (None, *needed_metrics(new)):
+                fields["gradient"] = None
+            change.restate(trial, **fields)
+            _judge_again(change, trial)
+            lacks.update(lacking(new, trial) if trial.state == "told" else ())
+        change.flush()
+    if heir and change.study.told:
+        change.log("updated", f"The values told so far are kept as the metric {heir!r}.")
+    for name, count in lacks.items():
+        change.log("updated", f"The metric {name!r} is missing in {count:,} of the results. Correct them to use them.")
+    return True
+
+
+def require_past_unchanged(change: Change, new: Definition, patches: dict[int, Patch]) -> None:
+    """`previously` is said once, when a parameter comes to exist. The same request again is harmless."""
+    old, session, study = change.definition, change.session, change.study
+    conditions_changed = [p.when for p in old.parameters] != [p.when for p in new.parameters[: len(old.parameters)]]
+    for position, (field, previously) in patches.items():
+        if previously is None:
+            continue
+        key = f"previously\n{position}\n{previously!r}"
+        if log_rows.receipts_of(session, study.id, [key]):
+            continue
+        if position < len(old.parameters) and not (conditions_changed and old.parameters[position].when):
+            problem = f"The study has {new.parameters[position].name!r} already, and each trial has its value."
+            raise invalid(f"{field}.previously", f"{problem} Leave this out, or correct the trials.")
+        log_rows.add_receipts(session, study.id, {key: True})
+
+
+def _heir(change: Change, old: Definition) -> str:
+    """The metric that the unnamed values become: the first objective, unless it is plainly another quantity."""
+    assert change.definition.objectives
+    first = change.definition.objectives[0]
+    if first.goal not in (None, old.goal) or "value" in needed_metrics(change.definition):
+        return "value"
+    told = trial_rows.told_values(change.session, change.study.id)
+    is_other = [(each.metrics or {}).get(first.metric, each.value) != each.value for _, each in told]
+    return "value" if any(is_other) else first.metric
+
+
+def _completed(old: Definition, new: Definition, patches: dict[int, Patch], settings: list[Value]) -> list[Value]:
+    """With a value for each parameter that now exists in the trial, and did not before."""
+    added = range(len(old.parameters), len(new.parameters))
+    unknown, completed = [*old.absent(settings), *added], [*settings, *(new.parameters[i].stand_in for i in added)]
+    for position in list(unknown):
+        if position in patches and (previously := patches[position].previously) is not None:
+            completed[position] = previously
+            unknown.remove(position)
+    # A value that a narrower `when` had hidden is still there.
+    unknown = [i for i in unknown if i in added or completed[i] == old.parameters[i].stand_in]
+    if missing := sorted(set(unknown) - set(new.absent(completed))):
+        field = f"{patches[missing[0]].field}.previously" if missing[0] in patches else "parameters"
+        name = quoted(new.parameters[missing[0]].name)
+        raise invalid(field, f"{name} would exist in earlier trials. Give it `previously`: its value there.")
+    return completed
+
+
+def _judge_again(change: Change, trial: Trial) -> None:
+    """A trial that failed only for a metric that is no longer needed is a result after all."""
+    if (
+        trial.state == "failed"
+        and failed_by_metric(trial)
+        and not lacking(change.definition, replace(trial, failure=None))
+    ):
+        with change.editing(trial):
+            trial.state, trial.failure = "told", None
