@@ -68,6 +68,12 @@ REQUESTS_OF_SIZE = {
     "PARAMETERS": lambda n: definition(parameters=names(n, low=0, high=1)),
     "CHOICES": lambda n: definition(parameters=names(1, choices=list(range(n)))),
     "CONSTRAINTS": lambda n: definition(constraints=[{"metric": f"m{index}", "max": 1} for index in range(n)]),
+    "DESCRIPTORS": lambda n: definition(
+        parameters=names(1, choices="a", descriptors={"a": dict.fromkeys(range(n), 1)})
+    ),
+    "RULES": lambda n: definition(rules=[{"sum": ["x"], "max": 6 + index} for index in range(n)]),
+    "OBJECTIVES": lambda n: definition(objectives=[{"metric": f"m{index}", "target": 1} for index in range(n)]),
+    "RESIDUALS": lambda n: ("tell", unasked(residuals=[1] * n)),
     "BUDGET": lambda n: definition(budget=n),
     "LEASE_SECONDS": lambda n: definition(lease_seconds=n),
     "NAME_LENGTH": lambda n: definition(cache="c" * n),
