@@ -76,6 +76,7 @@ class Parameter(Model):
     log: Flag = False
     unit: Unit | None = None
     choices: Choices | None = Field(None, description="In place of a range: strings unordered, numbers ordered.")
+    literals: Flag = Field(False, description="For Python's client: choices spell True, False, None or numbers.")
     descriptors: Descriptors | None = Field(None, description="For each choice, numbers that describe it, by name.")
     when: When | None = Field(None, description="It exists only when the named choices take these values.")
     context: Flag = Field(False, description="Observed or given, never chosen. Every ask gives it in `fixed`.")
