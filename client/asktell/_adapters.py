@@ -47,9 +47,9 @@ def _scratch_client_of(process_id: int) -> Client:
     return client
 
 
-def ask_without_waiting(study: Study, count: int, *, raise_budget: bool, worker: str | None = None) -> list[Trial]:
+def ask_without_waiting(study: Study, count: int, *, raise_budget: bool, **demand: Any) -> list[Trial]:
     """Up to `count` trials. A framework decides by itself when to end, so `raise_budget` makes a search go on."""
-    trials = study.ask_many(count, worker=worker, wait=0)
+    trials = study.ask_many(count, wait=0, **demand)
     if trials or not raise_budget:
         return trials
     info = study.info()
@@ -57,7 +57,7 @@ def ask_without_waiting(study: Study, count: int, *, raise_budget: bool, worker:
     if info["status"] == "paused" or (budget is not None and spent < budget):
         return []
     study.update(budget=2 * (spent + count), reason="The framework that drives the study wants more trials.")
-    return study.ask_many(count, worker=worker, wait=0)
+    return study.ask_many(count, wait=0, **demand)
 
 
 def tell_all(study: Study, results: Sequence[Json]) -> None:

@@ -12,12 +12,12 @@ from typing import Any
 import httpx
 
 from asktell._connection import TIMEOUT_SECONDS, Connection
-from asktell._executor import Submissions, default_workers
 from asktell._operations import ClientOperations, StudyOperations, TrialOperations
-from asktell._optimize import Optimization
+from asktell._optimize import Optimization, objective_for
+from asktell._optimize.executor import Submissions, default_workers
+from asktell._optimize.worker import Fixed, Worker
 from asktell._records import Recommendation
 from asktell._steps import Effect, awaitable, run_async
-from asktell._worker import Worker
 
 
 class AsyncTrial(TrialOperations):
@@ -48,7 +48,13 @@ class AsyncStudy(_Study):
     update = awaitable(_Study._update)
     delete = awaitable(_Study._delete)
     info = awaitable(_Study._info)
+    recommend = awaitable(_Study._recommend)
+    front = awaitable(_Study._front)
+    fit = awaitable(_Study._fit)
+    predict = awaitable(_Study._predict)
     trials = awaitable(_Study._trials)
+    dataframe = awaitable(_Study._dataframe)
+    plot = awaitable(_Study._plot)
     events = awaitable(_Study._events)
     import_file = awaitable(_Study._import_file)
     export = awaitable(_Study._export)
@@ -64,9 +70,9 @@ class AsyncStudy(_Study):
     def __aiter__(self) -> AsyncIterator[AsyncTrial]:
         return self.iterate()
 
-    async def iterate(self, *, worker: str | None = None) -> AsyncIterator[AsyncTrial]:
+    async def iterate(self, *, fixed: Fixed = None, worker: str | None = None) -> AsyncIterator[AsyncTrial]:
         """As `Study.iterate`."""
-        loop = Worker(self, worker)
+        loop = Worker(self, worker, fixed=fixed)
         try:
             while trial := await run_async(loop.next_trial()):
                 yield trial
@@ -80,6 +86,7 @@ class AsyncStudy(_Study):
         workers: int | None = None,
         executor: Executor | None = None,
         count: int | None = None,
+        fixed: Fixed = None,
         worker: str | None = None,
         progress: bool = True,
         max_failures: int | None = None,
@@ -90,6 +97,8 @@ class AsyncStudy(_Study):
         if executor is not None and inspect.iscoroutinefunction(function):
             raise TypeError("The function is a coroutine function. Give an executor a plain one.")
         workers = default_workers(executor) if workers is None else workers
+        info = await self.info()
+        function = objective_for(function, info["parameters"])
         submissions = None if executor is None else Submissions(executor, function)
 
         async def measure(trial: AsyncTrial) -> Any:
@@ -104,7 +113,7 @@ class AsyncStudy(_Study):
             return Effect(lambda: measure(trial), lambda: measure(trial))
 
         settings: Any = {"count": count, "worker": worker, "progress": progress, "max_failures": max_failures}
-        optimization = Optimization(self, await self.info(), as_effect, function, workers=workers, **settings)
+        optimization = Optimization(self, info, as_effect, workers=workers, fixed=fixed, **settings)
         with contextlib.closing(optimization), submissions or contextlib.nullcontext():
             # Collecting the exceptions makes a cancelled `gather` wait until every worker has given its trial back.
             loops = (run_async(optimization.work(member)) for member in optimization.workers)

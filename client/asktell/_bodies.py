@@ -6,24 +6,18 @@ import contextlib
 import math
 import numbers
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Union
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from asktell._connection import Json
 from asktell._errors import AskTellError
 
-Parameters = Union[Mapping[str, Any], Sequence[Mapping[str, Any]]]
-RESULT_FIELDS = frozenset({"value", "failed", "metrics", "params", "gradient", "note"})
 # Well inside the server's limit on a note, so that a long message never costs the tell.
 TEXT_LENGTH = 4000
 
 
 class Unconverted(str):
     """The text of an object that JSON has no form for."""
-
-
-class NoValue(ValueError):
-    """An objective returned no value."""
 
 
 def plain(item: Any) -> Any:
@@ -69,50 +63,42 @@ def new_request_id() -> str:
     return os.urandom(16).hex()
 
 
-def parameter_list(parameters: Parameters) -> list[Any]:
-    if isinstance(parameters, Mapping):
-        return [plain({"name": name, **_parameter(name, shape)}) for name, shape in parameters.items()]
-    return plain(parameters)
+def is_missing(item: Any) -> bool:
+    """None, or what a DataFrame has in an empty cell."""
+    return item is None or (isinstance(item, float) and math.isnan(item)) or type(item).__name__ == "NAType"
 
 
-def _parameter(name: str, shape: Any) -> Mapping[str, Any]:
-    if isinstance(shape, Mapping):
-        return shape
-    if isinstance(shape, range) and shape:
-        step = {"step": abs(shape.step)} if abs(shape.step) > 1 else {}
-        low, high = sorted((shape[0], shape[-1]))
-        return {"type": "int", "low": low, "high": high, **step}
-    if isinstance(shape, tuple) and not any(isinstance(entry, str) for entry in shape):
-        if len(shape) == 2:
-            low, high = shape
-            return {"low": None if low == -math.inf else low, "high": None if high == math.inf else high}
-    elif isinstance(shape, (list, tuple)) or getattr(shape, "ndim", 0) == 1:
-        return {"choices": shape}
-    raise AskTellError(
-        "invalid",
-        f"Parameter {name!r} cannot be {shape!r}. Give a tuple (low, high), a list of choices, "
-        'a range of integers, or a dict such as {"start": 1.0}.',
-    )
+def setting_of(item: Any) -> Any:
+    """One setting as a dict, from a Series, a named tuple or a DataFrame of one row. The server judges any other."""
+    if hasattr(item, "columns"):
+        rows = rows_of(item)
+        if len(rows) != 1:
+            raise AskTellError("invalid", f"This takes one setting, and the table has {len(rows):,} rows. Pick one.")
+        return rows[0]
+    if hasattr(item, "_asdict"):
+        return item._asdict()
+    return {str(name): value for name, value in item.items()} if hasattr(item, "items") else item
 
 
-def result_from(returned: Any) -> Json:
-    """The fields of a tell, from what an objective returned: a value, or a mapping with one."""
-    if not isinstance(returned, Mapping):
-        if returned is None:
-            raise NoValue("The objective returned None. Return the value, or NaN for a failed measurement.")
-        return {"value": plain(returned)}
-    fields = plain(returned)
-    if "value" not in fields and not fields.get("failed"):
-        raise NoValue(f'The result has no "value": {shorten(str(fields))}')
-    result = {key: item for key, item in fields.items() if key in RESULT_FIELDS}
-    for key, item in fields.items():
-        if key in RESULT_FIELDS:
-            continue
-        if (isinstance(item, (int, float)) and not isinstance(item, bool)) or item in ("nan", "inf", "-inf"):
-            result["metrics"] = {key: item, **(result.get("metrics") or {})}
-        else:
-            result["note"] = shorten(f"{result.get('note') or ''}\n{key}: {item}".strip())
-    return result
+def rows_of(table: Any, *, with_index: bool = False) -> Any:
+    """Settings as a list of dicts, from a DataFrame, a dict of columns, or any iterable of settings."""
+    if hasattr(table, "to_dicts"):  # polars
+        return table.to_dicts()
+    if hasattr(table, "to_frame") and table.name is not None:
+        table = table.to_frame()
+    if hasattr(table, "columns") and hasattr(table, "to_dict"):
+        return (table.reset_index() if with_index else table).rename(columns=str).to_dict("records")
+    if isinstance(table, Mapping):
+        columns = plain(table)
+        if not columns or not all(isinstance(column, list) for column in columns.values()):
+            return [table]
+        if len(set(map(len, columns.values()))) > 1:
+            lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+            raise AskTellError("invalid", f"The columns differ in length: {lengths}. Give a value for every row.")
+        return [dict(zip(columns, row)) for row in zip(*columns.values())]
+    if isinstance(table, str) or not isinstance(table, Iterable):
+        return table
+    return [row if type(row) is dict else setting_of(row) for row in table]
 
 
 def shorten(text: str) -> str:

@@ -9,23 +9,27 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Generic, Protocol, SupportsFloat, TypeVar, Union
 
-from asktell._bodies import Parameters, given, new_request_id, parameter_list, plain, result_from, shorten
-from asktell._connection import Connection, Json, study_path
+from asktell._bodies import given, new_request_id, setting_of, shorten
+from asktell._connection import Connection, Json, log, study_path
+from asktell._connection.waiting import Waiting
+from asktell._definition import request_from
+from asktell._definition.parameters import Parameters
+from asktell._definition.tables import Reader
 from asktell._errors import AskTellError, Refused
-from asktell._files import File, content_of, table_query, writing
+from asktell._files import Table, upload_table
 from asktell._machine import state_directory
 from asktell._outbox import Outbox
-from asktell._records import Recommendation, TrialRecord
+from asktell._reading import AnyTrial, Setting, StudyReading
+from asktell._records import Outline, TrialRecord
+from asktell._results import flat, result_from
 from asktell._steps import Steps, sleep
-from asktell._waiting import Waiting
 
-AnyTrial = TypeVar("AnyTrial", bound=TrialRecord)
 AnyStudy = TypeVar("AnyStudy", bound="StudyOperations[Any]")
-Reading = Union[SupportsFloat, str, None]
+# With several objectives, a list in their order or a dict by name.
+Reading = Union[SupportsFloat, str, Iterable[Any], None]
 
 # How long the server holds one ask. Short, because a thread inside a request cannot be interrupted.
 POLL_SECONDS = 2.0
-PAGE = 5000
 NO_VALUE: Any = ...
 
 
@@ -64,13 +68,16 @@ class ClientOperations(Generic[AnyStudy]):
 
         `parameters` maps each name to `(low, high)`, a list of choices, a `range` or a dict of the protocol's
         fields; or it is the protocol's list. The keywords are the create request's: `goal`, `budget`, `algorithm`,
-        `options`, `seed`, `noise`, `constraints`, `lease_seconds`, `cache`.
+        `options`, `seed`, `noise`, `constraints`, `lease_seconds`, `cache`, `objectives`, `rules`, `candidates`.
+        A rule may be text, and `candidates` or a parameter's `descriptors` a file or a DataFrame.
         """
         if parameters is None and not definition:
             reply = yield from self._connection.get(study_path(name))
         else:
-            listed = None if parameters is None else parameter_list(parameters)
-            reply = yield from self._connection.post("/v1/studies", given(name=name, parameters=listed, **definition))
+            stated = {"name": name, "parameters": parameters, **definition}
+            fields = yield from request_from(stated, self._reader())
+            body = {key: item for key, item in fields.items() if item is not None}
+            reply = yield from self._connection.post("/v1/studies", body)
         study = self._study_class(self, reply)
         yield from study._outbox.deliver()
         return study
@@ -84,12 +91,15 @@ class ClientOperations(Generic[AnyStudy]):
         """The server's algorithms, each with what it suits and the schema of its options."""
         return (yield from self._connection.get_all("/v1/algorithms", "algorithms"))
 
-    def _draft(self, file: File, name: str, **options: Any) -> Steps[Json]:
+    def _draft(self, file: Table, name: str, **options: Any) -> Steps[Json]:
         """Draft a study from a table, creating nothing: `client.study(**draft["study"])` does that.
 
-        The options are `goal` and those of `import_file`.
+        The options are `goal`, `roles` and those of `import_file`.
         """
-        return (yield from self._connection.upload("/v1/draft", content_of(file), name=name, **table_query(options)))
+        return (yield from upload_table(self._connection, "/v1/draft", file, {"name": name, **options}))
+
+    def _reader(self) -> Reader:
+        return Reader(self._connection, Path(), log.warning)
 
     def _close(self) -> Steps[None]:
         for worker in list(self._workers):
@@ -97,39 +107,51 @@ class ClientOperations(Generic[AnyStudy]):
         yield from self._connection.close()
 
 
-class StudyOperations(Generic[AnyTrial]):
-    _trial_class: type[AnyTrial]
-
+class StudyOperations(StudyReading[AnyTrial]):
     def __init__(self, client: ClientOperations[Any], reply: Json) -> None:
-        self.name: str = reply["name"]
+        super().__init__(client._connection, Outbox(client._connection, reply, client._spool), reply)
         self._client = client
-        self._connection = client._connection
-        self._path = study_path(self.name)
-        self._outbox = Outbox(self._connection, reply, client._spool)
         # The loop that handed out each open trial: its tell can fetch that loop's next trial too.
         self._holders: dict[int, Holder] = {}
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.name!r})"
 
     def __getstate__(self) -> Json:
         """A copy for another process leaves this one's loops behind."""
         return {**vars(self), "_holders": {}}
 
     def _ask(
-        self, *, worker: str | None = None, wait: float = math.inf, lease_seconds: float | None = None
+        self,
+        *,
+        fixed: Setting = None,
+        worker: str | None = None,
+        wait: float = math.inf,
+        lease_seconds: float | None = None,
     ) -> Steps[AnyTrial | None]:
-        """The next trial, waiting up to `wait` seconds for one. None if the study is finished or the time runs out."""
-        trials = yield from self._ask_many(1, worker=worker, wait=wait, lease_seconds=lease_seconds)
+        """The next trial, waiting up to `wait` seconds for one. None if the study is finished or the time runs out.
+
+        `fixed` gives some parameters their values for this trial. It must hold every context.
+        """
+        trials = yield from self._ask_many(1, fixed=fixed, worker=worker, wait=wait, lease_seconds=lease_seconds)
         return trials[0] if trials else None
 
     def _ask_many(
-        self, count: int, *, worker: str | None = None, wait: float = math.inf, lease_seconds: float | None = None
+        self,
+        count: int,
+        *,
+        fixed: Setting = None,
+        same: str | Iterable[str] | None = None,
+        worker: str | None = None,
+        wait: float = math.inf,
+        lease_seconds: float | None = None,
     ) -> Steps[list[AnyTrial]]:
-        """One to `count` trials, as many as the algorithm has; or none, when `ask` would give None."""
+        """One to `count` trials, as many as the algorithm has; or none, when `ask` would give None.
+
+        The parameters named in `same` take one value in all of them, as the temperature of a plate does.
+        """
         waiting = Waiting(self.name, wait)
+        names = [same] if isinstance(same, str) else same
+        demand = given(count=count, fixed=self._settings(fixed), same=names, worker=worker, lease_seconds=lease_seconds)
         while True:
-            body = given(count=count, worker=worker, lease_seconds=lease_seconds, request_id=new_request_id())
+            body = {**demand, "request_id": new_request_id()}
             reply = yield from self._poll(body, waiting)
             if reply["trials"] or reply["status"] == "finished" or not waiting.remaining():
                 return [self._trial_class(self, trial) for trial in reply["trials"]]
@@ -152,18 +174,21 @@ class StudyOperations(Generic[AnyTrial]):
         *,
         failed: bool | str | None = None,
         metrics: Mapping[str, Any] | None = None,
-        params: Mapping[str, Any] | None = None,
+        params: Setting = None,
         gradient: Iterable[float] | None = None,
         note: str | None = None,
+        values: Iterable[float] | None = None,
+        noise: float | Mapping[str, float] | None = None,
+        residuals: Iterable[Any] | None = None,
     ) -> Steps[None]:
         """Store a trial's result. None and NaN are failures, as is `failed`: True or a reason.
 
-        `params` is what was really set, if that differs from what was asked.
+        With several objectives, `value` is a dict by name or a list in their order. `params` is what was really set,
+        if that differs from what was asked. `noise` is this reading's standard deviation, or each metric's.
+        `residuals` are a calibration's misfits, and stand in for the value.
         """
-        reason = shorten(failed) if isinstance(failed, str) else failed
-        result = given(failed=reason, metrics=metrics, params=params, gradient=gradient, note=note)
-        if value is not NO_VALUE:
-            result["value"] = plain(value)
+        details = {"failed": failed, "metrics": metrics, "params": params, "gradient": gradient, "note": note}
+        result = self._result(value, **details, values=values, noise=noise, residuals=residuals)
         yield from self._tell_result(trial, result)
 
     def _tell_result(self, trial: TrialRecord | int, result: Json) -> Steps[Json | None]:
@@ -176,8 +201,8 @@ class StudyOperations(Generic[AnyTrial]):
 
     def _tell_many(self, results: Iterable[tuple[TrialRecord | int, Any]]) -> Steps[None]:
         """Store many results, all or none. Each is a trial and its value, or a dict such as `optimize` takes."""
-        pairs = list(results)
-        told = [self._addressed(trial, {"value": None} if got is None else result_from(got)) for trial, got in pairs]
+        pairs = list(results.items() if hasattr(results, "items") else results)
+        told = [self._addressed(trial, self._result(returned)) for trial, returned in pairs]
         reply = (yield from self._outbox.send({"results": told})) if told else None
         stored = {data["id"]: data for data in reply["trials"]} if reply else {}
         for (trial, _), result in zip(pairs, told):
@@ -185,17 +210,12 @@ class StudyOperations(Generic[AnyTrial]):
             if isinstance(trial, TrialRecord):
                 trial.data = stored.get(result["trial"], trial.data)
 
-    def _add(
-        self,
-        params: Mapping[str, Any],
-        value: Reading,
-        *,
-        metrics: Mapping[str, Any] | None = None,
-        note: str | None = None,
-    ) -> Steps[AnyTrial | None]:
-        """Store a measurement that nobody asked for. Returns its trial, or None while it waits in the spool."""
-        result = given(params=params, metrics=metrics, note=note, request_id=new_request_id())
-        reply = yield from self._outbox.send({**result, "value": plain(value)})
+    def _add(self, params: Setting, value: Reading = NO_VALUE, **details: Any) -> Steps[AnyTrial | None]:
+        """Store a measurement that nobody asked for, with `tell`'s keywords.
+
+        Returns its trial, or None while it waits in the spool.
+        """
+        reply = yield from self._outbox.send(self._result(value, params=params, request_id=new_request_id(), **details))
         return self._trial_class(self, reply["trial"]) if reply else None
 
     def _heartbeat(self, trial: TrialRecord | int) -> Steps[None]:
@@ -216,8 +236,9 @@ class StudyOperations(Generic[AnyTrial]):
         exclude: bool | None = None,
         **fields: Any,
     ) -> Steps[AnyTrial]:
-        """Replace a told value, or `exclude` the trial. The old value stays on record."""
-        body = given(value=value, reason=reason, exclude=exclude, request_id=new_request_id(), **fields)
+        """Replace a told value or any of `tell`'s keywords, or `exclude` the trial. The old one stays on record."""
+        value = NO_VALUE if value is None else value
+        body = self._result(value, reason=reason, exclude=exclude, request_id=new_request_id(), **fields)
         return self._trial_class(self, (yield from self._change_trial(trial, "correct", body)))
 
     def _retry(self, trial: TrialRecord | int) -> Steps[AnyTrial]:
@@ -227,12 +248,20 @@ class StudyOperations(Generic[AnyTrial]):
         )
 
     def _update(self, *, parameters: Parameters | None = None, **changes: Any) -> Steps[Json]:
-        """Change `budget`, `paused`, `parameters`, `algorithm` or `options`, keeping all data. Returns `info()`."""
+        """Change the study and keep all its data. It takes the update request's fields, as `Client.study` would.
+
+        Returns `info()`.
+        """
         for worker in set(self._holders.values()):
             yield from worker.release_prefetched()
-        listed = None if parameters is None else parameter_list(parameters)
-        body = {**given(parameters=listed, request_id=new_request_id()), **plain(changes)}
-        return (yield from self._connection.post(self._path + "/update", body))
+        stated = changes if parameters is None else {**changes, "parameters": parameters}
+        present = (
+            (yield from self._info())["parameters"] if stated.keys() & {"parameters", "rules", "candidates"} else []
+        )
+        fields = yield from request_from(stated, self._client._reader(), present)
+        info = yield from self._connection.post(self._path + "/update", {"request_id": new_request_id(), **fields})
+        self._outline = Outline.of(info)
+        return info
 
     def _delete(self) -> Steps[None]:
         """Delete the study and all its trials, for good."""
@@ -243,48 +272,40 @@ class StudyOperations(Generic[AnyTrial]):
             if error.status != 404:
                 raise
 
-    def _info(self) -> Steps[Json]:
-        """The study as the server describes it now: its definition, `status`, `counts`, `best` and more."""
-        yield from self._outbox.deliver()
-        return (yield from self._connection.get(self._path))
-
-    def _best(self) -> Steps[AnyTrial | None]:
-        best = (yield from self._info()).get("best")
-        return self._trial_class(self, best) if best else None
-
-    def _recommended(self) -> Steps[Recommendation | None]:
-        found = (yield from self._info()).get("recommended")
-        if not found:
-            return None
-        return Recommendation(found["params"], found["x"], found.get("predicted"), found.get("uncertainty"))
-
-    def _trials(self, *, state: str | None = None) -> Steps[list[AnyTrial]]:
-        """Every trial by id, or those in one state: `open`, `told`, `failed` or `excluded`."""
-        yield from self._outbox.deliver()
-        found = yield from self._connection.get_all(self._path + "/trials", "trials", state=state, limit=PAGE)
-        return [self._trial_class(self, trial) for trial in found]
-
-    def _events(self) -> Steps[list[Json]]:
-        """The log of corrections, changes and restarts, oldest first."""
-        return (yield from self._connection.get_all(self._path + "/events", "events"))
-
-    def _import_file(self, file: File, **options: Any) -> Steps[Json]:
-        """Import a CSV or xlsx table, and return how it was read.
+    def _import_file(self, file: Table, *, fixed: Setting = None, **options: Any) -> Steps[Json]:
+        """Import a spreadsheet or a DataFrame, and return how it was read.
 
         `value` names the result column, and `columns` all of them if no header does. `sheet`, `encoding` and
-        `decimal` settle what the file leaves open.
+        `decimal` settle what the file leaves open. `fixed` gives parameters that have no column, such as a context.
         """
-        return (yield from self._connection.upload(self._path + "/import", content_of(file), **table_query(options)))
-
-    def _export(self, file: File, *, state: str | None = None, decimal: str | None = None) -> Steps[None]:
-        """Write the trials as CSV, to a path or a binary file. `state="open"` gives a sheet to fill in."""
-        yield from self._outbox.deliver()
-        with writing(file) as sink:
-            yield from self._connection.download(self._path + "/trials.csv", sink, state=state, decimal=decimal)
+        if hasattr(file, "assign"):  # In CSV, the choice None would be an empty cell.
+            for name in filter(file.columns.__contains__, self._outline.labels):
+                file = file.assign(**{name: [self._settings({name: cell}).get(name) for cell in file[name]]})
+        options = {**options, "fixed": self._settings(fixed)}
+        return (yield from upload_table(self._connection, self._path + "/import", file, options))
 
     def _change_trial(self, trial: TrialRecord | int, action: str, body: Json) -> Steps[Json]:
-        yield from self._outbox.deliver()
-        return (yield from self._connection.post(f"{self._path}/trials/{_id(trial)}/{action}", body))["trial"]
+        return (yield from self._query(f"/trials/{_id(trial)}/{action}", body))["trial"]
+
+    def _result(self, value: Reading, **details: Any) -> Json:
+        """The fields of a tell, from a value in any of the forms that `optimize` takes, and `tell`'s keywords."""
+        result: Json = {} if value is NO_VALUE else {"value": None} if value is None else self._returned(value)
+        for field in ("metrics", "noise"):
+            details[field] = setting_of(details.get(field))
+        details = given(**{**details, "params": self._settings(details.get("params"))})
+        if isinstance(details.get("failed"), str):
+            details["failed"] = shorten(details["failed"])
+        if "residuals" in details:
+            details["residuals"] = flat(details["residuals"])
+        if isinstance(details.get("metrics"), dict):
+            details["metrics"] = {**result.get("metrics", {}), **details["metrics"]}
+        return {**result, **details}
+
+    def _returned(self, returned: Any) -> Json:
+        result = result_from(returned, self._outline.results)
+        if self._outline.labels and result.get("params"):
+            result["params"] = self._settings(result["params"])
+        return result
 
     def _addressed(self, trial: TrialRecord | int, result: Json) -> Json:
         addressed = {"trial": _id(trial), **result}
@@ -298,20 +319,9 @@ class StudyOperations(Generic[AnyTrial]):
 
 
 class TrialOperations(TrialRecord):
-    def _tell(
-        self,
-        value: Reading = NO_VALUE,
-        *,
-        failed: bool | str | None = None,
-        metrics: Mapping[str, Any] | None = None,
-        params: Mapping[str, Any] | None = None,
-        gradient: Iterable[float] | None = None,
-        note: str | None = None,
-    ) -> Steps[None]:
-        """Store this trial's result, as the study's `tell` does."""
-        return self._study._tell(
-            self, value, failed=failed, metrics=metrics, params=params, gradient=gradient, note=note
-        )
+    def _tell(self, value: Reading = NO_VALUE, **details: Any) -> Steps[None]:
+        """Store this trial's result, with the keywords of the study's `tell`."""
+        return self._study._tell(self, value, **details)
 
     def _heartbeat(self) -> Steps[None]:
         """Renew this trial's lease."""

@@ -2,18 +2,60 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from asktell._connection import Json
+from asktell._definition.literals import labels_by_name, value_of
+from asktell._display.text import aim_text, as_html, as_text, forecast_text, result_text
 from asktell._errors import AskTellError
 
 
-class TrialRecord:
+def is_trade_off(objectives: Sequence[Json]) -> bool:
+    return len(objectives) > 1 and "weight" not in objectives[0]
+
+
+class Outline(NamedTuple):
+    """The little that the client keeps of a study's definition, to read and write its trials."""
+
+    aim: str
+    parameters: list[str]
+    objectives: list[Json]
+    labels: dict[str, list[str]]  # the choices of each parameter that has `literals`
+
+    @classmethod
+    def of(cls, study: Json) -> Outline:
+        names = [parameter["name"] for parameter in study["parameters"]]
+        return cls(aim_text(study), names, study.get("objectives", []), labels_by_name(study["parameters"]))
+
+    @property
+    def results(self) -> list[str]:
+        """The objectives' names. Empty for a study with a plain `goal`."""
+        return [objective["metric"] for objective in self.objectives]
+
+    def in_python(self, params: Json) -> Json:
+        if not self.labels:
+            return params
+        return {name: value_of(setting) if name in self.labels else setting for name, setting in params.items()}
+
+
+class _Shown:
+    """A table of facts in a notebook."""
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return as_html(self._facts())
+
+
+class TrialRecord(_Shown):
     """A trial as the server last described it. `data` has every field of that description."""
 
-    def __init__(self, study: Any, data: Json) -> None:
+    def __init__(self, study: Any, data: Json, outline: Outline | None = None) -> None:
         self._owner = study
+        self._outline: Outline = outline or study._outline
         self.data = data
 
     @property
@@ -29,7 +71,7 @@ class TrialRecord:
 
     @property
     def params(self) -> dict[str, Any]:
-        return self.data["params"]
+        return self._outline.in_python(self.data["params"])
 
     @property
     def x(self) -> list[float]:
@@ -50,6 +92,10 @@ class TrialRecord:
         return self.data.get("metrics", {})
 
     @property
+    def residuals(self) -> list[float] | None:
+        return self.data.get("residuals")
+
+    @property
     def worker(self) -> str | None:
         return self.data.get("worker")
 
@@ -64,18 +110,79 @@ class TrialRecord:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """An open trial takes its study along, to be told. A result does not, so a file of results holds no token."""
-        return type(self), (self._owner if self.state == "open" else None, self.data)
+        return type(self), (self._owner if self.state == "open" else None, self.data, self._outline)
 
     def __repr__(self) -> str:
         outcome = f"state={self.state!r}" if self.value is None else f"value={self.value!r}"
+        if self._outline.objectives and self.metrics:
+            outcome += f", metrics={self.metrics!r}"
         return f"{type(self).__name__}(id={self.id}, params={self.params!r}, {outcome})"
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
+        yield "trial", f"{self.id}, {self.state}"
+        yield from _setting_facts(self.params)
+        if self.value is not None:
+            yield "result", result_text(self.data, self._outline.objectives)
+        yield from ((name, str(reading)) for name, reading in self.metrics.items() if name not in self._outline.results)
+        yield from ((detail, str(self.data[detail])) for detail in ("failed", "note", "why") if detail in self.data)
 
 
 @dataclass(frozen=True)
-class Recommendation:
-    """The setting to use. Under noise it has a `predicted` value and that prediction's `uncertainty`."""
+class Recommendation(_Shown):
+    """The setting to use. Where a model chose it, it has a `predicted` value and that prediction's `uncertainty`.
+
+    `metrics` then has the same two for each named result.
+    """
 
     params: dict[str, Any]
     x: list[float]
     predicted: float | None = None
     uncertainty: float | None = None
+    metrics: dict[str, dict[str, float]] = field(default_factory=dict)
+    _objectives: Sequence[Json] = field(default=(), repr=False, compare=False)
+
+    @classmethod
+    def of(cls, reply: Json, outline: Outline) -> Recommendation:
+        forecast = reply.get("predicted"), reply.get("uncertainty"), reply.get("metrics", {})
+        return cls(outline.in_python(reply["params"]), reply["x"], *forecast, outline.objectives)
+
+    def __str__(self) -> str:
+        return as_text(self._facts())
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
+        yield from _setting_facts(self.params)
+        if forecast := forecast_text(vars(self), self._objectives):
+            yield "predicted", forecast
+
+
+@dataclass(frozen=True)
+class Prediction(_Shown):
+    """What a model expects at a setting. `uncertainty` is a standard deviation; `metrics` has both for each metric.
+
+    `feasible` is the chance that the setting works and meets the constraints.
+    """
+
+    params: dict[str, Any]
+    predicted: float
+    uncertainty: float
+    metrics: dict[str, dict[str, float]]
+    feasible: float
+    _objectives: Sequence[Json] = field(default=(), repr=False, compare=False)
+
+    @classmethod
+    def of(cls, reply: Json, outline: Outline) -> Prediction:
+        forecast = reply["predicted"], reply["uncertainty"], reply.get("metrics", {}), reply["feasible"]
+        return cls(outline.in_python(reply["params"]), *forecast, outline.objectives)
+
+    def __str__(self) -> str:
+        return as_text(self._facts())
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
+        yield from _setting_facts(self.params)
+        yield "predicted", forecast_text(vars(self), self._objectives)
+        yield "feasible", f"{self.feasible:.0%} likely"
+
+
+def _setting_facts(params: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, setting in params.items():
+        yield name, f"{setting:.10g}" if isinstance(setting, float) else str(setting)

@@ -96,6 +96,16 @@ def sleep(seconds: float) -> Effect:
     return Effect(lambda: time.sleep(seconds), pause)
 
 
+def called(function: Callable[[], Any]) -> Effect:
+    """Call a user's function, which for the asyncio client may be a coroutine function."""
+
+    async def call() -> object:
+        outcome = function()
+        return await outcome if inspect.isawaitable(outcome) else outcome
+
+    return Effect(function, call)
+
+
 def in_background(steps: Steps[None]) -> Effect:
     """Start an operation beside the caller. The outcome is its task, or None for a thread, which must end itself."""
 

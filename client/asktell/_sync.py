@@ -1,7 +1,8 @@
-"""The blocking client. Its logic is in `_operations`, `_worker` and `_optimize`."""
+"""The blocking client. Its logic is in `_operations`, `_reading` and `_optimize`."""
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import os
 import threading
@@ -12,15 +13,16 @@ from typing import Any
 
 import httpx
 
-from asktell._connection import TIMEOUT_SECONDS, Connection
+from asktell._connection import TIMEOUT_SECONDS, Connection, Json
+from asktell._display.text import Facts, as_html, as_text, study_facts
 from asktell._errors import AskTellError
-from asktell._executor import Submissions, default_workers
 from asktell._operations import POLL_SECONDS, ClientOperations, StudyOperations, TrialOperations
-from asktell._optimize import Optimization
+from asktell._optimize import Optimization, objective_for
+from asktell._optimize.executor import Submissions, default_workers
+from asktell._optimize.worker import Fixed, Worker
 from asktell._records import Recommendation
 from asktell._service import INSTALL_HINT, load_from_service
 from asktell._steps import Effect, blocking, run
-from asktell._worker import Worker
 
 
 class Trial(TrialOperations):
@@ -51,7 +53,13 @@ class Study(_Study):
     update = blocking(_Study._update)
     delete = blocking(_Study._delete)
     info = blocking(_Study._info)
+    recommend = blocking(_Study._recommend)
+    front = blocking(_Study._front)
+    fit = blocking(_Study._fit)
+    predict = blocking(_Study._predict)
     trials = blocking(_Study._trials)
+    dataframe = blocking(_Study._dataframe)
+    plot = blocking(_Study._plot)
     events = blocking(_Study._events)
     import_file = blocking(_Study._import_file)
     export = blocking(_Study._export)
@@ -69,9 +77,9 @@ class Study(_Study):
     def __iter__(self) -> Iterator[Trial]:
         return self.iterate()
 
-    def iterate(self, *, worker: str | None = None) -> Generator[Trial, None, None]:
+    def iterate(self, *, fixed: Fixed = None, worker: str | None = None) -> Generator[Trial, None, None]:
         """Trials until the study is finished. Leases are kept alive, and leaving the loop gives back its trial."""
-        loop = Worker(self, worker)
+        loop = Worker(self, worker, fixed=fixed)
         try:
             while trial := run(loop.next_trial()):
                 yield trial
@@ -85,33 +93,54 @@ class Study(_Study):
         workers: int | None = None,
         executor: Executor | None = None,
         count: int | None = None,
+        fixed: Fixed = None,
         worker: str | None = None,
         progress: bool = True,
         max_failures: int | None = None,
     ) -> Trial | None:
         """Measure with `function(**params)` until the study is finished or `count` are done; return the best trial.
 
-        The function returns the value, or a dict with `value` and metrics. An exception makes a failed trial, and
-        `max_failures` of them in a row end the run. `workers` measurements run at once: in threads, or on
-        `executor` if one is given. The default is one, or with an executor as many as this computer has processors.
+        The function returns the value, or a dict with `value` or the objectives, and any metrics. An exception makes a
+        failed trial, and `max_failures` of them in a row end the run. `workers` measurements run at once: in threads,
+        or on `executor` if one is given. The default is one, or with an executor as many as this computer has
+        processors. `fixed` is as in `ask`, or a function that gives it before each trial.
         """
         if inspect.iscoroutinefunction(function):
             raise TypeError("The function is a coroutine function. Use AsyncClient for it.")
         workers = default_workers(executor) if workers is None else workers
-        settings = {"count": count, "worker": worker, "progress": progress, "max_failures": max_failures}
-        if executor is None:
-            return optimize(self, lambda trial: function(**trial.params), function, workers=workers, **settings)
-        with Submissions(executor, function) as submissions:
-            return optimize(self, lambda trial: run(submissions.measure(trial)), function, workers=workers, **settings)
+        info = self.info()
+        objective = objective_for(function, info["parameters"])
+        with contextlib.ExitStack() as stack:
+            submissions = None if executor is None else stack.enter_context(Submissions(executor, objective))
+
+            def measure(trial: Trial) -> Any:
+                return run(submissions.measure(trial)) if submissions else objective(**trial.params)
+
+            settings = {"count": count, "worker": worker, "progress": progress, "max_failures": max_failures}
+            return optimize(self, info, measure, workers=workers, fixed=fixed, **settings)
+
+    def __str__(self) -> str:
+        return as_text(self._facts())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(self._facts())
+
+    def _facts(self) -> Facts:
+        """Showing a study neither waits for an absent server nor fails."""
+        try:
+            return list(study_facts(run(self._connection.get(self._path, retry_seconds=0))))
+        except (AskTellError, RuntimeError) as error:  # RuntimeError is httpx's word for a client that is closed.
+            return [("study", self.name), ("goal", self._outline.aim), ("status", f"unknown: {error}")]
 
 
-def optimize(
-    study: Study, measure: Callable[[Trial], Any], function: Callable[..., Any] | None = None, **settings: Any
-) -> Trial | None:
+def optimize(study: Study, info: Json, measure: Callable[[Trial], Any], **settings: Any) -> Trial | None:
     def as_effect(trial: Trial) -> Effect:
         return Effect(lambda: measure(trial), lambda: measure(trial))
 
-    optimization = Optimization(study, study.info(), as_effect, function, **settings)
+    optimization = Optimization(study, info, as_effect, **settings)
     try:
         if len(optimization.workers) == 1:
             # Many instrument drivers work only in the thread that opened them.

@@ -28,7 +28,8 @@ class Generator(gest_api.Generator):
     """Suggests points for a VOCS: on the server of `client`, or else inside this process.
 
     The study's `name` lets a later run resume it. `batch_size` is the most points that `suggest()` gives. The other
-    keywords are those of `Client.study`: `budget`, `seed`, `noise`, `algorithm`, `options`, `lease_seconds`, `cache`.
+    keywords are those of `Client.study`: `budget`, `seed`, `noise`, `algorithm`, `options`, `rules` and so on.
+    `context` holds the value of each contextual variable for the next points. Each ingested result updates it.
     """
 
     returns_id = True
@@ -54,6 +55,11 @@ class Generator(gest_api.Generator):
             if isinstance(variable, standard.DiscreteVariable)
         }
         self._open: dict[int, Trial] = {}
+        self.context: dict[str, float] = {
+            name: sum(variable.domain) / 2 if variable.default_value is None else variable.default_value
+            for name, variable in vocs.variables.items()
+            if isinstance(variable, standard.ContextualVariable)
+        }
 
     @functools.cached_property
     def study(self) -> Study:
@@ -67,8 +73,9 @@ class Generator(gest_api.Generator):
         """Exactly `num_points` points, or a ValueError that says why there are not so many."""
         wanted = self.batch_size if num_points is None else num_points
         trials: list[Trial] = []
+        demand: Json = {"raise_budget": not self._plan.get("budget"), "fixed": self._context_within_bounds() or None}
         while len(trials) < wanted:
-            more = ask_without_waiting(self.study, wanted - len(trials), raise_budget=not self._plan.get("budget"))
+            more = ask_without_waiting(self.study, wanted - len(trials), **demand)
             if not more:
                 break
             trials += more
@@ -91,6 +98,7 @@ class Generator(gest_api.Generator):
             raise
         for result in told:
             self._open.pop(result.get("trial", 0), None)
+            self.context.update((name, result["params"][name]) for name in self.context)
 
     def finalize(self) -> None:
         """Give back the points that have no result, for the next run of this study to take."""
@@ -99,8 +107,15 @@ class Generator(gest_api.Generator):
             with contextlib.suppress(Refused):
                 self._open.popitem()[1].release()
 
+    def _context_within_bounds(self) -> dict[str, float]:
+        domains = {name: self.vocs.variables[name].domain for name in self.context}
+        return {name: min(max(self.context[name], low), high) for name, (low, high) in domains.items()}
+
     def _point(self, trial: Trial) -> dict[str, Any]:
+        """Without the contextual variables, which nobody sets."""
         point = dict(zip(self.vocs.variables, trial.params.values()))
+        for name in self.context:
+            del point[name]
         for name, choices in self._choices.items():
             point[name] = choices.value_of(point[name])
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
@@ -113,30 +128,38 @@ class Generator(gest_api.Generator):
         params = {name: point[name] for name in vocs.variables}
         for name, choices in self._choices.items():
             params[name] = choices.setting_of(params[name])
+        # A reading of the context may have failed, and the result must not be lost with it.
+        params.update((name, before) for name, before in self.context.items() if not _is_number(params[name]))
         # An observable may be an image or a text, which a study does not keep.
         metrics = {name: point[name] for name in vocs.observables if _is_number(point.get(name))}
         metrics.update((name, point[name]) for name in vocs.constraints)
         # In a table of results, a row without an id has NaN there.
         address = {"trial": point["_id"]} if _is_number(point.get("_id")) else {"request_id": new_request_id()}
-        (objective,) = vocs.objectives
-        return {**address, "params": params, "value": point[objective], "metrics": metrics}
+        readings = [point[name] for name in vocs.objectives]
+        outcome = {"value": readings[0]} if len(readings) == 1 else {"values": readings}
+        return {**address, "params": params, **outcome, "metrics": metrics}
 
 
 def _definition_of(vocs: standard.VOCS) -> Json:
     """The fields of the create request that a VOCS decides, or a ValueError for what a study cannot do."""
     if not vocs.variables:
         raise ValueError("The VOCS has no variable. Give at least one.")
+    if not vocs.objectives:
+        raise ValueError("The VOCS has no objective. Give at least one.")
+    goals = {name: _goal(name, objective) for name, objective in vocs.objectives.items()}
     return {
+        **(
+            {"objectives": [{"metric": name, "goal": goal} for name, goal in goals.items()]}
+            if len(goals) > 1
+            else {"goal": next(iter(goals.values()))}
+        ),
         "parameters": [{"name": name, **_parameter(name, variable)} for name, variable in vocs.variables.items()],
-        "goal": _goal(vocs.objectives),
         "constraints": [{"metric": name, **_limits(name, limit)} for name, limit in vocs.constraints.items()],
     }
 
 
 def _parameter(name: str, variable: standard.BaseVariable) -> Json:
     start = variable.default_value
-    if isinstance(variable, standard.ContextualVariable):
-        raise ValueError(f"asktell cannot use the contextual variable {name!r}. Make it an observable or a constant.")
     if isinstance(variable.dtype, tuple):
         raise ValueError(f"asktell cannot use the array {name!r}. Give each of its elements a variable.")
     if isinstance(variable, standard.DiscreteVariable):
@@ -148,7 +171,10 @@ def _parameter(name: str, variable: standard.BaseVariable) -> Json:
     if None in (low, high) and start is None:
         raise ValueError(f"{name!r} has no end to its domain. Give it finite bounds or a default_value.")
     type_name = getattr(variable.dtype, "__name__", str(variable.dtype))
-    return given(type="int" if type_name.startswith(("int", "uint")) else None, low=low, high=high, start=start)
+    kind = "int" if type_name.startswith(("int", "uint")) else None
+    return given(
+        type=kind, low=low, high=high, start=start, context=isinstance(variable, standard.ContextualVariable) or None
+    )
 
 
 def _choices_of(variable: standard.DiscreteVariable) -> Choices:
@@ -156,10 +182,7 @@ def _choices_of(variable: standard.DiscreteVariable) -> Choices:
     return Choices(sorted(variable.values, key=lambda value: (value if _is_number(value) else math.inf, repr(value))))
 
 
-def _goal(objectives: Mapping[str, standard.BaseObjective]) -> str:
-    if len(objectives) != 1:
-        raise ValueError(f"asktell takes one objective, not {len(objectives)}. Make any others constraints.")
-    ((name, objective),) = objectives.items()
+def _goal(name: str, objective: standard.BaseObjective) -> str:
     if isinstance(objective, standard.MinimizeObjective):
         return "minimize"
     if isinstance(objective, standard.MaximizeObjective):

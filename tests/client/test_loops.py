@@ -38,7 +38,7 @@ def test_optimize_costs_one_request_per_evaluation_and_leaves_nothing_open(url, 
 
 
 def test_a_fast_for_loop_fetches_ahead_and_gives_the_spare_trial_back(sdk, name, monkeypatch):
-    monkeypatch.setattr("asktell._worker.PREFETCH_UNDER_SECONDS", 60)
+    monkeypatch.setattr("asktell._optimize.worker.PREFETCH_UNDER_SECONDS", 60)
     study = sdk.study(name, LINE, algorithm="random")
     for last, spare in [(5, []), (35, [36])]:
         for trial in study:
@@ -51,8 +51,8 @@ def test_a_fast_for_loop_fetches_ahead_and_gives_the_spare_trial_back(sdk, name,
 
 
 def test_a_change_made_inside_a_fast_loop_holds_from_the_next_trial(sdk, name, monkeypatch):
-    monkeypatch.setattr("asktell._worker.PREFETCH_AFTER_TRIALS", 0)
-    monkeypatch.setattr("asktell._worker.PREFETCH_UNDER_SECONDS", 60)
+    monkeypatch.setattr("asktell._optimize.worker.PREFETCH_AFTER_TRIALS", 0)
+    monkeypatch.setattr("asktell._optimize.worker.PREFETCH_UNDER_SECONDS", 60)
     study = sdk.study(name, LINE, algorithm="random", budget=1)
     measured = []
     for trial in study:

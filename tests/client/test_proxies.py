@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 import asktell
-from asktell._address import proxy_for
+from asktell._connection.address import proxy_for
 from tests.support.client import wait_until
 from tests.support.postgres import free_port
 from tests.support.server import Server
@@ -28,7 +28,7 @@ def no_proxies_yet(monkeypatch, certificate):
 @pytest.fixture
 def remote(monkeypatch):
     """The tests' servers count as another computer."""
-    monkeypatch.setattr("asktell._address.is_loopback", lambda host: False)
+    monkeypatch.setattr("asktell._connection.address.is_loopback", lambda host: False)
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ def test_the_exports_are_these():
     public = {name for name in vars(asktell) if not name.startswith("_")} - {"chemistry", "cli", "gest", "optuna"}
     assert sorted(public) == sorted(asktell.__all__)
     assert public == {
-        *("Client", "Study", "Trial", "AsyncClient", "AsyncStudy", "AsyncTrial", "Recommendation"),
+        *("Client", "Study", "Trial", "AsyncClient", "AsyncStudy", "AsyncTrial", "Prediction", "Recommendation"),
         *("AskTellError", "Refused", "Unreachable", "local", "minimize"),
     }
 
@@ -203,7 +203,7 @@ def test_batches_corrections_and_changes(sdk, name):
 
 
 def test_lists_are_read_to_their_last_page(sdk, name, monkeypatch):
-    monkeypatch.setattr("asktell._operations.PAGE", 3)
+    monkeypatch.setattr("asktell._reading.PAGE", 3)
     study = sdk.study(name, LINE, algorithm="random")
     study.ask_many(10)
     assert [trial.id for trial in study.trials()] == list(range(1, 11))

@@ -14,7 +14,7 @@ from typing import NoReturn
 from asktell import __version__
 from asktell._errors import AskTellError
 from asktell._service import INSTALL_HINT, load_from_service
-from asktell.cli import _run, _studies, _tables, _trials
+from asktell.cli import _answers, _run, _studies, _tables, _trials
 from asktell.cli._common import add_connection_options, explain, say
 
 SERVICE_COMMANDS = ("serve", "token", "backup", "move")
@@ -57,7 +57,7 @@ def _dispatch(arguments: list[str]) -> int:
     add_connection_options(parser)
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="subcommand", metavar="COMMAND", title="commands")
-    for module in (_studies, _trials, _run, _tables):
+    for module in (_studies, _trials, _answers, _run, _tables):
         module.add_commands(commands)
 
     name = _command_name(arguments)

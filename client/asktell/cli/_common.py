@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from asktell._address import DEFAULT_URL
 from asktell._connection import Connection, Json, study_path
+from asktell._connection.address import DEFAULT_URL
+from asktell._display.text import best_text, one_line
 from asktell._errors import AskTellError
 from asktell._steps import run
 from asktell._sync import Client
@@ -20,7 +22,6 @@ RETRY_SECONDS = 3.0
 SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 _TIME_PART = re.compile(r"(\d+(?:\.\d*)?|\.\d+) *(seconds?|secs?|s|minutes?|mins?|m|hours?|hrs?|h|days?|d)(?![a-z]) *")
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def add_connection_options(parser: argparse.ArgumentParser) -> None:
@@ -44,6 +45,10 @@ def add_command(
     if study:
         parser.add_argument("study", metavar="STUDY", type=str.strip)
     return parser
+
+
+def add_pairs(parser: argparse.ArgumentParser, flag: str, meaning: str, metavar: str = "NAME=VALUE") -> None:
+    parser.add_argument(flag, metavar=metavar, type=assignment, action="append", default=[], help=meaning)
 
 
 def seconds(text: str) -> float:
@@ -103,11 +108,6 @@ def post(args: argparse.Namespace, action: str, body: Json) -> Json:
     return run(connect(args).post(f"{study_path(args.study)}/{action}", body))
 
 
-def one_line(text: str) -> str:
-    """Users' text may hold line breaks, and codes that a terminal would obey."""
-    return _CONTROL.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)
-
-
 def say(text: str) -> None:
     print(one_line(text), file=sys.stderr)
 
@@ -121,19 +121,13 @@ def show(args: argparse.Namespace, reply: Json, lines: Iterable[str]) -> None:
             print(one_line(line))
 
 
-def table(rows: Sequence[Sequence[object]]) -> list[str]:
-    cells = [[str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells]
+def best_line(reply: Json, objectives: Sequence[Json] = ()) -> list[str]:
+    return [f"best: {best_text(reply['best'], objectives)}"] if "best" in reply else []
 
 
-def settings_text(params: Mapping[str, Any]) -> str:
-    return " ".join(f"{name}={value}" for name, value in params.items())
-
-
-def best_text(best: Json) -> str:
-    return f"{best['value']:.10g} in trial {best['id']}, at {settings_text(best['params'])}"
-
-
-def best_line(reply: Json) -> list[str]:
-    return [f"best: {best_text(reply['best'])}"] if "best" in reply else []
+def objectives_of(args: argparse.Namespace, trial: Json) -> list[Json]:
+    """For showing a trial's results by name. What was stored stays stored if the server is gone by now."""
+    if "metrics" in trial and "json" not in args:
+        with contextlib.suppress(AskTellError):
+            return run(connect(args).get(study_path(args.study), retry_seconds=0)).get("objectives", [])
+    return []

@@ -4,26 +4,18 @@ from __future__ import annotations
 
 import json
 import sys
-from argparse import Namespace
-from collections.abc import Iterator
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from asktell._bodies import given, new_request_id
 from asktell._connection import Json, study_path
+from asktell._definition import request_from
+from asktell._definition.tables import Reader
+from asktell._display.text import result_text, study_facts, table
 from asktell._steps import run
-from asktell.cli._common import (
-    add_command,
-    assignment,
-    best_text,
-    connect,
-    invalid,
-    open_client,
-    post,
-    say,
-    settings_text,
-    show,
-    table,
-)
+from asktell.cli._common import add_command, add_pairs, assignment, connect, invalid, open_client, post, say, show
 from asktell.cli._study_file import read_study_file
 from asktell.cli._tables import add_table_options, draft, table_options
 
@@ -32,9 +24,12 @@ def add_commands(commands: Any) -> None:
     parser = add_command(commands, "create", create, study=False)
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("file", metavar="FILE", nargs="?", help="the study, in JSON or TOML; - is standard input")
-    source.add_argument("--from", dest="table", metavar="TABLE", help="print a draft made from a CSV or xlsx table")
+    source.add_argument("--from", dest="table", metavar="TABLE", help="print a draft made from a spreadsheet")
     parser.add_argument("--name", help="the study's name, in place of the file's")
-    parser.add_argument("--goal", help="minimize or maximize")
+    parser.add_argument("--goal", help="minimize or maximize; in a draft with several results, one for each: max,min")
+    roles = "in a draft: parameter, context, minimize, maximize, descriptor or ignore; repeatable"
+    parser.add_argument("--role", metavar="COLUMN=ROLE", action="append", default=[], help=roles)
+    _add_domain_options(parser)
     add_table_options(parser)
 
     add_command(commands, "list", list_studies, study=False)
@@ -54,20 +49,52 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--bounds", nargs=3, metavar=("NAME", "LOW", "HIGH"), help="a new range", **repeatable)
     parser.add_argument("--hold", nargs=2, metavar=("NAME", "VALUE"), help="keep a parameter still", **repeatable)
     parser.add_argument("--add-choice", nargs=2, metavar=("NAME", "CHOICE"), help="one more choice", **repeatable)
+    _add_domain_options(parser)
+    parser.add_argument("--no-rules", action="store_true", help="drop the rules that the study has")
 
     add_command(commands, "events", events)
     add_command(commands, "delete", delete).add_argument("--yes", "-y", action="store_true", help="do not ask first")
 
 
+def _add_domain_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--rule", metavar="TEXT", action="append", default=[], help="one more rule: 'a + b <= 1'")
+    parser.add_argument("--candidates", metavar="TABLE", help="a spreadsheet of the only settings that may be asked")
+    add_pairs(parser, "--descriptors", "a spreadsheet with a row of numbers for each choice", "NAME=TABLE")
+    add_pairs(parser, "--smiles", "a spreadsheet with each choice's SMILES", "NAME=TABLE")
+
+
 def create(args: Namespace) -> None:
     """Create a study from a file, or draft one from a table."""
     if args.table:
-        return draft(args)
-    if stray := table_options(args):
-        raise invalid(f"--{next(iter(stray))} describes a table. Use it with --from TABLE.")
+        return draft(args, lambda drafted: _request(args, drafted))
+    if stray := [*table_options(args), *(["role"] if args.role else [])]:
+        raise invalid(f"--{stray[0]} describes a table. Use it with --from TABLE.")
     fields = {**read_study_file(args.file), **given(name=args.name, goal=args.goal)}
-    study = run(connect(args).post("/v1/studies", fields))
+    study = run(connect(args).post("/v1/studies", _request(args, fields)))
     show(args, study, _describe(study))
+
+
+def _request(args: Namespace, stated: Json, present: Sequence[Json] = ()) -> Json:
+    """With the options that add to the fields, and with rules parsed and tables read."""
+    fields = dict(stated)
+    if args.rule:
+        fields["rules"] = [*_listed(fields.get("rules")), *args.rule]
+    if args.candidates:
+        fields["candidates"] = Path(args.candidates).absolute()
+    for field in ("descriptors", "smiles"):
+        for name, path in getattr(args, field):
+            fields["parameters"] = parameters = _listed(fields.get("parameters"))
+            entry = next((entry for entry in parameters if isinstance(entry, dict) and entry.get("name") == name), None)
+            if entry is None:
+                parameters.append(entry := {"name": name})
+            entry[field] = Path(path).absolute()
+    # A file's own paths count from where it lies. A list of mixed choices in one is more likely a slip than meant.
+    reader = Reader(connect(args), Path(args.file or "").parent, say)
+    return run(request_from(fields, reader, present, takes_literals=False))
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, list) else [] if items is None else [items]
 
 
 def list_studies(args: Namespace) -> None:
@@ -79,7 +106,7 @@ def list_studies(args: Namespace) -> None:
             study["status"],
             *(study["counts"][state] for state in ("told", "failed", "open")),
             study.get("budget", "-"),
-            f"{study['best']['value']:.10g}" if "best" in study else "-",
+            result_text(study["best"], study.get("objectives", ())) if "best" in study else "-",
         )
         for study in studies
     ]
@@ -95,40 +122,23 @@ def status(args: Namespace) -> None:
 
 
 def _describe(study: Json) -> list[str]:
-    return table(list(_facts(study)))
-
-
-def _facts(study: Json) -> Iterator[tuple[str, str]]:
-    yield "study", study["name"]
-    yield "status", study["status"] + (f": {study['reason']}" if "reason" in study else "")
-    yield "goal", f"{study['goal']} over {', '.join(parameter['name'] for parameter in study['parameters'])}"
-    yield "algorithm", study["algorithm"] + (f": {study['activity']}" if "activity" in study else "")
-    counts = ", ".join(f"{study['counts'][state]} {state}" for state in ("told", "failed", "open"))
-    yield "trials", counts + (f"; budget {study['budget']}" if "budget" in study else "")
-    if "report" in study:
-        yield "report", settings_text(study["report"])
-    if "error" in study:
-        yield "error", str(study["error"])
-    if "best" in study:
-        yield "best", best_text(study["best"])
-    if advice := study.get("recommended"):
-        forecast = f" (predicted {advice['predicted']:.6g}" if "predicted" in advice else ""
-        spread = f" ± {advice['uncertainty']:.2g}" if "uncertainty" in advice else ""
-        yield "recommended", settings_text(advice["params"]) + (f"{forecast}{spread})" if forecast else "")
+    return table(list(study_facts(study)))
 
 
 def update(args: Namespace) -> None:
-    """Change a study's budget, bounds, choices or algorithm, or pause it. All data is kept."""
+    """Change a study's budget, bounds, choices, rules or algorithm, or pause it. All data is kept."""
     changes = read_study_file(args.file) if args.file else {}
     changes.update(given(budget=args.budget, paused=args.paused, algorithm=args.algorithm, restart=args.restart))
-    if args.option or args.bounds or args.hold or args.add_choice:
-        study = run(connect(args).get(study_path(args.study)))
-        if args.option:
-            keeps_algorithm = changes.get("algorithm", study["algorithm"]) == study["algorithm"]
-            kept: Any = changes.get("options", study["options"] if keeps_algorithm else {})
-            changes["options"] = {**kept, **{name: _json_or_text(text) for name, text in args.option}}
-        if patches := _parameter_patches(study["parameters"], args):
-            changes["parameters"] = [*changes.get("parameters", ()), *patches]
+    study = run(connect(args).get(study_path(args.study)))
+    if args.option:
+        keeps_algorithm = changes.get("algorithm", study["algorithm"]) == study["algorithm"]
+        kept: Any = changes.get("options", study["options"] if keeps_algorithm else {})
+        changes["options"] = {**kept, **{name: _json_or_text(text) for name, text in args.option}}
+    if patches := _parameter_patches(study["parameters"], args):
+        changes["parameters"] = [*changes.get("parameters", ()), *patches]
+    if args.rule or args.no_rules:
+        changes.setdefault("rules", [] if args.no_rules else study.get("rules", []))
+    changes = _request(args, changes, study["parameters"])
     if not changes:
         raise invalid("Nothing to change. See `asktell update --help`.")
     study = post(args, "update", {**changes, **given(reason=args.reason, request_id=new_request_id())})

@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from asktell._bodies import parameter_list, plain
+from asktell._bodies import plain
 from asktell._connection import Json
+from asktell._definition.parameters import parameter_list
 from asktell.cli._common import invalid, say
 
-LARGEST_FILE = 16 * 2**20
+LARGEST_FILE = 64 * 2**20  # as much as the server takes, for a long list of candidates
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -131,7 +132,7 @@ def _listed(parameters: Json) -> list[Any]:
 
 
 def _hint(path: str, text: str) -> str:
-    if path.lower().endswith((".csv", ".tsv", ".xlsx")):
+    if path.lower().endswith((".csv", ".tsv", ".xlsx", ".xls", ".ods")):
         return " To draft a study from a table, use `asktell create --from FILE`."
     if text.startswith(("{\\rtf", "PK")):
         return " This is a word processor's document: save it as plain text."

@@ -8,23 +8,30 @@ from typing import Any
 
 from asktell._bodies import given, new_request_id
 from asktell._connection import Json, study_path
+from asktell._display.text import result_text, settings_text
 from asktell._errors import AskTellError, Refused
 from asktell._steps import run
 from asktell.cli._common import (
     add_command,
+    add_pairs,
     assignment,
     best_line,
     connect,
     invalid,
+    objectives_of,
     open_client,
     positive,
     post,
     say,
     seconds,
-    settings_text,
     show,
 )
 from asktell.cli._tables import add_decimal_option
+
+# By so long a lease the dashboard knows that a trial is on paper, and not stuck.
+BY_HAND_SECONDS = 365 * 86_400
+
+_SEVERAL = "Several objectives go in their order, or as NAME=VALUE"
 
 
 def add_commands(commands: Any) -> None:
@@ -33,22 +40,26 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--worker", metavar="NAME", help="who asks: a named worker gets its open trials back first")
     parser.add_argument("--wait", type=seconds, metavar="S", help="wait up to S seconds for work")
     parser.add_argument("--lease", type=seconds, metavar="S", help="offer the trials to others after S seconds")
+    add_pairs(parser, "--fixed", "a parameter's value in these trials; every context needs one")
+    same = "a parameter that takes one value in all of them, as on a plate"
+    parser.add_argument("--same", metavar="NAME", action="append", help=same)
     parser.add_argument("--csv", action="store_true", help="print a sheet to fill in and import")
     add_decimal_option(parser)
 
     parser = _add_trial_command(commands, "tell", tell)
-    parser.add_argument("value", metavar="VALUE", nargs="?", help="the result; nan is a failure")
+    parser.add_argument("words", metavar="VALUE", nargs="*", help=f"the result; nan is a failure. {_SEVERAL}")
     parser.add_argument("--failed", metavar="REASON", nargs="?", const=True, help="the measurement failed")
-    _add_pairs(parser, "--param", "what was really set, where that is not what was asked")
+    add_pairs(parser, "--param", "what was really set, where that is not what was asked")
     _add_details(parser)
 
     parser = add_command(commands, "add", add)
-    parser.add_argument("value", metavar="VALUE", help="the result")
-    parser.add_argument("param", metavar="NAME=SETTING", nargs="+", type=assignment, help="every parameter")
+    parser.usage = "asktell add STUDY VALUE NAME=SETTING ... [options]"
+    words = f"the result, and every parameter. {_SEVERAL}"
+    parser.add_argument("words", metavar="VALUE NAME=SETTING", nargs="+", help=words)
     _add_details(parser)
 
     parser = _add_trial_command(commands, "correct", correct)
-    parser.add_argument("value", metavar="VALUE", nargs="?", help="the right result")
+    parser.add_argument("words", metavar="VALUE", nargs="*", help=f"the right result. {_SEVERAL}")
     parser.add_argument("--exclude", action="store_const", const=True, help="leave the trial out of the study")
     parser.add_argument("--reason", help="why, for the record")
 
@@ -65,12 +76,11 @@ def _add_trial_command(commands: Any, name: str, handler: Any) -> ArgumentParser
     return parser
 
 
-def _add_pairs(parser: ArgumentParser, flag: str, meaning: str) -> None:
-    parser.add_argument(flag, metavar="NAME=VALUE", type=assignment, action="append", default=[], help=meaning)
-
-
 def _add_details(parser: ArgumentParser) -> None:
-    _add_pairs(parser, "--metric", "another measurement; repeat for more")
+    add_pairs(parser, "--metric", "another measurement; repeat for more")
+    noise = "this reading's standard deviation; with several objectives, NAME=SD for each"
+    parser.add_argument("--noise", metavar="SD", action="append", default=[], help=noise)
+    parser.add_argument("--residuals", metavar="R", nargs="+", help="a calibration's misfits, in place of the result")
     parser.add_argument("--note", metavar="TEXT")
     parser.add_argument("--worker", metavar="NAME", help="who tells")
 
@@ -78,7 +88,11 @@ def _add_details(parser: ArgumentParser) -> None:
 def ask(args: Namespace) -> None:
     """Ask what to measure next."""
     body = given(count=args.count, worker=args.worker, wait=args.wait, lease_seconds=args.lease)
-    reply = post(args, "ask", {**body, "request_id": new_request_id()})
+    if args.csv and "lease_seconds" not in run(connect(args).get(study_path(args.study))):
+        body.setdefault("lease_seconds", BY_HAND_SECONDS)
+    reply = post(
+        args, "ask", {**body, **given(fixed=dict(args.fixed) or None, same=args.same, request_id=new_request_id())}
+    )
     trials = reply["trials"]
     if args.csv:
         if not trials:
@@ -87,29 +101,46 @@ def ask(args: Namespace) -> None:
         run(connect(args).download(study_path(args.study) + "/trials.csv", sys.stdout.buffer, **query))
     else:
         lines = [f"trial {trial['id']}: {settings_text(trial['params'])}" for trial in trials]
-        show(args, reply, lines or [f"{reply['status']}: {reply['reason']}", *best_line(reply)])
+        best = best_line(reply, objectives_of(args, reply.get("best", {})))
+        show(args, reply, lines or [f"{reply['status']}: {reply['reason']}", *best])
     if 0 < len(trials) < args.count and "json" not in args:
         say(f"Only {len(trials)} of {args.count} trials: the algorithm or the budget allows no more for now.")
 
 
 def tell(args: Namespace) -> None:
     """Tell a trial's result."""
-    if args.value is None and args.failed is None:
+    if not (args.words or args.metric or args.residuals or args.failed):
         raise invalid("Give the VALUE, or --failed.")
-    _send(args, given(trial=args.trial, failed=args.failed))
+    _send(
+        args, {**given(trial=args.trial, failed=args.failed, params=dict(args.param) or None), **_results(args.words)}
+    )
 
 
 def add(args: Namespace) -> None:
     """Tell a measurement that nobody asked for."""
-    _send(args, {"request_id": new_request_id()})
+    result = _results(args.words)
+    params = result.pop("metrics", {})
+    if not (result or args.metric or args.residuals):
+        objectives = run(connect(args).get(study_path(args.study))).get("objectives", ())
+        names = [objective["metric"] for objective in objectives]
+        result = given(metrics={name: params.pop(name) for name in names if name in params} or None)
+    _send(args, {**result, "params": params, "request_id": new_request_id()})
+
+
+def _results(words: list[str]) -> Json:
+    """One `value` or several `values`, and NAME=VALUE as `metrics`."""
+    values = [word.strip() for word in words if "=" not in word]
+    metrics = dict(assignment(word) for word in words if "=" in word)
+    return given(**{"value": values[0]} if len(values) == 1 else {"values": values or None}, metrics=metrics or None)
 
 
 def _send(args: Namespace, result: Json) -> None:
+    noise = dict(assignment(text if "=" in text else f"value={text}") for text in args.noise)
     result.update(
         given(
-            value=args.value and args.value.strip(),
-            params=dict(args.param) or None,
-            metrics=dict(args.metric) or None,
+            metrics={**result.get("metrics", {}), **dict(args.metric)} or None,
+            noise=noise["value"] if noise.keys() == {"value"} else noise or None,
+            residuals=args.residuals,
             note=args.note,
             worker=args.worker,
         )
@@ -123,7 +154,7 @@ def _send(args: Namespace, result: Json) -> None:
 
 def correct(args: Namespace) -> None:
     """Correct a told value, or exclude the trial. The old value stays on record."""
-    body = given(value=args.value, exclude=args.exclude, reason=args.reason, request_id=new_request_id())
+    body = given(**_results(args.words), exclude=args.exclude, reason=args.reason, request_id=new_request_id())
     _show_trial(args, post(args, f"trials/{args.trial}/correct", body))
 
 
@@ -156,5 +187,8 @@ def retry(args: Namespace) -> None:
 
 def _show_trial(args: Namespace, reply: Json) -> None:
     trial = reply["trial"]
-    outcome = f"told {trial['value']}" if trial["state"] == "told" else trial["state"]
-    show(args, reply, [f"trial {trial['id']}: {outcome}", *best_line(reply)])
+    objectives = objectives_of(args, trial if "metrics" in trial else reply.get("best", {}))
+    outcome = trial["state"]
+    if outcome == "told":
+        outcome += f" {result_text(trial, objectives) if objectives else trial['value']}"
+    show(args, reply, [f"trial {trial['id']}: {outcome}", *best_line(reply, objectives)])

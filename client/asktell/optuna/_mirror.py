@@ -18,9 +18,15 @@ from asktell.optuna._space import Dimension
 def definition_of(study: optuna.Study, trials: Sequence[FrozenTrial], dimensions: Mapping[str, Dimension]) -> Json:
     """The fields of the create request that Optuna's study decides."""
     constraints = sorted({name for trial in trials for name in _constraints_of(trial)})
+    goals = [direction.name.lower() for direction in study.directions]
+    names = [f"objective {number}" for number in range(len(goals))]
+    # The view of a study that Hyperband gives a sampler has no names, and is for one objective only.
+    if len(goals) > 1 and (own := study.metric_names) and len({*own, *constraints}) == len(own) + len(constraints):
+        names = own
+    objectives = [{"metric": name, "goal": goal} for name, goal in zip(names, goals)]
     return {
+        **({"objectives": objectives} if len(goals) > 1 else {"goal": goals[0]}),
         "parameters": [{"name": name, **dimension.fields()} for name, dimension in dimensions.items()],
-        "goal": study.direction.name.lower(),
         "constraints": [{"metric": name, "max": 0} for name in constraints],
     }
 
@@ -35,7 +41,7 @@ class Mirror:
         self._copied: set[int] = set()
 
     def ask(self, trial: FrozenTrial) -> Trial | None:
-        return next(iter(ask_without_waiting(self.study, 1, raise_budget=True, worker=_worker(trial))), None)
+        return next(iter(ask_without_waiting(self.study, 1, raise_budget=True, worker=worker_of(trial))), None)
 
     def values_in(self, params: Mapping[str, Any], distributions: Mapping[str, BaseDistribution]) -> dict[str, Any]:
         """Optuna's values for a point of the study."""
@@ -57,7 +63,7 @@ class Mirror:
         known = {asked.worker: asked for asked in self.study.trials()}
         results = []
         for trial in new:
-            asked = known.get(_worker(trial))
+            asked = known.get(worker_of(trial))
             is_missing = asked.state == "open" if asked else self._is_informative(trial)
             if is_missing:
                 results.append(self._result(asked, trial, trial.state, trial.values))
@@ -66,7 +72,8 @@ class Mirror:
 
     def _by_name(self, params: Mapping[str, Any]) -> Json:
         """By Optuna's names, which the server may have tidied."""
-        return dict(zip(self.dimensions, params.values()))
+        names = zip(self.dimensions, self.study._outline.parameters)
+        return {name: params[tidied] for name, tidied in names if tidied in params}
 
     def _is_informative(self, trial: FrozenTrial) -> bool:
         return any(name in trial.params for name in self.dimensions)
@@ -74,16 +81,15 @@ class Mirror:
     def _result(
         self, asked: Trial | None, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> Json:
-        address = {"trial": asked.id} if asked else {"request_id": _worker(trial)}
+        address = {"trial": asked.id} if asked else {"request_id": worker_of(trial)}
         settings = self._settings(asked, trial)
-        return {**address, "worker": _worker(trial), "params": settings, **self._outcome(trial, state, values)}
+        return {**address, "worker": worker_of(trial), "params": settings, **self._outcome(trial, state, values)}
 
     def _settings(self, asked: Trial | None, trial: FrozenTrial) -> Json:
         """What the trial really used. A parameter that it never suggested had no effect, so it stays as asked."""
+        settings = {name: dimension.stand_in() for name, dimension in self.dimensions.items()}
         if asked:
-            settings = self._by_name(asked.params)
-        else:
-            settings = {name: dimension.stand_in() for name, dimension in self.dimensions.items()}
+            settings.update(self._by_name(asked.params))
         for name in settings.keys() & trial.params.keys():
             dimension, distribution, value = self.dimensions[name], trial.distributions[name], trial.params[name]
             # Many shares of a range round to one value, and the one that was asked is as good as any.
@@ -97,11 +103,12 @@ class Mirror:
             return {"failed": "Pruned by Optuna."}
         if state != TrialState.COMPLETE or not values:
             return {"failed": "Failed in Optuna."}
+        outcome = {"value": values[0]} if len(values) == 1 else {"values": values}
         # To Optuna, a constraint that a trial does not set is met.
-        return {"value": values[0], "metrics": {**dict.fromkeys(self._constraints, 0.0), **_constraints_of(trial)}}
+        return {**outcome, "metrics": {**dict.fromkeys(self._constraints, 0.0), **_constraints_of(trial)}}
 
 
-def _worker(trial: FrozenTrial) -> str:
+def worker_of(trial: FrozenTrial) -> str:
     return f"optuna-{trial.number}"
 
 

@@ -18,8 +18,10 @@ from asktell._adapters import scratch_client
 from asktell._bodies import given
 from asktell._machine import digest
 from asktell._sync import Client, Trial
-from asktell.optuna._mirror import Mirror, definition_of
-from asktell.optuna._space import dimensions_of, middle_of
+from asktell.optuna._mirror import Mirror, definition_of, worker_of
+from asktell.optuna._space import dimensions_of, middle_of, with_conditions
+
+HONOUR_CONDITIONS = ("auto", "kriging", "latin-hypercube", "random")
 
 
 class Sampler(optuna.samplers.BaseSampler):
@@ -67,14 +69,12 @@ class Sampler(optuna.samplers.BaseSampler):
         self._random.reseed_rng()
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        _require_one_objective(study)
         dimensions = dimensions_of(study.get_trials(deepcopy=False))
         return {name: dimension.distribution for name, dimension in dimensions.items() if not dimension.moves}
 
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        _require_one_objective(study)
         with self._lock:
             mirror = self._mirror(study)
             if mirror is None:
@@ -91,7 +91,6 @@ class Sampler(optuna.samplers.BaseSampler):
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         """A parameter whose range moves, or one that is met for the first time or with a new range."""
-        _require_one_objective(study)
         if (key := (study.study_name, trial.number)) in self._asked:
             mirror, asked = self._asked[key]
             dimension = mirror.dimensions.get(param_name)
@@ -111,11 +110,14 @@ class Sampler(optuna.samplers.BaseSampler):
                 mirror.tell(asked, trial, state, values)
 
     def recommended(self, study: optuna.Study) -> dict[str, Any]:
-        """The parameters to use. Under noise they come from a model, where `study.best_params` is partly luck."""
+        """The parameters to use. Under noise they come from a model, where `study.best_params` is partly luck.
+
+        With several objectives they are a balanced compromise.
+        """
         with self._lock:
             mirror = self._mirror(study)
         answer = mirror.study.recommended if mirror else None
-        best = study.best_trial
+        best = study.best_trial if len(study.directions) == 1 else _compromise(study, mirror)
         if mirror is None or answer is None:
             return best.params
         # In a space that varies, only the objective knows which parameters and ranges another point would have.
@@ -130,6 +132,8 @@ class Sampler(optuna.samplers.BaseSampler):
         dimensions = dimensions_of(trials)
         if not dimensions:
             return None
+        if self._plan.get("algorithm", "auto") in HONOUR_CONDITIONS:
+            dimensions = with_conditions(dimensions, trials)
         definition = {**definition_of(study, trials, dimensions), **self._plan}
         moving = [name for name, dimension in dimensions.items() if dimension.moves]
         # The first trial's time tells a study that is resumed from a new one of the same name.
@@ -143,6 +147,9 @@ class Sampler(optuna.samplers.BaseSampler):
         return self._mirrors[name]
 
 
-def _require_one_objective(study: optuna.Study) -> None:
-    if len(study.directions) > 1:
-        raise ValueError("asktell.optuna.Sampler takes one objective. Combine them, or make the others constraints.")
+def _compromise(study: optuna.Study, mirror: Mirror | None) -> FrozenTrial:
+    best = mirror.study.best if mirror else None
+    front = study.best_trials
+    if not front:
+        raise ValueError("No feasible trials are completed yet.")
+    return next((trial for trial in front if best and best.worker == worker_of(trial)), front[0])

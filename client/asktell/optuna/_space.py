@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Union
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -30,8 +31,12 @@ class Dimension:
 
     distribution: BaseDistribution
     moves: bool
+    when: Json | None = None
 
     def fields(self) -> Json:
+        return {**self._range(), **given(when=self.when)}
+
+    def _range(self) -> Json:
         distribution = self.distribution
         if isinstance(distribution, CategoricalDistribution):
             return {"choices": Choices(distribution.choices).settings}
@@ -73,6 +78,35 @@ def dimensions_of(trials: Sequence[FrozenTrial]) -> dict[str, Dimension]:
         if moves or not recent[-1].single():
             dimensions[name] = Dimension(recent[-1], moves)
     return dimensions
+
+
+def with_conditions(dimensions: Mapping[str, Dimension], trials: Sequence[FrozenTrial]) -> dict[str, Dimension]:
+    """Give `when` to each parameter that was suggested exactly where an earlier categorical one had certain values."""
+    # Only a complete trial is known to have suggested all that it would.
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    conditional = dict(dimensions)
+    for name, dimension in dimensions.items():
+        having = [trial for trial in complete if name in trial.params]
+        lacking = [trial for trial in complete if name not in trial.params]
+        if not (having and lacking):
+            continue
+        for parent in takewhile(name.__ne__, having[0].params):
+            distribution = dimensions[parent].distribution if parent in dimensions else None
+            if not isinstance(distribution, CategoricalDistribution) or not _precedes(parent, name, having):
+                continue
+            if any(parent in trial.params and trial.distributions[parent] != distribution for trial in complete):
+                continue
+            choices = Choices(distribution.choices)
+            without = {choices.setting_of(trial.params[parent]) for trial in lacking if parent in trial.params}
+            if without and not any(choices.setting_of(trial.params[parent]) in without for trial in having):
+                # A choice that no trial has had yet may need the parameter too.
+                when = {parent: [setting for setting in choices.settings if setting not in without]}
+                conditional[name] = replace(dimension, when=when)
+    return conditional
+
+
+def _precedes(first: str, second: str, trials: Sequence[FrozenTrial]) -> bool:
+    return all(first in takewhile(second.__ne__, trial.params) for trial in trials)
 
 
 def middle_of(distribution: BaseDistribution) -> Any:

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from gest_api.vocs import VOCS, ContinuousVariable
+from gest_api.vocs import VOCS, ContextualVariable, ContinuousVariable
 
 from asktell.gest import Generator
 
@@ -74,6 +74,23 @@ def test_every_kind_of_field(sdk, name):
     assert (study.best.id, study.best.metrics) == (good["_id"], {"heat": 1, "flux": 2, "size": 7})
 
 
+def test_several_objectives_a_threshold_a_rule_and_a_context(sdk, name):
+    vocs = VOCS(
+        variables={"x": [0, 1], "y": [0, 1], "current": ContextualVariable(domain=[0, 100])},
+        objectives={"signal": "MAXIMIZE", "heat": "MINIMIZE"},
+        constraints={"heat": ["LESS_THAN", 3.5]},
+    )
+    generator = Generator(vocs, sdk, name=name, algorithm="random", rules=["x + y == 1"])
+    for signal, heat, current in [(1, 1, 20), (3, 2, math.nan), (2, 3, 120), (9, 4, 40)]:
+        (point,) = generator.suggest(1)
+        assert (point.keys(), point["x"] + point["y"]) == ({"x", "y", "_id"}, pytest.approx(1))
+        generator.ingest([{**point, "signal": signal, "heat": heat, "current": current}])
+    trials = generator.study.trials()
+    assert [trial.params["current"] for trial in trials] == [20, 20, 120, 40]
+    assert [trial.data.get("asked", trial.params)["current"] for trial in trials] == [50, 20, 20, 100]
+    assert [trial.id for trial in generator.study.front()] == [1, 2]
+
+
 def test_a_refusal_loses_no_point_and_a_later_run_resumes(sdk, name):
     generator = Generator(VOCS(**LINE), sdk, name=name, budget=3)
     with pytest.raises(ValueError, match="3 of the 4 points"):
@@ -100,9 +117,9 @@ def test_without_a_budget_it_goes_on_after_converging():
 @pytest.mark.parametrize(
     ("fields", "said"),
     [
-        ({"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}, "one objective"),
+        ({"objectives": {}}, "no objective"),
         ({"objectives": {"f": "EXPLORE"}}, "MINIMIZE or MAXIMIZE"),
-        ({"variables": {"x": "CONTEXTUAL"}}, "contextual"),
+        ({"variables": {"x": "CONTEXTUAL"}}, "finite bounds"),
         ({"variables": {"x": [0, math.inf]}}, "finite bounds"),
         ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}}, "array"),
     ],

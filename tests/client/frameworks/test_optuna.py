@@ -15,7 +15,9 @@ pytestmark = pytest.mark.filterwarnings("error:asktell has no trial")
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:asktell has no trial")
-class TestOptunasOwnCases(cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.SingleOnlySamplerTestCase):
+class TestOptunasOwnCases(
+    cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.MultiObjectiveSamplerTestCase
+):
     @pytest.fixture
     def sampler(self):
         return lambda: Sampler(seed=0)
@@ -56,6 +58,26 @@ def test_a_conditional_space():
     study = optuna.create_study(sampler=Sampler(seed=0))
     study.optimize(objective, n_trials=40)
     assert study.best_value < 1e-4
+
+
+def test_branches_become_conditions_and_several_objectives_a_front(sdk, name):
+    def objective(trial):
+        size = trial.suggest_float("size", 0, 1)
+        if trial.suggest_categorical("model", ["tree", "net", "line"]) == "net":
+            size += trial.suggest_categorical("dropout", [False, True]) and trial.suggest_float("rate", 0, 1)
+        trial.set_constraint("memory", size - 1.5)
+        return size, size * trial.suggest_float("speed", 1, 2)
+
+    sampler = Sampler(sdk, seed=0, algorithm="random")
+    study = optuna.create_study(study_name=name, directions=["maximize", "minimize"], sampler=sampler)
+    for params in [{"model": "net", "dropout": True}, {"model": "net", "dropout": False}, {"model": "tree"}]:
+        study.enqueue_trial(params)
+    study.optimize(objective, n_trials=16)
+    assert sampler.recommended(study) in [trial.params for trial in study.best_trials]
+    copy = copies(sdk, name)[-1]
+    conditions = {entry["name"]: entry["when"] for entry in copy.info()["parameters"] if "when" in entry}
+    assert conditions == {"dropout": {"model": ["net"]}, "rate": {"dropout": ["True"]}}
+    assert [trial.worker for trial in copy.front()] == [f"optuna-{trial.number}" for trial in study.best_trials]
 
 
 def test_a_range_that_depends_on_another_parameter(sdk, name):

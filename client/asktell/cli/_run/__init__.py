@@ -10,9 +10,12 @@ from argparse import SUPPRESS, Namespace
 from collections.abc import Iterator
 from typing import Any
 
+from asktell._connection import Json
+from asktell._display.text import answer_facts
 from asktell._errors import AskTellError
+from asktell._records import is_trade_off
 from asktell._sync import Study, optimize
-from asktell.cli._common import add_command, best_line, invalid, open_client, positive, say, seconds, show
+from asktell.cli._common import add_command, add_pairs, invalid, open_client, positive, say, seconds, show
 from asktell.cli._run.command_line import USE_A_SHELL
 from asktell.cli._run.failures import Broken, Supervisor, show_reason
 from asktell.cli._run.processes import Processes
@@ -26,6 +29,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--workers", "-j", type=positive, default=1, metavar="N", help="commands at once (default: 1)")
     parser.add_argument("--timeout", type=seconds, metavar="TIME", help="fail a trial that takes longer: 90, 20m, 2h")
     parser.add_argument("--count", type=positive, metavar="N", help="stop after N trials")
+    add_pairs(parser, "--fixed", "a parameter's value in every trial of this run; every context needs one")
     parser.add_argument("--worker", metavar="NAME", help="this worker's name (default: made from the computer's)")
     parser.add_argument("--max-failures", type=positive, metavar="N", help="stop after N failures in a row")
     parser.add_argument(
@@ -50,13 +54,15 @@ def run_program(args: Namespace) -> None:
         raise invalid("Put the command after --, as in: asktell run STUDY -- ./measure {temperature}")
     with open_client(args, spool=args.spool or True) as client:
         study = client.study(args.study)
-        program = Program(args, study.info())
+        info = study.info()
+        program = Program(args, info)
         # The address has proved right, so from here on an absent server is worth waiting for.
         client._connection.retry_seconds = vars(args).get("retry", math.inf)
-        supervisor = Supervisor(study, program, checks=args.check, has_own_limit=args.max_failures is not None)
+        has_own_limit = args.max_failures is not None
+        supervisor = Supervisor(study, program, dict(args.fixed), checks=args.check, has_own_limit=has_own_limit)
         try:
             with _interrupting(program.processes), contextlib.closing(program.processes):
-                _measure_all(args, study, supervisor)
+                _measure_all(args, study, info, supervisor)
         except Broken as broken:
             show_reason(broken.reason)
             advice = _outer_pipe_hint(broken.reason)
@@ -64,16 +70,30 @@ def run_program(args: Namespace) -> None:
         info = study.info()
     if supervisor.failures:
         say(f"{supervisor.failures} failed. If their settings were not the cause, `asktell retry` opens them again.")
-    ending = [f"{info['status']}: {info['reason']}"] if "reason" in info else []
-    show(args, info, [*ending, *(best_line(info) or ["There is no best yet."])])
+    show(args, info, _summary(info, has_advised=not args.quiet))
 
 
-def _measure_all(args: Namespace, study: Study, supervisor: Supervisor) -> None:
+def _summary(info: Json, *, has_advised: bool) -> Iterator[str]:
+    if "reason" in info:
+        yield f"{info['status']}: {info['reason']}"
+    if "best" not in info:
+        yield "There is no best yet."
+    is_best_recommended = info.get("recommended", {}).get("params") == info.get("best", {}).get("params")
+    for label, text in answer_facts(info):
+        if not ((label == "recommended" and is_best_recommended) or (label == "advice" and has_advised)):
+            yield f"{label}: {text}"
+    if "best" in info and is_trade_off(info.get("objectives", ())):
+        yield "That is one compromise. `asktell front` lists them all."
+
+
+def _measure_all(args: Namespace, study: Study, info: Json, supervisor: Supervisor) -> None:
     optimize(
         study,
+        info,
         supervisor.measure,
         workers=args.workers,
         count=args.count,
+        fixed=dict(args.fixed) or None,
         worker=args.worker,
         progress=not args.quiet,
         # A supervisor that checks knows better than the default limits when to give up.

@@ -5,17 +5,20 @@ from __future__ import annotations
 import contextlib
 import itertools
 import re
-import sys
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from asktell._connection import Json
+from asktell._display.text import settings_text
 from asktell._errors import AskTellError, Refused
 from asktell._optimize import FAILURES_AT_FIRST, FAILURES_LATER, Abandon, TrialFailed
+from asktell._optimize.progress import report
 from asktell._sync import Study, Trial
-from asktell.cli._common import explain, one_line, settings_text
+from asktell.cli._common import explain
+from asktell.cli._run.output import NUMBER
 from asktell.cli._run.program import Program, with_complaint
+from asktell.cli._run.repeats import repeatable
 
 # Like failures in a row that call for a check. A check costs an evaluation, so each one that passes doubles this.
 SUSPICIOUS = 3
@@ -25,7 +28,6 @@ CHECKS = 2
 CHECK_IDS = 1_000_000
 SHOWN_LINES = 20
 
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eEdD][-+−]?\d+)?")
 _SCPI_NO_READING = re.compile(r"[-+]?9\.91?0*[eE]\+?0*37")
 
 
@@ -52,7 +54,8 @@ class Broken(Abandon):
 class Supervisor:
     """Runs a program's trials. When they keep failing, it repeats a setting that has worked."""
 
-    def __init__(self, study: Study, program: Program, *, checks: bool, has_own_limit: bool) -> None:
+    def __init__(self, study: Study, program: Program, fixed: Json, *, checks: bool, has_own_limit: bool) -> None:
+        self._fixed = fixed
         self._study = study
         self._program = program
         self._checks = checks
@@ -74,7 +77,7 @@ class Supervisor:
             with self._checking:
                 self._examine(self._suspicious)
                 self._started[trial.id] = next(self._order)
-            result, self._stderr[trial.id] = self._program.run(trial.id, trial.params)
+            result, self._stderr[trial.id] = self._program.run(trial.id, trial.data["params"])
         except (TrialFailed, Abandon):
             raise
         except Exception as error:
@@ -127,7 +130,7 @@ class Supervisor:
             return
         last = suspects[-1]
         kinds = [failure.kind for failure in suspects]
-        if max(map(kinds.count, set(kinds))) >= suspicious and (proven := self._proven_trials()):
+        if max(map(kinds.count, set(kinds))) >= suspicious and (proven := repeatable(self._study, self._fixed)):
             self._broken = self._check(proven, last)
         elif not self._has_own_limit:
             errors = self._errors()
@@ -142,31 +145,23 @@ class Supervisor:
         remedy = "If the command is sound and most settings do fail, add --max-failures 100."
         return Broken(f"{verdict} {remedy}", errors[-1].reason)
 
-    def _proven_trials(self) -> list[Trial]:
-        """The latest that worked, of those that may still be set: bounds may have been narrowed for a good reason."""
-        parameters = self._study.info()["parameters"]
-        return [
-            trial
-            for trial in self._study.trials(state="told")
-            if trial.data["source"] == "ask" and trial.data.get("feasible", True) and _allows(parameters, trial.params)
-        ][-CHECKS:]
-
     def _check(self, proven: Sequence[Trial], last: Failure) -> Broken | None:
         for attempt, trial in zip(range(1, CHECKS + 1), itertools.cycle(reversed(proven))):
             report(f"Checking the command with the setting of trial {trial.id}, which worked.")
             try:
-                result, stderr = self._program.run(attempt * CHECK_IDS + last.trial, trial.params)
+                result, stderr = self._program.run(attempt * CHECK_IDS + last.trial, trial.data["params"])
             except TrialFailed as failure:
                 reason = str(failure)
                 continue
-            if _has_value(result):
-                self._accept(trial, result)
+            readings = _readings(result, self._program.objectives)
+            if not result.get("failed") and all(map(_is_measured, readings)):
+                self._accept(trial, result, readings)
                 return None
-            reason = with_complaint(f"The result was {result.get('failed') or result['value']!r}.", stderr)
+            reason = with_complaint(f"The result was {result.get('failed') or _listed(readings)!r}.", stderr)
         return Broken(f"The command is broken: it now fails at the setting of trial {trial.id}, which worked.", reason)
 
-    def _accept(self, repeated: Trial, result: Json) -> None:
-        report(f"It works there, giving {result['value']}. The failures count against their settings.")
+    def _accept(self, repeated: Trial, result: Json, readings: Sequence[Any]) -> None:
+        report(f"It works there, giving {_listed(readings)}. The failures count against their settings.")
         with self._lock:
             self._suspects = []
             self._suspicious *= 2
@@ -175,16 +170,7 @@ class Supervisor:
         if "budget" not in info or info["counts"]["spent"] < info["budget"]:
             note = f"A repeat of trial {repeated.id}, to check the command."
             with contextlib.suppress(Refused):
-                self._study.add(repeated.params, result["value"], metrics=result.get("metrics"), note=note)
-
-
-def report(text: str) -> None:
-    """A line on stderr that leaves the progress bar whole."""
-    from tqdm import tqdm
-
-    # Nobody may be listening any more, and that must not end the measuring.
-    with contextlib.suppress(OSError):
-        tqdm.write(one_line(text), file=sys.stderr)
+                self._study.add(**{"params": repeated.params, **result, "note": note})
 
 
 def show_reason(reason: str) -> None:
@@ -200,17 +186,18 @@ def _in_brief(reason: str) -> str:
     return " ".join([headline, *complaint[-1:]])[:500]
 
 
-def _allows(parameters: Sequence[Json], params: Mapping[str, Any]) -> bool:
-    for parameter in parameters:
-        setting = params[parameter["name"]]
-        if setting not in parameter.get("choices", [setting]):
-            return False
-        if not parameter.get("low", setting) <= setting <= parameter.get("high", setting):
-            return False
-    return True
+def _readings(result: Json, objectives: Sequence[str]) -> list[Any]:
+    if "value" in result:
+        return [result["value"]]
+    named = [result.get("metrics", {}).get(name) for name in objectives]
+    return result.get("values") or result.get("residuals") or named
 
 
-def _has_value(result: Json) -> bool:
+def _listed(readings: Sequence[Any]) -> str:
+    return ", ".join(map(str, readings[:5])) + (", …" if len(readings) > 5 else "")
+
+
+def _is_measured(reading: Any) -> bool:
     """A check that fails is not told, so the server cannot be the judge of this one."""
-    text = str(result.get("value")).strip("[]'\" ")
-    return not result.get("failed") and bool(_NUMBER.fullmatch(text)) and not _SCPI_NO_READING.fullmatch(text)
+    text = str(reading).strip("[]'\" ")
+    return bool(NUMBER.fullmatch(text)) and not _SCPI_NO_READING.fullmatch(text)

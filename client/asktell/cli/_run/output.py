@@ -7,11 +7,15 @@ import json
 import os
 import re
 import sys
+from collections.abc import Sequence
 from typing import IO, Any
 
 from asktell._optimize import TrialFailed
 from asktell.cli._study_file import decode
 
+NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eEdD][-+−]?\d+)?")
+
+_NO_NUMBER = re.compile(r"[-+]?(nan|na|inf|infinity|null)", re.IGNORECASE)
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
@@ -34,14 +38,25 @@ def tail(file: IO[bytes], length: int) -> str:
     return _COLOUR.sub("", decode(content)[0])
 
 
-def read_result(output: str) -> Any:
-    """A JSON object, or else the line as it is: the server knows the ways that instruments write a number."""
+def read_result(output: str, objectives: Sequence[str] = ()) -> Any:
+    """A JSON object, or else the line's text: the server knows the ways that instruments write a number."""
     line = output.strip().rpartition("\n")[2].strip()
     if not line:
         raise TrialFailed("The command printed nothing. Print the result as the last line.")
     if not line.startswith("{"):
-        return line[:500]
+        return _several(line[:5000], objectives) if len(objectives) > 1 else line[:500]
     try:
         return json.loads(line)
     except ValueError:
         raise TrialFailed(f"The last line is not valid JSON: {line[:500]}") from None
+
+
+def _several(line: str, objectives: Sequence[str]) -> Any:
+    """The numbers on a line, in the objectives' order. One alone is left for the server: NaN is a failure."""
+    # Commas between digits separate only if nothing else does and they cannot be decimal ones.
+    words = re.split(r",?[\s;]+", line.strip("[]() "))
+    if len(words) == 1 and (line.startswith("[") or "." in line or line.count(",") > 1):
+        words = words[0].split(",")
+    if not all(NUMBER.fullmatch(word) or _NO_NUMBER.fullmatch(word) for word in words):
+        raise TrialFailed(f"The last line is not a number for each of {', '.join(objectives)}: {line[:500]}")
+    return words if len(words) > 1 else words[0]

@@ -56,6 +56,12 @@ class Placeholders:
             if name not in self._examples:
                 _refuse_near_miss(name, unused, f"{path}: ")
 
+    def is_absent_option(self, word: str, settings: Mapping[str, Any]) -> bool:
+        """Whether it reads `--name={parameter}`, and `when` leaves that parameter out of this trial."""
+        option, _, value = word.partition("=")
+        placeholder = self.in_argument.fullmatch(value) if re.fullmatch(r"-[\w.-]+", option) else None
+        return bool(placeholder and placeholder[1] not in settings)
+
     def as_formatted(self, params: Mapping[str, Any]) -> Json:
         """What is really set: a number that reaches the command only through a format is rounded by it."""
         return {name: self._rounded(name, setting) for name, setting in params.items()}
@@ -71,7 +77,8 @@ class Placeholders:
 
 
 def fill(pattern: re.Pattern[str], text: str, settings: Mapping[str, Any]) -> str:
-    return pattern.sub(lambda found: format(settings[found[1]], found[2] or ""), text)
+    """A parameter that does not exist in this trial, by its `when`, gives no text."""
+    return pattern.sub(lambda found: format(settings[found[1]], found[2] or "") if found[1] in settings else "", text)
 
 
 def _refuse_near_miss(name: str, known: Iterable[str], place: str = "") -> None:

@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asktell._bodies import NoValue, result_from
 from asktell._connection import Json
 from asktell._optimize import TrialFailed
+from asktell._results import NoValue, result_from
 from asktell.cli._common import invalid
 from asktell.cli._run import command_line
 from asktell.cli._run.folders import Directories, Logs
@@ -20,7 +20,7 @@ from asktell.cli._run.output import read_result, tail
 from asktell.cli._run.placeholders import Placeholders, fill, variables_for
 from asktell.cli._run.processes import Processes
 
-RESULT_BYTES = 2**20
+RESULT_BYTES = 2**22  # for as many residuals as the server takes
 COMPLAINT_BYTES = 2000
 
 
@@ -35,6 +35,7 @@ class Program:
             raise invalid("--template needs a directory for each trial. Add --workdir DIRECTORY.")
         parameters = study["parameters"]
         self._study = study["name"]
+        self.objectives = [objective["metric"] for objective in study.get("objectives", ())]
         self._here = {} if args.workdir is None else {"here": os.getcwd()}
         self._placeholders = Placeholders(parameters, {"trial": 1, **self._here})
         command_line.check(args.program, self._placeholders, parameters)
@@ -55,10 +56,11 @@ class Program:
         words = [
             self._paths.get(position) or fill(self._placeholders.in_argument, word, settings)
             for position, word in enumerate(self._words)
+            if not self._placeholders.is_absent_option(word, settings)
         ]
         environment = {
-            **os.environ,
-            **{variable: str(params[name]) for variable, name in self._variables.items()},
+            **{variable: text for variable, text in os.environ.items() if variable not in self._variables},
+            **{variable: str(params[name]) for variable, name in self._variables.items() if name in params},
             "ASKTELL_PARAMS": json.dumps(params),
             "ASKTELL_STUDY": self._study,
             "ASKTELL_TRIAL": str(number),
@@ -69,7 +71,7 @@ class Program:
         with self._logs.open(number) as (stdout, stderr):
             try:
                 self.processes.run(words, stdout=stdout, stderr=stderr, env=environment, cwd=directory)
-                result = result_from(read_result(tail(stdout, RESULT_BYTES)))
+                result = result_from(read_result(tail(stdout, RESULT_BYTES), self.objectives), self.objectives)
             except (TrialFailed, NoValue) as failure:
                 # Many simulators print their errors with the rest.
                 complaint = tail(stderr, COMPLAINT_BYTES).strip() or tail(stdout, COMPLAINT_BYTES).strip()

@@ -10,12 +10,16 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Generic
 
+from asktell._bodies import given
 from asktell._connection import Json
+from asktell._connection.waiting import Waiting
 from asktell._errors import AskTellError, Refused
 from asktell._machine import WorkerName
-from asktell._operations import AnyTrial, StudyOperations
-from asktell._steps import Steps, in_background, sleep
-from asktell._waiting import Waiting
+from asktell._operations import StudyOperations
+from asktell._reading import AnyTrial
+from asktell._steps import Steps, called, in_background, sleep
+
+Fixed = Any  # a setting, or a function that gives the one for the next trial
 
 LONGEST_HEARTBEAT_INTERVAL = 30.0
 # How often a waiting loop looks for trials that a dead worker on this computer holds.
@@ -28,9 +32,14 @@ PREFETCH_UNDER_SECONDS = 0.05
 
 class Worker(Generic[AnyTrial]):
     def __init__(
-        self, study: StudyOperations[AnyTrial], name: str | None = None, always_prefetch: bool = False
+        self,
+        study: StudyOperations[AnyTrial],
+        name: str | None = None,
+        always_prefetch: bool = False,
+        fixed: Fixed = None,
     ) -> None:
         self._study = study
+        self._fixed = fixed
         self._name = WorkerName(name) if name else WorkerName.first_free(study.name)
         self._held: dict[int, AnyTrial] = {}
         # Held, but not yet handed to the caller: it came with the reply to a tell.
@@ -61,8 +70,9 @@ class Worker(Generic[AnyTrial]):
                 yield from self._free_abandoned_trials()
             # Under our own name the server would return the trials that the caller has yet to tell.
             name = f"{self._name.text}+{os.urandom(4).hex()}" if self._held else self._name.text
+            fixed = (yield called(self._fixed)) if callable(self._fixed) else self._fixed
             self._is_asking = True
-            reply = yield from self._study._poll({"worker": name}, waiting)
+            reply = yield from self._study._poll(given(worker=name, fixed=self._study._settings(fixed)), waiting)
             yield from self._receive(reply, name)
             if reply["status"] == "finished":
                 return None
@@ -77,7 +87,8 @@ class Worker(Generic[AnyTrial]):
         is_fast = (
             self._handed_out > PREFETCH_AFTER_TRIALS and time.monotonic() - self._handed_out_at < PREFETCH_UNDER_SECONDS
         )
-        asks = self.wants_more and is_only_trial and (self._always_prefetch or is_fast)
+        # A context is read just before its ask, and a fault in reading it must not hold up a tell.
+        asks = self.wants_more and is_only_trial and self._fixed is None and (self._always_prefetch or is_fast)
         self._is_asking |= asks
         reply = yield from self._study._outbox.send(result, {"worker": self._name.text} if asks else None)
         self.forget(result["trial"])

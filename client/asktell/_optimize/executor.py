@@ -10,10 +10,10 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
-from asktell._bodies import plain
 from asktell._connection import log
 from asktell._optimize import Abandon, TrialFailed, failure_reason
 from asktell._records import TrialRecord
+from asktell._results import portable
 from asktell._steps import Steps, sleep
 
 # An executor that lost a worker may have others. More attempts would be spent on a setting that kills each of them.
@@ -28,13 +28,13 @@ class _Raised(NamedTuple):
     traceback: str
 
 
-def _call(function: Callable[..., Any], params: dict[str, Any], nonce: str) -> Any:
+def _call(function: Callable[..., Any], params: dict[str, Any], results: list[str], nonce: str) -> Any:
     """Runs in the executor. Without `nonce`, Dask would answer a repeated setting with the earlier reading."""
     try:
         returned = function(**params)
     except Exception as error:
         return _Raised(failure_reason(error), traceback.format_exc())
-    return plain(returned)
+    return portable(returned, results)
 
 
 def default_workers(executor: Executor | None) -> int:
@@ -76,7 +76,8 @@ class Submissions:
 
     def _submit(self, trial: TrialRecord) -> Steps[Any]:
         # In a partial, no parameter is taken for a keyword of `submit`, and no choice for one of Dask's keys.
-        future = self._executor.submit(functools.partial(_call, self._function, trial.params, os.urandom(16).hex()))
+        call = functools.partial(_call, self._function, trial.params, trial._outline.results, os.urandom(16).hex())
+        future = self._executor.submit(call)
         self._pending.add(future)
         started = time.monotonic()
         # Polling serves threads and tasks alike, and hears Ctrl-C on Windows. It adds about a tenth to a short wait.

@@ -1,20 +1,24 @@
-"""One call of `optimize`: its workers' loop, its progress bar and its rule for giving up."""
+"""One call of `optimize`: its workers' loop and its rule for giving up."""
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import inspect
 import math
-import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic
 
-from asktell._bodies import NoValue, Unconverted, result_from, shorten
+from asktell._bodies import Unconverted, shorten
 from asktell._connection import Json
 from asktell._errors import AskTellError, Refused
-from asktell._operations import AnyTrial, StudyOperations
+from asktell._operations import StudyOperations
+from asktell._optimize.progress import Progress
+from asktell._optimize.worker import Fixed, Worker
+from asktell._reading import AnyTrial
+from asktell._results import NoValue
 from asktell._steps import Effect, Steps
-from asktell._worker import Worker
 
 MOST_WORKERS = 256
 # Exceptions in a row that end a run: before any success they mean a bug, later an instrument that has dropped out.
@@ -36,19 +40,17 @@ class Optimization(Generic[AnyTrial]):
         study: StudyOperations[AnyTrial],
         info: Json,
         measure: Callable[[AnyTrial], Effect],
-        function: Callable[..., Any] | None,
         *,
         workers: int,
         count: int | None,
         worker: str | None,
         progress: bool,
         max_failures: int | None,
+        fixed: Fixed = None,
         on_told: Callable[[AnyTrial, Exception | None], None] | None = None,
     ) -> None:
         if not 1 <= workers <= MOST_WORKERS:
             raise AskTellError("invalid", f"workers must be from 1 to {MOST_WORKERS}, not {workers}.")
-        if function is not None:
-            _check_signature(function, [parameter["name"] for parameter in info["parameters"]])
         self._study = study
         self._measure = measure
         self._max_failures = max_failures
@@ -59,9 +61,9 @@ class Optimization(Generic[AnyTrial]):
         self._failures_in_a_row = 0
         self._last_failure: Exception | None = None
         self._error: BaseException | None = None
-        self._bar = _progress_bar(info, count) if progress else None
+        self._progress = Progress(study, info, count) if progress else None
         names = [f"{worker}-{number + 1}" if worker and workers > 1 else worker for number in range(workers)]
-        self.workers = [Worker(study, name, always_prefetch=True) for name in names]
+        self.workers = [Worker(study, name, always_prefetch=True, fixed=fixed) for name in names]
         self.measuring: set[Worker[AnyTrial]] = set()
         for member in self.workers:
             # Waiting for another worker of the same run needs no warning.
@@ -87,15 +89,18 @@ class Optimization(Generic[AnyTrial]):
             worker.wants_more = False
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        if self._progress:
+            self._progress.close()
 
     def outcome(self) -> Steps[AnyTrial | None]:
         if self._error:
             raise self._error
         if self._last_failure and not self._successes and self._max_failures is None:
             raise self._too_many_failures()
-        return (yield from self._study._best())
+        info = yield from self._study._info()
+        if self._progress:
+            self._progress.advise(info)
+        return self._study._trial_class(self._study, info["best"]) if "best" in info else None
 
     def _claim(self) -> bool:
         with self._lock:
@@ -114,7 +119,7 @@ class Optimization(Generic[AnyTrial]):
         finally:
             self.measuring.discard(worker)
         try:
-            return result_from(returned), None
+            return self._study._returned(returned), None
         except NoValue as error:
             return {"failed": str(error)}, error
 
@@ -124,9 +129,10 @@ class Optimization(Generic[AnyTrial]):
         try:
             reply = yield from self._study._tell_result(trial, result)
         except Refused as refusal:
-            is_about_value = [error["field"] for error in refusal.errors] == ["value"]
-            # An object that could not be sent, such as a quantity with a unit, may well be a good measurement.
-            if failure or not is_about_value or isinstance(result["value"], Unconverted):
+            is_about_value = "value" in result and [error["field"] for error in refusal.errors] == ["value"]
+            # One result of several, or an object that could not be sent, may well be a good measurement.
+            is_partial = len(self._study._outline.objectives) > 1
+            if failure or not is_about_value or is_partial or isinstance(result["value"], Unconverted):
                 raise
             unreadable = TrialFailed(refusal.errors[0]["message"])
             return (yield from self._tell(trial, {"failed": failure_reason(unreadable)}, unreadable))
@@ -134,11 +140,8 @@ class Optimization(Generic[AnyTrial]):
             self._count(None)
         if self._on_told:
             self._on_told(trial, failure)
-        if self._bar is not None:
-            with self._lock:
-                if reply and "best" in reply:
-                    self._bar.set_postfix_str(f"best {reply['best']['value']:.6g}", refresh=False)
-                self._bar.update()
+        if self._progress:
+            yield from self._progress.note_told(reply)
 
     def _count(self, failure: Exception | None) -> None:
         with self._lock:
@@ -164,36 +167,26 @@ class Optimization(Generic[AnyTrial]):
         return error
 
 
-def _check_signature(function: Callable[..., Any], names: list[str]) -> None:
-    """Refuse a function that cannot take the parameters, before it has spent any of the budget."""
+def objective_for(function: Callable[..., Any], parameters: Sequence[Json]) -> Callable[..., Any]:
+    """The function, given None for a parameter that `when` leaves out unless it has a default of its own.
+
+    One that cannot take the parameters is refused before it has spent any of the budget.
+    """
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except ValueError:  # Some functions written in C have none.
-        return
+        return function
+    names = [parameter["name"] for parameter in parameters]
     try:
         signature.bind(**dict.fromkeys(names))
     except TypeError as error:
         raise TypeError(f"The function must take the parameters as keywords ({', '.join(names)}): {error}.") from None
+    conditional = {parameter["name"] for parameter in parameters if "when" in parameter}
+    with contextlib.suppress(ValueError):
+        signature = inspect.signature(function)  # of what a decorator wraps
+    required = {name for name, argument in signature.parameters.items() if argument.default is argument.empty}
+    return functools.partial(function, **dict.fromkeys(conditional & required)) if conditional & required else function
 
 
 def failure_reason(error: Exception) -> str:
     return shorten(str(error) if isinstance(error, TrialFailed) else f"{type(error).__name__}: {error}")
-
-
-def _progress_bar(info: Json, count: int | None) -> Any:
-    from tqdm import tqdm
-
-    counts = info["counts"]
-    done = counts["spent"] - counts["open"]
-    totals = [total for total in (info.get("budget"), None if count is None else done + count) if total is not None]
-    is_watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    return tqdm(
-        desc=info["name"],
-        initial=done,
-        total=min(totals, default=None),
-        unit="trial",
-        miniters=1,
-        # Every redraw stays in a log file.
-        mininterval=0.1 if is_watched else 30,
-        disable=sys.stderr is None,
-    )

@@ -11,8 +11,8 @@ from typing import Any
 
 import httpx
 
+from asktell._connection.tls import tls_context
 from asktell._errors import AskTellError
-from asktell._tls import tls_context
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 # Shorter than servers and routers keep an idle connection, since a router drops one without notice.

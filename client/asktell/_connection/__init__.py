@@ -17,10 +17,10 @@ from urllib.parse import quote, urlencode
 
 import httpx
 
-from asktell._address import DEFAULT_URL, http_settings, parse_address, proxy_for, without_password
+from asktell._connection.address import DEFAULT_URL, http_settings, parse_address, proxy_for, without_password
+from asktell._connection.tls import certificate_problem
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._steps import Effect, Steps, sleep
-from asktell._tls import certificate_problem
 
 TIMEOUT_SECONDS = 120.0
 LONGEST_TIMEOUT = 1e6  # sockets refuse infinity
@@ -29,6 +29,8 @@ RETRY_SECONDS = 600.0
 FIRST_CONTACT_SECONDS = 30.0
 CONNECT_SECONDS = 5.0
 LONGEST_PAUSE = 5.0
+# Proxies refuse an address of a few thousand characters.
+LONGEST_TARGET = 2_000
 RETRYABLE_STATUSES = frozenset({408, 429, 502, 503, 504, 507})
 
 _LOCAL_STAYS = (
@@ -49,11 +51,8 @@ class _Request(NamedTuple):
     target: str
     content: bytes = b""
     held_seconds: float = 0  # how long the server may hold it back, beyond the timeout
-    is_file: bool = False  # in the request or in the reply
-
-    @property
-    def is_download(self) -> bool:
-        return self.is_file and self.method == "GET"
+    content_type: str = "application/json"
+    is_download: bool = False
 
 
 def study_path(name: str) -> str:
@@ -120,11 +119,15 @@ class Connection:
         request = _Request("POST", path, json.dumps(body, separators=(",", ":")).encode(), held_seconds)
         return self._read((yield from self._send(request, retry_seconds, remark)))
 
-    def upload(self, path: str, content: bytes, **query: Any) -> Steps[Json]:
-        return self._read((yield from self._send(_Request("POST", _target(path, query), content, is_file=True))))
+    def upload(self, path: str, content: bytes, /, **options: str) -> Steps[Json]:
+        request = _Request("POST", _target(path, options), content, content_type="application/octet-stream")
+        if len(request.target) > LONGEST_TARGET:
+            form = httpx.Request("POST", path, data=options, files={"file": ("table", content)})
+            request = _Request("POST", path, form.read(), content_type=form.headers["Content-Type"])
+        return self._read((yield from self._send(request)))
 
     def download(self, path: str, sink: IO[bytes], **query: Any) -> Steps[None]:
-        response = yield from self._send(_Request("GET", _target(path, query), is_file=True))
+        response = yield from self._send(_Request("GET", _target(path, query), is_download=True))
 
         def copy() -> None:
             for chunk in response.iter_bytes():
@@ -183,7 +186,7 @@ class Connection:
             content=request.content,
             extensions={"timeout": timeout.as_dict()},
         )
-        built.headers["Content-Type"] = "application/octet-stream" if request.is_file else "application/json"
+        built.headers["Content-Type"] = request.content_type
         return built
 
     def _send(self, request: _Request, retry_seconds: float | None = None, remark: str = "") -> Steps[httpx.Response]:

@@ -1,0 +1,159 @@
+"""The server's replies in words, for the terminal and for notebooks."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from asktell._connection import Json
+
+Facts = Iterable[tuple[str, str]]
+
+MOST_NAMES = 12
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def one_line(text: str) -> str:
+    """Users' text may hold line breaks, and codes that a terminal would obey."""
+    return _CONTROL.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)
+
+
+def table(rows: Sequence[Sequence[object]]) -> list[str]:
+    cells = [[one_line(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells]
+
+
+def as_text(facts: Facts) -> str:
+    return "\n".join(table(list(facts)))
+
+
+def as_html(facts: Facts) -> str:
+    # The classes keep Jupyter from reading $…$ in users' text as a formula.
+    cell = '<{0} style="text-align: left">{1}</{0}>'.format
+    rows = (f"<tr>{cell('th', html.escape(label))}{cell('td', html.escape(text))}</tr>" for label, text in facts)
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def settings_text(params: Mapping[str, Any]) -> str:
+    return " ".join(f"{name}={value}" for name, value in params.items())
+
+
+def result_text(trial: Json, objectives: Sequence[Json] = (), digits: int = 10) -> str:
+    """A trial's value, or each named result with its unit."""
+    metrics = trial.get("metrics", {})
+    named = [
+        f"{objective['metric']}={metrics[objective['metric']]:.{digits}g}{_unit(objective)}"
+        for objective in objectives
+        if isinstance(metrics.get(objective["metric"]), (int, float))
+    ]
+    value = f"{trial['value']:.{digits}g}" if "value" in trial else "-"
+    if not named:
+        return value
+    return ", ".join([*named, f"score {value}"] if "weight" in objectives[0] else named)
+
+
+def best_text(best: Json, objectives: Sequence[Json] = ()) -> str:
+    return f"{result_text(best, objectives)} in trial {best['id']}, at {settings_text(best['params'])}"
+
+
+def forecast_text(answer: Mapping[str, Any], objectives: Sequence[Json] = ()) -> str:
+    """What a model predicts, for each metric if it has named ones. Empty where there is no model."""
+    units = {objective["metric"]: _unit(objective) for objective in objectives}
+    metrics = answer.get("metrics") or {}
+    named = [f"{name}={_estimate(entry)}{units.get(name, '')}" for name, entry in metrics.items()]
+    has_own_value = answer.get("predicted") is not None and not (units and units.keys() <= metrics.keys())
+    return ", ".join([_estimate(answer), *named] if has_own_value else named)
+
+
+def recommended_text(answer: Json, objectives: Sequence[Json] = ()) -> str:
+    forecast = forecast_text(answer, objectives)
+    return settings_text(answer["params"]) + (f" (predicted {forecast})" if forecast else "")
+
+
+def aim_text(study: Json) -> str:
+    names = [parameter["name"] for parameter in study["parameters"]]
+    if len(names) > MOST_NAMES:
+        names[MOST_NAMES - 1 :] = [f"{len(names) - MOST_NAMES + 1} more"]
+    wishes = [
+        f"{objective['goal']} {objective['metric']}"
+        if "goal" in objective
+        else f"bring {objective['metric']} to {objective['target']:.10g}{_unit(objective)}"
+        for objective in study.get("objectives", ())
+    ]
+    return f"{' and '.join(wishes) or study['goal']} over {', '.join(names)}"
+
+
+def study_facts(study: Json) -> Iterator[tuple[str, str]]:
+    yield "study", study["name"]
+    yield "status", study["status"] + (f": {study['reason']}" if "reason" in study else "")
+    yield "goal", aim_text(study)
+    for rule in study.get("rules", ()):
+        yield "rule", rule_text(rule)
+    if "candidate_count" in study:
+        yield "candidates", f"{study['candidate_count']:,}"
+    yield "algorithm", study["algorithm"] + (f": {study['activity']}" if "activity" in study else "")
+    counts = ", ".join(f"{study['counts'][state]} {state}" for state in ("told", "failed", "open"))
+    yield "trials", counts + (f"; budget {study['budget']}" if "budget" in study else "")
+    if "report" in study:
+        yield "report", settings_text(study["report"])
+    if "error" in study:
+        yield "error", str(study["error"])
+    yield from answer_facts(study)
+
+
+def answer_facts(study: Json) -> Iterator[tuple[str, str]]:
+    objectives = study.get("objectives", ())
+    if "best" in study:
+        yield "best", best_text(study["best"], objectives)
+    if "recommended" in study:
+        yield "recommended", recommended_text(study["recommended"], objectives)
+    yield from fit_facts(study)
+    yield from (("advice", advice["message"]) for advice in study.get("advice", ()))
+
+
+def fit_facts(study: Json) -> Iterator[tuple[str, str]]:
+    fit, params = study.get("fit", {}), study.get("recommended", {}).get("params", {})
+    for name, error in fit.get("standard_errors", {}).items():
+        if name in params:
+            yield "fit", f"{name} = {params[name]:.6g} ± {error:.2g}"
+    if "message" in fit:
+        yield "fit", fit["message"]
+
+
+def rule_text(rule: Json) -> str:
+    """As a rule may be typed."""
+    if "nonzero" in rule:
+        return f"at most {rule['max']:g} of {', '.join(rule['nonzero'])}"
+    if "forbid" in rule:
+        return f"not ({' and '.join(_match_text(name, match) for name, match in rule['forbid'].items())})"
+    factors = rule["sum"] if isinstance(rule["sum"], dict) else dict.fromkeys(rule["sum"], 1)
+    terms = [
+        f"{'-' if factor < 0 else '+'} {'' if abs(factor) == 1 else f'{abs(factor):.15g}*'}{name}"
+        for name, factor in factors.items()
+    ]
+    return _limited(" ".join(terms).removeprefix("+ "), rule)
+
+
+def _match_text(name: str, match: Any) -> str:
+    if isinstance(match, dict):
+        return _limited(name, match)
+    return f"{name} in [{', '.join(map(str, match))}]" if isinstance(match, list) else f"{name} == {match}"
+
+
+def _limited(quantity: str, ends: Json) -> str:
+    if "min" in ends and "max" in ends:
+        return f"{ends['min']:.15g} <= {quantity} <= {ends['max']:.15g}"
+    end, sign = next(pair for pair in (("equals", "=="), ("min", ">="), ("max", "<=")) if pair[0] in ends)
+    return f"{quantity} {sign} {ends[end]:.15g}"
+
+
+def _estimate(entry: Mapping[str, Any]) -> str:
+    spread = "" if entry.get("uncertainty") is None else f" ± {entry['uncertainty']:.2g}"
+    return f"{entry['predicted']:.6g}{spread}"
+
+
+def _unit(objective: Json) -> str:
+    return f" {objective['unit']}" if objective.get("unit") else ""

@@ -1,0 +1,120 @@
+"""The commands that say what a study has found."""
+
+from __future__ import annotations
+
+import textwrap
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from asktell._bodies import given
+from asktell._connection import Json, study_path
+from asktell._display.frame import columns_of
+from asktell._display.text import answer_facts, forecast_text, recommended_text, settings_text, table
+from asktell._errors import AskTellError
+from asktell._steps import run
+from asktell._sync import Trial
+from asktell.cli._common import (
+    add_command,
+    add_pairs,
+    assignment,
+    connect,
+    invalid,
+    open_client,
+    positive,
+    post,
+    show,
+)
+
+NOTHING_YET = "The study has no feasible result yet."
+# A failure's reason may be a whole traceback.
+LONGEST_CELL = 60
+
+
+def add_commands(commands: Any) -> None:
+    add_command(commands, "best", best)
+    add_pairs(add_command(commands, "recommend", recommend), "--fixed", "a value that is given, such as a context")
+    add_command(commands, "front", front)
+
+    parser = add_command(commands, "trials", trials)
+    parser.add_argument("--state", help="only open, told, failed or excluded trials")
+    parser.add_argument("--last", type=positive, metavar="N", help="only the latest N")
+
+    parser = add_command(commands, "predict", predict)
+    parser.add_argument("setting", metavar="NAME=SETTING", nargs="*", type=assignment, help="every parameter")
+    parser.add_argument("--from", dest="table", metavar="TABLE", help="a spreadsheet with one setting to a row")
+
+    add_command(commands, "methods", methods, study=False)
+
+
+def best(args: Namespace) -> None:
+    """Show the best result, the setting to use, and any advice."""
+    study = run(connect(args).get(study_path(args.study)))
+    if "best" not in study:
+        raise AskTellError("no_result", NOTHING_YET)
+    answers: Json = {field: study[field] for field in ("best", "recommended", "fit", "advice") if field in study}
+    show(args, answers, table(list(answer_facts(study))))
+
+
+def recommend(args: Namespace) -> None:
+    """Show the setting to use, if need be for given values of some parameters."""
+    reply = post(args, "recommend", given(fixed=dict(args.fixed) or None))
+    if "recommended" not in reply:
+        raise AskTellError("no_result", "The study has no setting to recommend yet. Tell it more results.")
+    show(args, reply, [recommended_text(reply["recommended"])])
+
+
+def front(args: Namespace) -> None:
+    """List the trials for which no other is as good in every objective and better in one."""
+    study = open_client(args).study(args.study)
+    members = sorted(study.front(), key=lambda trial: trial.value or 0)
+    lines = _trial_table(study.info(), members, leave_out=("state", "feasible", "worker", "why"))
+    show(args, {"trials": [trial.data for trial in members]}, lines if members else [NOTHING_YET])
+
+
+def trials(args: Namespace) -> None:
+    """List a study's trials."""
+    study = open_client(args).study(args.study)
+    listed = study.trials(state=args.state)[-(args.last or 0) :]
+    lines = _trial_table(study.info(), listed, leave_out=("worker",))
+    show(args, {"trials": [trial.data for trial in listed]}, lines if listed else ["There are no such trials."])
+
+
+def _trial_table(study: Json, listed: Sequence[Trial], leave_out: Sequence[str]) -> list[str]:
+    columns = {name: cells for name, cells in columns_of(study, listed).items() if name not in leave_out}
+    rows = zip((trial.id for trial in listed), *columns.values())
+    return table([("trial", *columns), *([_cell(item) for item in row] for row in rows)])
+
+
+def _cell(item: object) -> str:
+    text = "-" if item is None else f"{item:.7g}" if isinstance(item, float) else str(item)
+    return text if len(text) <= LONGEST_CELL else text[: LONGEST_CELL - 1] + "…"
+
+
+def predict(args: Namespace) -> None:
+    """Show what a model of the results expects at a setting."""
+    if bool(args.setting) == bool(args.table):
+        raise invalid("Give either each parameter as NAME=SETTING, or --from TABLE.")
+    client = open_client(args)
+    study = client.study(args.study)
+    points = [dict(args.setting)]
+    if args.table:
+        points = run(client._reader().candidates(args.table, study.info()["parameters"]))
+    found = run(study._predictions(points))
+    rows = [
+        (settings_text(one["params"]), forecast_text(one, study._outline.objectives), f"{one['feasible']:.0%}")
+        for one in found
+    ]
+    show(args, {"predictions": found}, table([("SETTING", "PREDICTED", "FEASIBLE"), *rows]))
+
+
+def methods(args: Namespace) -> None:
+    """List the algorithms, with what each suits and its options."""
+    algorithms = open_client(args).algorithms()
+    lines = []
+    for algorithm in algorithms:
+        options = ", ".join(algorithm["options"].get("properties", ())) or "none"
+        lines.append(algorithm["name"])
+        for text in (f"Suits: {algorithm['suits']}", f"Poor for: {algorithm['poor_for']}", f"Options: {options}"):
+            lines += textwrap.wrap(text, 100, initial_indent="  ", subsequent_indent="    ")
+    show(args, {"algorithms": algorithms}, lines)
