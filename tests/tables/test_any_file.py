@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from asktell_service.errors import Refusal
 from asktell_service.search.definition import Definition
 from asktell_service.storage.database import Database
-from asktell_service.studies.files.drafting import draft
+from asktell_service.studies.files.drafting.drafting import draft
 from asktell_service.studies.files.exporting import export
-from asktell_service.studies.files.importing import import_file
-from asktell_service.studies.files.options import DraftOptions, ExportOptions, FileOptions
+from asktell_service.studies.files.importing.importing import import_file
+from asktell_service.studies.files.options import DraftOptions, ExportOptions, ImportOptions
 from asktell_service.studies.manage.create import create
 from asktell_service.studies.service import Service
 
@@ -64,11 +64,11 @@ def test_a_file_is_refused_or_imported_once(service, extra, rows, has_header, se
     with contextlib.suppress(Refusal):
         draft(file, DraftOptions(columns=columns))
     try:
-        imported = import_file(service, name, file, FileOptions(columns=columns))["imported"]
+        imported = import_file(service, name, file, ImportOptions(columns=columns))["imported"]
     except Refusal:
         imported = 0
     else:
-        assert import_file(service, name, file, FileOptions(columns=columns))["imported"] == 0
+        assert import_file(service, name, file, ImportOptions(columns=columns))["imported"] == 0
     exported = b"".join(export(service, name, ExportOptions()))
-    assert import_file(service, name, exported, FileOptions())["imported"] == 0
-    assert import_file(service, fresh, exported, FileOptions())["imported"] == imported
+    assert import_file(service, name, exported, ImportOptions())["imported"] == 0
+    assert import_file(service, fresh, exported, ImportOptions())["imported"] == imported

@@ -166,7 +166,7 @@ def test_a_bad_cell_is_named_and_nothing_is_imported(one_api, row, place, words)
         ("temperature,temperature,flow rate,solvent,y\n20,30,1,water,5", 422, "could each be"),
         ("temperature,flow rate,solvent,y,cost\n20,1,water,5,6", 422, "Name one with `value`"),
         ("temperature,flow rate,solvent,y,cost\n20,1,water,,6", 422, "Name one with `value`"),
-        ("x," * 5_000 + "\n" + "1," * 5_000, 413, "columns"),
+        ("x," * 17_000 + "\n" + "1," * 17_000, 413, "columns"),
         ("\n" * (2**20 + 1) + CLEAN, 413, "rows"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
@@ -248,7 +248,7 @@ SWOLLEN = {
     "one endless tag": ([OPEN, b'<row x="', *[b"1" * 2**20] * 12, b'"/>', CLOSE], 413),
     "nesting": ([OPEN, b"<a>" * 100, b"</a>" * 100, b"<row><c><v>1</v></c></row>", CLOSE], 400),
     "a far row": ([OPEN, b'<row r="999999999"><c><v>1</v></c></row>', CLOSE], 413),
-    "a far column": ([OPEN, b'<row r="1"><c r="XFD1"><v>1</v></c></row>', CLOSE], 413),
+    "a far column": ([OPEN, b'<row r="1"><c r="XFE1"><v>1</v></c></row>', CLOSE], 413),
     "entities": ([b'<!DOCTYPE w [<!ENTITY a "1">]>', OPEN, b"<row><c><v>&a;</v></c></row>", CLOSE], 400),
 }
 

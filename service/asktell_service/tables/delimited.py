@@ -24,11 +24,11 @@ _BINARY = re.compile(r"[\x01-\x08\x0e-\x19]")
 def read_delimited(data: bytes, encoding: str | None, words: Collection[str]) -> Grid:
     text, encoding, guessed = decode(data, encoding, words)
     if len(_BINARY.findall(text[:2_000])) > 3:
-        raise unreadable("The file is not a table. Send CSV or .xlsx, uncompressed.")
+        raise unreadable("The file is not a table. Send CSV or a workbook, uncompressed.")
     # Padding of fixed-width exports, the marks of files joined together, and DOS's end of file.
     text = text.replace("\x00", "").replace("\ufeff", "").rstrip("\x1a")
     if text.lstrip()[:2] in ('{"', "[{", "{\n", "[\n", "<?", "<!", "<h"):
-        raise unreadable("The body is JSON, XML or HTML. Send the CSV or .xlsx file itself as the body.")
+        raise unreadable("The body is JSON, XML or HTML. Send the CSV file or the workbook itself as the body.")
     if (declared := _DECLARED.match(text)) and declared[1] in SEPARATORS:
         separator, text = declared[1], text[declared.end() :]
     else:

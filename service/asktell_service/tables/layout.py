@@ -8,17 +8,20 @@ from asktell_service.errors import FieldError, Invalid, invalid, quoted
 from asktell_service.fields import parse_number
 from asktell_service.tables.delimited import read_delimited
 from asktell_service.tables.grid import Grid, unreadable
-from asktell_service.tables.names import folded, is_unit, split_unit
+from asktell_service.tables.names import folded, is_unit, split_unit, without_factor_letter
 from asktell_service.tables.numbers import Mark, is_number, is_quantity, starts_as_number
-from asktell_service.tables.workbook import read_workbook
+from asktell_service.tables.workbooks.opening import is_workbook, read_workbook
 from asktell_service.tables.writing import unguarded
 
 HEAD_ROWS = 200
 HEAD_CELLS = 50_000
 SUBHEADER_ROWS = 3
+# Lines with this many different numbers of words are no table.
+PROSE_WIDTHS = 5
 FAILURE_WORDS = frozenset(("failed", "fail", "failure", "error", "crashed"))
+PENDING_WORDS = frozenset(("pending", "planned", "tbd", "todo", "to do", "not measured", "not run"))
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median|min|max|sd|std|stdev|std\.? dev\.?|count):?")
-_PREFIX = re.compile(r"params[._]", re.IGNORECASE)
+_PREFIX = re.compile(r"^(?i:params[._]|metrics\.)")
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Column:
     header: str
     cells: list[str]
     unit_below: str | None = None  # from a second header row
+    above: str = ""  # the cell over the header, such as Design-Expert's `Response 1`
 
     @property
     def unit(self) -> str | None:
@@ -84,10 +88,8 @@ def listed(numbers: Sequence[int], noun: str = "row") -> str:
 
 
 def _grids(data: bytes, hints: Hints) -> Iterator[Grid]:
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data):
         yield from read_workbook(data, hints.sheet)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise unreadable("The file is an old .xls workbook, or has a password. Save it as plain .xlsx or as CSV.")
     else:
         yield read_delimited(data, hints.encoding, [*hints.names, *hints.words])
 
@@ -97,7 +99,9 @@ def _header_by_names(head: list[list[str]], names: set[str]) -> tuple[int, int |
 
     def found(index: int) -> int:
         cells = [_PREFIX.sub("", unguarded(cell), 1) for cell in head[index] if cell]
-        return len(names & {folded(form) for cell in cells for form in (cell, split_unit(cell)[0])})
+        return len(
+            names & {folded(form) for cell in cells for form in (cell, split_unit(without_factor_letter(cell))[0])}
+        )
 
     if not names:
         return 0, None
@@ -139,7 +143,7 @@ def _mostly_numbers(cells: list[str]) -> bool:
 
 
 def _is_datum(cell: str, words: set[str]) -> bool:
-    if starts_as_number(cell) or cell.casefold() in words or cell.casefold() in FAILURE_WORDS:
+    if starts_as_number(cell) or any(cell.casefold() in known for known in (words, FAILURE_WORDS, PENDING_WORDS)):
         return True
     try:
         parse_number(cell)
@@ -175,13 +179,19 @@ def _table(grid: Grid, header: int | None, hints: Hints) -> Table:
         start += 1
 
     kept = _data_rows(grid, start, headers, words)
+    if grid.separator == " " and len({grid.widths[index] for index in kept}) >= PROSE_WIDTHS:
+        raise unreadable(
+            "The file's lines differ too much in length for a table: it seems to hold running text, or several tables. "
+            "Save the one table that is meant as a file of its own, with its header."
+        )
     if header is not None and grid.separator:
         headers = _fitted(grid, kept, headers, grid.widths[header])
     if hints.columns is not None:
         headers = _named(grid, kept, hints.columns)
+    overhead = grid.row(header - 1) if header else [""] * len(grid.columns)
     columns = [
-        Column(" ".join(name.split()) if "\n" in name else name, [cells[index] for index in kept], unit)
-        for name, cells, unit in zip(map(unguarded, headers), grid.columns, units, strict=False)
+        Column(" ".join(name.split()) if "\n" in name else name, [cells[index] for index in kept], unit, over)
+        for name, cells, unit, over in zip(map(unguarded, headers), grid.columns, units, overhead, strict=False)
         if name
     ]
     return Table(columns, [grid.row_numbers[index] for index in kept], hints.decimal, grid.guessed_encoding, notes)

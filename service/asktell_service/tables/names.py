@@ -23,12 +23,18 @@ _SPELLINGS = {
     "°": "deg degree degrees",
 }
 _SYMBOLS = {spelling: symbol for symbol, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_FACTOR_LETTER = re.compile(r"^[A-Z]: ?(?=[^\W\d]\w|[a-z])")
 _GAPS = re.compile(r"[\s_.\-\u200b]+")
 
 
 def folded(name: str) -> str:
     """Alike for `Flow rate`, `flow_rate` and R's `flow.rate`."""
     return _GAPS.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+def without_factor_letter(header: str) -> str:
+    """Design-Expert writes `A:Temp`."""
+    return _FACTOR_LETTER.sub("", header)
 
 
 def split_unit(header: str) -> tuple[str, str | None]:

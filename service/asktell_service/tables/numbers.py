@@ -10,6 +10,7 @@ from typing import Literal
 
 from asktell_service.errors import quoted
 from asktell_service.fields import parse_number
+from asktell_service.tables.durations import read_duration
 from asktell_service.tables.names import is_unit, same_unit
 
 Mark = Literal["point", "comma"]
@@ -20,7 +21,7 @@ _WITH_UNIT = re.compile(r"([+\-−]?[\d.,][\d., '’]*?(?:[eE][+-]?\d+)?) ?([^\d
 _BOUND = re.compile(r"(?:[<>]=?|[≤≥⩽⩾~≈]) ?([+\-−]?[\d.,]+(?:[eE][+-]?\d+)?) ?(%?).{0,20}")
 _SIGN_LAST = re.compile(r"\d[\d.,]*-")
 _IN_BRACKETS = re.compile(r"\((\d[\d.,]*)\)")
-_FORMULA_ERROR = re.compile(r"#(?!N/A$)([A-ZÀ-Ü/0]+[!?]|#+)", re.IGNORECASE)
+_FORMULA_ERROR = re.compile(r"#(?!N/A$)([A-ZÀ-Ü/0]+[!?]|#+)|Err:\d{3}", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"\s*['<>=≤≥⩽⩾~≈ ]{0,3}[+\-−]?[.,]?\d(?!/[^\W\d])")
 
 
@@ -37,6 +38,7 @@ class Numbers:
     values: list[float | None]
     problems: dict[int, str] = field(default_factory=dict)
     unit: str | None = None  # written in the cells
+    in_percent: bool = False  # whether cells have the sign
     note: str | None = None
 
 
@@ -116,7 +118,7 @@ def read_numbers(
         try:
             values[index] = _parse(text)
         except ValueError:
-            numbers.problems[index] = ""
+            _try_duration(numbers, index, text, unit)
         if written_unit:
             units[index] = written_unit
     if units:
@@ -162,6 +164,18 @@ def _parse(text: str) -> float:
     return parse_number(text)
 
 
+def _try_duration(numbers: Numbers, index: int, text: str, unit: str | None) -> None:
+    try:
+        numbers.values[index] = duration = read_duration(text, unit)
+    except ValueError as error:
+        numbers.problems[index] = str(error)
+        return
+    if duration is None:
+        numbers.problems[index] = ""
+    else:
+        numbers.note = numbers.note or f"{quoted(text)} was read as {duration:g} {unit}, like all such cells"
+
+
 def _split_unit(text: str, expected: str | None) -> tuple[str, str | None]:
     match = None if text[-1:].isdigit() and expected is None else _WITH_UNIT.fullmatch(text)
     if match and (is_unit(match[2]) or (expected and same_unit(match[2], expected))):
@@ -173,7 +187,9 @@ def _settle_units(numbers: Numbers, cells: Sequence[str], units: dict[int, str],
     """A unit in the cells is dropped only if every number is known to be in it."""
     numbers.unit = expected or next(iter(units.values()))
     bare = any(v is not None and math.isfinite(v) and index not in units for index, v in enumerate(numbers.values))
-    agrees = {unit: same_unit(unit, numbers.unit) for unit in set(units.values())}
+    numbers.in_percent = "%" in units.values()
+    # A spreadsheet's percent format cannot say mol% or % w/w.
+    agrees = {u: same_unit(u, numbers.unit) or (u == "%" and "%" in numbers.unit) for u in set(units.values())}
     for index, unit in units.items():
         if not agrees[unit] or (bare and not expected):
             others = f"is in {numbers.unit}" if not agrees[unit] else "has numbers without a unit"

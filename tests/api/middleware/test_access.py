@@ -26,8 +26,15 @@ HOLDERS = {role: (role, None) for role in ROLES} | {f"{role}-of-mine": (role, "m
 HOLDERS["admin-of-future"] = ("admin", "future")
 # Written out here, not imported, so that widening a rule takes a change in two places.
 OPEN = re.compile(r"(GET|HEAD) (/|/health|/docs|/openapi\.json|/static/.*)")
-WORK = re.compile(r"POST /v1/studies(/\{name\}/(ask|tell|trials/\{id\}/(heartbeat|release|retry)))?")
-FOR_CONFINED = {"/v1/studies", "/v1/algorithms", "/v1/draft", "/v1/whoami"}
+WORK = re.compile(r"POST /v1/read/\w+|POST /v1/studies(/\{name\}/(ask|tell|trials/\{id\}/(heartbeat|release|retry)))?")
+FOR_CONFINED = {
+    "/v1/studies",
+    "/v1/algorithms",
+    "/v1/draft",
+    "/v1/read/candidates",
+    "/v1/read/descriptors",
+    "/v1/whoami",
+}
 
 
 @pytest.fixture(scope="module")

@@ -13,8 +13,8 @@ Run;Date;Temperature (°C);Flow;Passes;Solvent;Yield (%);Purity;Notes
 5;2024-01-07;500;9;9;oil;;;not run yet
 """
 PARAMETERS = [
-    {"name": "Temperature", "low": 20.5, "high": 90, "unit": "°C"},
-    {"name": "Flow", "low": 0.001, "high": 0.5, "log": True},
+    {"name": "Temperature", "low": 20.5, "high": 90, "step": 0.1, "unit": "°C"},
+    {"name": "Flow", "low": 0.001, "high": 0.5, "step": 0.001, "log": True},
     {"name": "Passes", "type": "int", "low": 1, "high": 3},
     {"name": "Solvent", "choices": ["ethanol", "water"]},
 ]

@@ -10,7 +10,7 @@ import pytest
 
 import asktell
 from asktell_service.storage.backends.sqlite import Sqlite
-from asktell_service.studies.files import staging
+from asktell_service.studies.files.importing import staging
 from tests.support.api import Api
 from tests.support.client import wait_until
 from tests.support.server import Server
@@ -110,6 +110,7 @@ def test_a_refusal_after_the_last_batch_imports_nothing(client, path, midway):
     assert study.ask().id == 2 == stored_rows(path)
 
 
+@pytest.mark.slow
 def test_a_server_that_is_killed_midway_has_imported_nothing(path, postgres, command, tmp_path):
     file = file_of(20_000)
     with Server(path) as server, Api(server.url) as api, ThreadPoolExecutor(1) as pool:

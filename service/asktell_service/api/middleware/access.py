@@ -16,8 +16,10 @@ from asktell_service.storage.queries.token_rows import Role, Token
 
 # These hold no user's data. So does everything under /static/.
 OPEN_PATHS = frozenset({"/", "/health", "/docs", "/openapi.json"})
+# A worker's script repeats the request that created its study, and so reads these files again.
+_READ_LISTS = ("/v1/read/candidates", "/v1/read/descriptors")
 # These answer a confined token with its own study alone, or read no study.
-_FOR_CONFINED = frozenset({"/v1/studies", "/v1/algorithms", "/v1/draft", "/v1/whoami"})
+_FOR_CONFINED = frozenset({"/v1/studies", "/v1/algorithms", "/v1/draft", *_READ_LISTS, "/v1/whoami"})
 _WORK = re.compile(r"/v1/studies(/[^/]+/(ask|tell|trials/[^/]+/(heartbeat|release|retry)))?")
 # These take a body, and change nothing.
 _QUESTIONS = re.compile(r"/v1/studies/[^/]+/(recommend|predict)")
@@ -98,7 +100,7 @@ def _authorize(token: Token, method: str, path: str) -> None:
     needed: Role = "admin"
     if method in ("GET", "HEAD") or (method == "POST" and _QUESTIONS.fullmatch(path)):
         needed = "read"
-    elif method == "POST" and _WORK.fullmatch(path):
+    elif method == "POST" and (_WORK.fullmatch(path) or path in _READ_LISTS):
         needed = "worker"
     if _RANK[token.role] < _RANK[needed]:
         raise _role_too_low(token, needed, "This request")

@@ -1,7 +1,7 @@
 """The routes that take or give a spreadsheet."""
 
 import gc
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager
 from typing import Annotated, Any, NotRequired
 from urllib.parse import quote
@@ -13,7 +13,7 @@ from typing_extensions import TypedDict
 
 from asktell_service import limits
 from asktell_service.api.http import replies
-from asktell_service.api.http.bodies import read_upload
+from asktell_service.api.http.bodies import nest, read_upload
 from asktell_service.api.http.exchange import (
     StudyName,
     author,
@@ -27,12 +27,21 @@ from asktell_service.api.http.exchange import (
 from asktell_service.api.http.openapi import takes
 from asktell_service.api.scheduling.waiting import waiting_room
 from asktell_service.fields import Parsed, parse
-from asktell_service.studies.files.drafting import draft
-from asktell_service.studies.files.exporting import export
-from asktell_service.studies.files.importing import import_file
-from asktell_service.studies.files.options import DraftOptions, ExportOptions, FileOptions
+from asktell_service.studies.files.drafting.drafting import draft
+from asktell_service.studies.files.exporting import export, export_workbook
+from asktell_service.studies.files.importing.importing import import_file
+from asktell_service.studies.files.lists import read_candidates, read_descriptors
+from asktell_service.studies.files.options import (
+    CandidateOptions,
+    DescriptorOptions,
+    DraftOptions,
+    ExportOptions,
+    ImportOptions,
+    Role,
+)
 
 LARGE_FILE_BYTES = 2**19
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _FILE = {"requestBody": {"required": True, "content": {"text/csv": _BINARY, "application/octet-stream": _BINARY}}}
 
@@ -43,20 +52,39 @@ class Imported(TypedDict):
     imported: Annotated[int, Field(description="Rows that became new trials.")]
     told: Annotated[int, Field(description="Rows that gave a result to a trial that was asked.")]
     skipped: Annotated[int, Field(description="Rows without a result, or already in the study.")]
+    reason: NotRequired[Annotated[str, Field(description="Why nothing was added, if nothing was.")]]
     best: NotRequired[replies.Best]
     notes: Annotated[list[str], Field(description="How the file was read.")]
+
+
+class DraftedColumn(TypedDict):
+    header: str
+    role: Role
+    why: str
+    name: NotRequired[Annotated[str, Field(description="What the study calls it.")]]
 
 
 class Draft(TypedDict):
     study: Annotated[dict[str, Any], Field(description="A request to create the study.")]
     value: Annotated[str, Field(description="The column that holds the result: import the file with it.")]
+    columns: list[DraftedColumn]
+    notes: list[str]
+
+
+class ReadCandidates(TypedDict):
+    candidates: list[dict[str, str | float]]
+    notes: list[str]
+
+
+class ReadDescriptors(TypedDict):
+    descriptors: dict[str, dict[str, float]]
     notes: list[str]
 
 
 async def _file(request: Request, model: type[Parsed]) -> tuple[bytes, Parsed]:
     body, content_type = await read_bytes(request, limits.FILE_BYTES), request.headers.get("content-type", "")
     data, fields = await runner(request).plain(lambda: read_upload(body, content_type))
-    return data, parse(model, {**fields, **query_fields(request)})
+    return data, parse(model, {**nest(fields.items()), **query_fields(request)})
 
 
 @asynccontextmanager
@@ -76,10 +104,10 @@ async def _turn(request: Request, data: bytes) -> AsyncIterator[None]:
                 gc.enable()
 
 
-@router.post("/studies/{name}/import", response_model=Imported, openapi_extra={**takes(query=FileOptions), **_FILE})
+@router.post("/studies/{name}/import", response_model=Imported, openapi_extra={**takes(query=ImportOptions), **_FILE})
 async def import_trials(name: StudyName, request: Request) -> Response:
-    """Add the rows of a CSV or .xlsx file, and tell the trials that it names. Rows already there are skipped."""
-    name, (data, options) = study_name(name), await _file(request, FileOptions)
+    """Add the rows of a CSV file or a workbook, and tell the trials that it names. Rows already there are skipped."""
+    name, (data, options) = study_name(name), await _file(request, ImportOptions)
     async with _turn(request, data):
         reply = await runner(request)(import_file, name, data, options, author(request))
     waiting_room(request).notify(name)
@@ -94,20 +122,58 @@ async def import_trials(name: StudyName, request: Request) -> Response:
 )
 async def export_trials(name: StudyName, request: Request) -> Response:
     """Every trial as CSV; or, with `ids` or `state=open`, a sheet to fill in and import."""
-    name, run = study_name(name), runner(request)
-    pieces = await run(export, name, read_query(request, ExportOptions))
+    name = study_name(name)
+    pieces = await runner(request)(export, name, read_query(request, ExportOptions))
+    return _download(request, pieces, f"{name}.csv", "text/csv; charset=utf-8")
+
+
+@router.get(
+    "/studies/{name}/trials.xlsx",
+    response_class=StreamingResponse,
+    responses={200: {"content": {XLSX: _BINARY}}},
+    openapi_extra=takes(query=ExportOptions),
+)
+async def export_trials_as_workbook(name: StudyName, request: Request) -> Response:
+    """The same as a workbook, with the units in its header."""
+    name = study_name(name)
+    pieces = await runner(request)(export_workbook, name, read_query(request, ExportOptions))
+    return _download(request, pieces, f"{name}.xlsx", XLSX)
+
+
+def _download(request: Request, pieces: Iterator[bytes], file_name: str, media_type: str) -> Response:
+    run = runner(request)
 
     async def stream() -> AsyncIterator[bytes]:
         while (piece := await run.plain(lambda: next(pieces, None))) is not None:
             yield piece
 
-    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"}
-    return StreamingResponse(stream(), headers=headers, media_type="text/csv; charset=utf-8")
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file_name, safe='')}"}
+    return StreamingResponse(stream(), headers=headers, media_type=media_type)
 
 
 @router.post("/draft", response_model=Draft, openapi_extra={**takes(query=DraftOptions), **_FILE})
 async def draft_study(request: Request) -> Response:
-    """Draft a study from a CSV or .xlsx file of past measurements. Nothing is created."""
-    data, options = await _file(request, DraftOptions)
+    """Draft a study from a CSV file or a workbook of past measurements. Nothing is created."""
+    return await _answer(request, draft, DraftOptions)
+
+
+@router.post(
+    "/read/candidates", response_model=ReadCandidates, openapi_extra={**takes(query=CandidateOptions), **_FILE}
+)
+async def read_candidates_from_file(request: Request) -> Response:
+    """A table's rows as a study's `candidates`. Nothing is stored."""
+    return await _answer(request, read_candidates, CandidateOptions)
+
+
+@router.post(
+    "/read/descriptors", response_model=ReadDescriptors, openapi_extra={**takes(query=DescriptorOptions), **_FILE}
+)
+async def read_descriptors_from_file(request: Request) -> Response:
+    """A table with a row for each choice as a parameter's `descriptors`. Nothing is stored."""
+    return await _answer(request, read_descriptors, DescriptorOptions)
+
+
+async def _answer(request: Request, read: Callable[[bytes, Parsed], Any], model: type[Parsed]) -> Response:
+    data, options = await _file(request, model)
     async with _turn(request, data):
-        return json_reply(await runner(request).plain(lambda: draft(data, options)))
+        return json_reply(await runner(request).plain(lambda: read(data, options)))

@@ -2,16 +2,13 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 
-from asktell_service import limits
-from asktell_service.errors import FieldError, Invalid, invalid, quoted, suggestion
-from asktell_service.search.definition import Definition
+from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.storage.records import Study, TrialState
-from asktell_service.tables.layout import FAILURE_WORDS, Column, Table
-from asktell_service.tables.names import folded, is_unit, same_unit, split_unit
+from asktell_service.tables.layout import FAILURE_WORDS, PENDING_WORDS, Column, Table
+from asktell_service.tables.names import folded, is_unit, same_unit, split_unit, without_factor_letter
 from asktell_service.tables.numbers import is_quantity
 
 RESULT_NAMES = ("value", "result", "objective")
@@ -19,35 +16,31 @@ RESULT_NAMES = ("value", "result", "objective")
 FIELDS = {
     "trial": ("trial", "trial id", "id"),
     "study": ("study",),
-    "state": ("state", "status"),
+    "state": ("state", "status", "trial status"),
     "failed": ("failed",),
     "note": ("note", "notes", "comment", "comments", "remark", "remarks"),
     "worker": ("worker",),
 }
-FOR_PEOPLE = ("feasible", "why", "source", "asked_at", "told_at")
+UNITS = "units of measure"
+FOR_PEOPLE = ("feasible", "why", "source", "asked_at", "told_at", UNITS)
 STATES: dict[str, TrialState] = {
     **dict.fromkeys(("told", "complete", "completed", "done", "ok"), "told"),
-    **dict.fromkeys(("open", "running", "waiting", "pending"), "open"),
+    **dict.fromkeys(("open", "running", "waiting", "pending", "candidate", "staged"), "open"),
     **dict.fromkeys(FAILURE_WORDS, "failed"),
-    **dict.fromkeys(("excluded", "pruned"), "excluded"),
+    **dict.fromkeys(("excluded", "pruned", "abandoned", "early_stopped"), "excluded"),
 }
 STAMP = re.compile(r"(.+) #([0-9a-f]{8})")
 _GROUP = re.compile(r"(params|metrics|asked|gradient)\.(.+)|(params)_(.+)", re.IGNORECASE | re.DOTALL)
 _RESERVED = {folded(name) for name in ("value", *FIELDS, *FOR_PEOPLE)}
 _BOOKKEEPING = re.compile(
-    r"(run|row|sample|experiment|exp|entry|well|plate|batch|lot|replicate|rep|test)?(id|no|nr|number|#|name)?"
-    r"|index|idx|unnamed:\d+|date|datetime\w*|timestamp|operator|user"
+    r"(run|row|trial|sample|experiment|exp|entry|well|plate|batch|lot|replicate|rep|test)?(id|no|nr|number|#|name)?"
+    r"|(new|run|row|trial)?(index|idx)|unnamed:\d+|date|datetime\w*|timestamp|operator|user|priority"
+    # Those of Ax, and of Design-Expert, Minitab and JMP.
+    r"|armname|trialstatus|generation(method|node)"
+    r"|std|(std|standard|run)order|(pt|point|space|build)type|centerpt|blocks?|pattern"
 )
-
-
-@dataclass
-class Roles:
-    value: Column
-    parameters: dict[int, Column]  # by position in the definition
-    fields: dict[str, Column]
-    metrics: dict[str, Column] = field(default_factory=dict)
-    asked: dict[int, Column] = field(default_factory=dict)
-    gradient: dict[int, Column] = field(default_factory=dict)
+# A pattern or a block may also be a real setting, but then it is not written in signs and digits.
+_CODED = re.compile(r"[-+−0-9aA]*|(block|day) ?\d+", re.IGNORECASE)
 
 
 def stamp(study: Study) -> str:
@@ -59,6 +52,10 @@ def parameter_header(name: str) -> str:
     return f"params.{name}" if folded(name) in _RESERVED or _GROUP.fullmatch(name) else name
 
 
+def with_unit(header: str, unit: str | None) -> str:
+    return f"{header} ({unit})" if unit else header
+
+
 def group_of(column: Column) -> tuple[str | None, str]:
     """`metrics.pressure` as its group and its name."""
     match = _GROUP.fullmatch(column.header)
@@ -68,11 +65,14 @@ def group_of(column: Column) -> tuple[str | None, str]:
 def is_bookkeeping(column: Column) -> bool:
     """Whether its name says that it labels the rows."""
     name = folded(column.header)
+    if name in ("pattern", "block", "blocks"):
+        return all(_CODED.fullmatch(cell.strip()) for cell in column.cells[:200])
     return name in _RESERVED or bool(_BOOKKEEPING.fullmatch(name))
 
 
 def has_numbers(column: Column) -> bool:
-    return any(map(is_quantity, islice(filter(None, column.cells), 200)))
+    measured = (cell for cell in filter(None, column.cells) if cell.strip().casefold() not in PENDING_WORDS)
+    return any(map(is_quantity, islice(measured, 200)))
 
 
 class Unclaimed:
@@ -82,7 +82,8 @@ class Unclaimed:
         self.columns = dict.fromkeys(columns)
         self._by_form: list[dict[str, list[Column]]] = [{}, {}, {}]
         for column in self.columns:
-            forms = (column.header, folded(column.header), folded(split_unit(column.header)[0]))
+            bare = split_unit(without_factor_letter(column.header))[0]
+            forms = (column.header, folded(column.header), folded(bare))
             for index, form in zip(self._by_form, forms, strict=True):
                 index.setdefault(form, []).append(column)
 
@@ -102,11 +103,18 @@ class Unclaimed:
     def take_first(self, names: Iterable[str], looseness: int = 2) -> Column | None:
         return next(filter(None, (self.take(name, looseness) for name in names)), None)
 
-    def take_result(self, name: str) -> Column:
-        headers = [column.header for column in self.columns]
-        if column := self.take(name):
+    def require(self, name: str, option: str) -> Column:
+        """The column that an option names."""
+        if column := self.take(name) or self.take(f"metrics.{name}"):
             return column
-        raise invalid("value", f"The file has no column {quoted(name)}. {suggestion(name, headers)}")
+        headers = [column.header for column in self.columns]
+        raise invalid(option, f"The file has no column {quoted(name)}. {suggestion(name, headers)}")
+
+    def take_results(self, names: str | None) -> list[Column]:
+        """One name, or several with commas between."""
+        if column := self.take(names) if names else None:
+            return [column]
+        return [self.require(name.strip(), "value") for name in names.split(",")] if names else []
 
     def take_fields(self) -> dict[str, Column]:
         """A `state` or `study` column of the user's own, with other contents, is left alone."""
@@ -121,107 +129,42 @@ class Unclaimed:
         return fields
 
 
-def assign_roles(table: Table, definition: Definition, value: str | None) -> Roles:
-    free = Unclaimed(table.columns)
-    result = free.take_result(value) if value else None
-    parameters = _take_parameters(free, definition)
-    metrics = {}
-    for name in dict.fromkeys(constraint.metric for constraint in definition.constraints):
-        if column := free.take(f"metrics.{name}", 0) or free.take(name) or free.take(f"metrics.{name}"):
-            metrics[name] = column
-        elif result and folded(split_unit(result.header)[0]) == folded(name):
-            metrics[name] = result
-    fields = free.take_fields()
-    _require_columns(table, definition, parameters, metrics, "trial" in fields, free)
-    groups: dict[str | None, dict[int, Column]] = {"asked": {}, "gradient": {}}
-    for column in list(free.columns):
-        group, name = group_of(column)
-        if group == "metrics" and len(name) <= limits.LABEL_LENGTH and name not in metrics:
-            metrics[name] = column
-        elif group in groups and name in definition.positions:
-            groups[group][definition.positions[name]] = column
-        else:
-            continue
-        del free.columns[column]
-    result = result or free.take_first(RESULT_NAMES) or _only_result(free)
-
-    table.notes.append(f"The result is the column {result.header!r}.")
-    renamed = [
-        f"{column.header!r} is {name}"
-        for position, column in sorted(parameters.items())
-        if group_of(column)[1] != (name := definition.parameters[position].name)
-    ]
-    if renamed:
-        table.notes.append(f"Of the parameters, {', '.join(renamed[:20])}.")
-    if unused := [quoted(column.header) for column in free.columns if column.header not in FOR_PEOPLE]:
-        table.notes.append(
-            f"These columns were not used: {', '.join(unused[:20])}. To keep one with numbers, name it metrics.NAME."
-        )
-    return Roles(result, parameters, fields, metrics, groups["asked"], groups["gradient"])
-
-
-def _take_parameters(free: Unclaimed, definition: Definition) -> dict[int, Column]:
-    """Closer matches go first, so that `T` and `t` each get their own."""
-    found: dict[int, Column] = {}
-    attempts = [("params.{}", 0), ("params.{}", 1), ("{}", 0), ("{}", 1), ("{}", 2), ("params.{}", 2)]
-    for pattern, looseness in attempts:
+def take_named(free: Unclaimed, units: Mapping[str, str | None], prefix: str) -> dict[str, Column]:
+    """The column for each of these names that has one. Closer matches go first, so `T` and `t` each get their own."""
+    found: dict[str, Column] = {}
+    for before, looseness in [(prefix, 0), (prefix, 1), ("", 0), ("", 1), ("", 2), (prefix, 2)]:
         # The longest first: `params.x` is the parameter x, unless the export had to write `params.params.x`.
-        for name in sorted(definition.positions, key=len, reverse=True):
-            position = definition.positions[name]
-            if position not in found and (column := free.take(pattern.format(name), looseness)):
-                found[position] = column
-    for position, parameter in enumerate(definition.parameters):
-        name, unit = split_unit(parameter.name)
-        if position not in found and unit and (column := free.take(name, 1)):
-            found[position] = column
-        stated = found[position].unit if position in found and found[position].header != parameter.name else None
-        stated = stated or (found[position].unit_below if position in found else None)
-        if stated and parameter.unit and is_unit(stated) and not same_unit(stated, parameter.unit):
-            raise invalid(
-                f"column {quoted(found[position].header)}",
-                f"It is in {stated}, but the parameter is in {parameter.unit}. Convert it, or write the same unit.",
-            )
+        for name in sorted(units, key=len, reverse=True):
+            if name not in found and (column := free.take(before + name, looseness)):
+                found[name] = column
+        for name, unit in units.items() if not looseness else ():
+            if name not in found and unit and (column := free.take(with_unit(before + name, unit), 0)):
+                found[name] = column
+    for name, unit in units.items():
+        bare, unit_in_name = split_unit(name)
+        if name not in found and unit_in_name and (column := free.take(bare, 1)):
+            found[name] = column
+        if name in found:
+            require_unit(found[name], name, unit)
     return found
 
 
-def _require_columns(
-    table: Table,
-    definition: Definition,
-    parameters: dict[int, Column],
-    metrics: dict[str, Column],
-    has_ids: bool,
-    free: Unclaimed,
-) -> None:
-    # With ids, settings may be left out: they are as asked.
-    missing = [
-        f"the parameter {parameter.name!r}"
-        for position, parameter in enumerate(definition.parameters)
-        if position not in parameters and parameter.constant is None and not has_ids
-    ]
-    missing += [f"the constraint on {c.metric!r}" for c in definition.constraints if c.metric not in metrics]
+def require_unit(column: Column, name: str, unit: str | None) -> None:
+    stated = column.unit if group_of(column)[1] != name else column.unit_below
+    if stated and unit and is_unit(stated) and not same_unit(stated, unit):
+        raise invalid(
+            f"column {quoted(column.header)}",
+            f"It is in {stated}, but the study has it in {unit}. Convert it, or write the same unit.",
+        )
+
+
+def refuse_missing(table: Table, missing: Sequence[str], free: Unclaimed, remedy: str = "") -> None:
     if missing:
         others = ", ".join(quoted(column.header) for column in islice(free.columns, 20)) or "none"
         message = (
             f"No column is named for {', '.join(missing[:20])}. The file's other columns are: {others}. "
-            "Rename them, or name all columns in order with `columns`."
+            f"Rename them, or name all columns in order with `columns`.{remedy}"
         )
         if table.guessed_encoding:
             message += " The file is not UTF-8: if names look garbled, give its code page as `encoding`."
-        raise Invalid(FieldError("file", message))
-
-
-def _only_result(free: Unclaimed) -> Column:
-    others = [column for column in free.columns if not is_bookkeeping(column)]
-    first = next((at for at, column in enumerate(others) if has_numbers(column)), None)
-    candidates = others
-    if first is not None:
-        # An empty column before the numbers may be a result that is not filled in yet.
-        candidates = [column for column in others[:first] if not any(column.cells)]
-        candidates += filter(has_numbers, others[first:])
-    if len(candidates) == 1:
-        del free.columns[candidates[0]]
-        return candidates[0]
-    if not candidates:
-        raise invalid("value", "No column is left to hold the result. Add one named value, or name it with `value`.")
-    headers = ", ".join(quoted(column.header) for column in candidates[:20])
-    raise invalid("value", f"Several columns could hold the result: {headers}. Name one with `value`.")
+        raise invalid("file", message)

@@ -5,11 +5,13 @@ import re
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
+import orjson
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from asktell_service import limits
 from asktell_service.errors import quoted
-from asktell_service.fields import Keyword, Model, as_keyword, as_label, as_text
+from asktell_service.fields import Flag, Keyword, Label, Model, as_keyword, as_label, as_text
+from asktell_service.search.definition.parameter import Choices, Setting
 from asktell_service.storage.records import TrialState
 from asktell_service.studies.requests import MaybeLabel, Sender
 from asktell_service.tables.layout import Hints
@@ -42,11 +44,22 @@ def _as_mark(value: Any) -> Any:
     return {".": "point", "dot": "point", ",": "comma", "": None}.get(word, word) if isinstance(word, str) else word
 
 
+def _from_json(value: Any) -> Any:
+    """A query or a form holds a list or an object as text."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return orjson.loads(value)
+    except orjson.JSONDecodeError:
+        raise ValueError(f"Send it as JSON; got {quoted(value)}.") from None
+
+
+Role = Literal["parameter", "context", "minimize", "maximize", "descriptor", "ignore"]
+_JSON = BeforeValidator(_from_json)
 DecimalMark = Annotated[Literal["point", "comma"] | None, BeforeValidator(_as_mark)]
 
 
-class FileOptions(Sender):
-    value: MaybeLabel = Field(None, description="The column that holds the result.")
+class TableOptions(Model):
     columns: Annotated[list[str] | None, BeforeValidator(_as_names), _AS_TEXT] = Field(
         None, description="The columns' names in order, with commas between; - leaves one out."
     )
@@ -58,9 +71,35 @@ class FileOptions(Sender):
         return Hints(self.columns, self.sheet, self.encoding, self.decimal, names, words)
 
 
+class FileOptions(TableOptions, Sender):
+    value: Annotated[str, BeforeValidator(as_label)] | None = Field(
+        None, description="The column that holds the result; for several objectives, theirs with commas between."
+    )
+
+
+class ImportOptions(FileOptions):
+    fixed: Annotated[dict[Label, Setting] | None, _JSON, _AS_TEXT] = Field(
+        None, description='One value for all rows, as JSON, such as {"rig": "B"} for a context.'
+    )
+
+
 class DraftOptions(FileOptions):
     name: MaybeLabel = Field(None, description="The study's name.")
-    goal: MaybeLabel = Field(None, description="minimize or maximize.")
+    goal: MaybeLabel = Field(None, description="minimize or maximize; for several results, theirs with commas between.")
+    roles: Annotated[dict[str, Keyword[Role]] | None, _JSON, _AS_TEXT] = Field(
+        None, description='Roles to give columns, as JSON, such as {"cost": "minimize", "batch": "context"}.'
+    )
+    candidates: Flag | None = Field(None, description="Whether only the file's rows may be asked.")
+
+
+class CandidateOptions(TableOptions):
+    parameters: Annotated[list[Any] | None, _JSON, _AS_TEXT] = Field(
+        None, max_length=limits.PARAMETERS, description="The study's parameters, or only their names, as JSON."
+    )
+
+
+class DescriptorOptions(TableOptions):
+    choices: Annotated[Choices | None, _JSON, _AS_TEXT] = Field(None, description="The parameter's choices, as JSON.")
 
 
 class ExportOptions(Model):

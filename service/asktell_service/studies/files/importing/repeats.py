@@ -6,11 +6,13 @@ again adds only the rows that it has gained.
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from asktell_service.search.definition import Value
+from asktell_service.search.definition import Definition, Value
+from asktell_service.search.measurement import Measurement
 from asktell_service.storage.records import Trial
-from asktell_service.studies.files.rows import Row
+from asktell_service.studies.files.importing.rows import Row
+from asktell_service.studies.scoring import objective_names
 from asktell_service.tables.numbers import is_rounding
 
 # A spreadsheet that saves a file again keeps about ten digits of each number.
@@ -20,13 +22,30 @@ NEIGHBOURS = 50
 Key = tuple[Value | None, ...]
 
 
-def new_rows(rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[Row]:
+def readings(measurement: Measurement, objectives: Sequence[str]) -> list[float | None]:
+    """What was measured, which a change of weights leaves alone. A value from before the objectives is the first's."""
+    metrics = measurement.metrics or {}
+    if any(name in metrics for name in objectives):
+        return [metrics.get(name) for name in objectives]
+    return [measurement.value, *[None] * (len(objectives) - 1)]
+
+
+def new_rows(definition: Definition, rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[Row]:
     """The rows that no trial accounts for. `used` holds the trials that account for one, and grows."""
+    objectives, is_conditional = objective_names(definition), "when" in definition.features
+
+    def key_of(settings: Sequence[Value | None], measurement: Measurement) -> Key:
+        if is_conditional and len(settings) == len(definition.parameters):
+            absent = definition.absent(settings)
+            settings = [None if position in absent else setting for position, setting in enumerate(settings)]
+        results = readings(measurement, objectives) if objectives else (measurement.value,)
+        return (*settings, *results, measurement.failure is None)
+
     holders: dict[Key, list[int]] = {}
     for trial in trials if rows else ():
         if (trial.told_at is not None or trial.retries) and trial.id not in used:
             # The file may still hold what was since corrected.
-            for key in {(*each.settings, each.value, each.failure is None) for each in trial.versions}:
+            for key in {key_of(each.settings, each) for each in trial.versions}:
                 holders.setdefault(key, []).append(trial.id)
 
     def take(key: Key) -> bool:
@@ -38,7 +57,7 @@ def new_rows(rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[R
                 return True
         return False
 
-    rows = [row for row in rows if not take(_key(row))] if holders else rows
+    rows = [row for row in rows if not take(key_of(row.settings, row.measurement))] if holders else rows
     left = (
         sorted(((_position(key), key) for key, ids in holders.items() if ids), key=lambda pair: pair[0]) if rows else []
     )
@@ -50,15 +69,11 @@ def new_rows(rows: list[Row], trials: Iterable[Trial], used: set[int]) -> list[R
         for near, other in (
             left[start : start + NEIGHBOURS] if positions[start : start + 1] <= [position + reach] else ()
         ):
-            if near <= position + reach and all(map(_is_same, key, other)) and take(other):
+            if near <= position + reach and len(key) == len(other) and all(map(_is_same, key, other)) and take(other):
                 return True
         return False
 
-    return [row for row in rows if not take_resaved(_key(row))] if left else rows
-
-
-def _key(row: Row) -> Key:
-    return (*row.settings, row.measurement.value, row.measurement.failure is None)
+    return [row for row in rows if not take_resaved(key_of(row.settings, row.measurement))] if left else rows
 
 
 def _position(key: Key) -> float:

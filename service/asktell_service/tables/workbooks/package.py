@@ -1,4 +1,4 @@
-"""The XML parts of an .xlsx file, read as streams and within bounds: a small archive can unpack to gigabytes."""
+"""The XML parts of an .xlsx or .ods file, streamed within bounds: a small archive can unpack to gigabytes."""
 
 import io
 import posixpath
@@ -28,9 +28,16 @@ class Package:
         return path.lower() in self._parts
 
     def parse(
-        self, path: str, start: Callable[[str, Attributes], None], end: Callable[[str, str], None]
+        self,
+        path: str,
+        start: Callable[[str, Attributes], None],
+        end: Callable[[str, str], None],
+        characters: Callable[[str], None] | None = None,
     ) -> Iterator[None]:
-        """Calls back with each element's local name, and at its end with its text. Pauses after each chunk."""
+        """Calls back with each element's local name, and at its end with its text. Pauses after each chunk.
+
+        Where text and elements are mixed, `characters` gets the text instead, piece by piece.
+        """
         part = self._parts[path.lower()]
         # zipfile never unpacks more than the stated size, but bounds its memory only for these two methods.
         self._unpacked += part.file_size
@@ -57,7 +64,7 @@ class Package:
         parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = opened, closed
-        parser.CharacterDataHandler = text.append
+        parser.CharacterDataHandler = characters or text.append
         parser.StartDoctypeDeclHandler = _refuse_entities
         with self._archive.open(part) as stream:
             while chunk := stream.read(CHUNK_BYTES):

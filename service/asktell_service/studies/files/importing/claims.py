@@ -1,6 +1,6 @@
 """Decides which rows of a file are results of the study's own trials, and what was set in each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from asktell_service.errors import quoted
@@ -9,8 +9,12 @@ from asktell_service.search.measurement import Measurement
 from asktell_service.storage.queries import trial_rows
 from asktell_service.storage.records import Study, Trial
 from asktell_service.storage.statements import Session
+from asktell_service.studies.files.cells import Problems
 from asktell_service.studies.files.columns import STAMP, stamp
-from asktell_service.studies.files.rows import Problems, Row
+from asktell_service.studies.files.importing.completion import complete
+from asktell_service.studies.files.importing.repeats import readings
+from asktell_service.studies.files.importing.rows import Row
+from asktell_service.studies.scoring import objective_names
 from asktell_service.tables.layout import listed
 from asktell_service.tables.numbers import decimals, digits, is_rounding
 
@@ -46,6 +50,7 @@ def sort_rows(session: Session, study: Study, definition: Definition, rows: list
                 )
                 problems.add(row.number, "study", message)
 
+    objectives = objective_names(definition)
     ids, changed, repeated, ignored = list(by_trial), [], [], []
     for start in range(0, len(ids), BATCH):
         trials = trial_rows.find(session, study.id, ids[start : start + BATCH])
@@ -54,7 +59,7 @@ def sort_rows(session: Session, study: Study, definition: Definition, rows: list
             if trial is None:
                 problems.add(group[0].number, "trial", "The study has no such trial. Restore the id, or empty it.")
                 continue
-            known = next((row for row in group if _is_on_record(trial, row, places)), None)
+            known = next((row for row in group if _is_on_record(trial, row, places, objectives)), None)
             first = known or group[0]
             if known:
                 claims.on_record.add(number)
@@ -62,13 +67,13 @@ def sort_rows(session: Session, study: Study, definition: Definition, rows: list
                     ignored.append(known.number)
             for row in group:
                 if row is not known:
-                    row.settings = list(places.settled(row, trial.settings))
+                    row.settings = _as_set(definition, row, trial, places)
                     (claims.tells if row is first else claims.plain).append(row)
                     if row is not first:
                         repeated.append(row.number)
                     elif row.settings != trial.settings:
                         changed.append(row.number)
-    _complete(definition, [*claims.tells, *claims.plain], problems)
+    claims.notes += complete(definition, [*claims.tells, *claims.plain], claimed, problems)
     problems.refuse()
 
     remarks = [
@@ -107,6 +112,17 @@ class _Places:
         rounded = is_rounding(shown, exact, places) or _is_shortened(shown, exact, min(max(significant, 3), 6))
         self.rounded |= rounded
         return rounded
+
+
+def _as_set(definition: Definition, row: Row, trial: Trial, places: _Places) -> list[Value | None]:
+    """An edited choice may end a parameter's existence, or bring one about, for which nothing was asked."""
+    settings: list[Value | None] = list(places.settled(row, trial.settings))
+    before, now = definition.absent(trial.settings), definition.absent(settings)
+    for position in now:
+        settings[position] = trial.settings[position] if position in before else None
+    for position in set(before).difference(now):
+        settings[position] = row.settings[position]
+    return settings
 
 
 def _is_shortened(shown: float, exact: float, kept: int = 3) -> bool:
@@ -150,13 +166,16 @@ def _names_own_trials(
     return False
 
 
-def _is_on_record(trial: Trial, row: Row, places: _Places) -> bool:
+def _is_on_record(trial: Trial, row: Row, places: _Places, objectives: Sequence[str]) -> bool:
     """Whether the row repeats the trial as it is, or as it was before a correction."""
 
     def matches(stored: Measurement) -> bool:
-        shown, exact = row.measurement.value, stored.value
+        pairs = zip(readings(row.measurement, objectives), readings(stored, objectives), strict=True)
         return (
-            (shown == exact or (shown is not None and exact is not None and _is_shortened(shown, exact)))
+            all(
+                shown == exact or (shown and exact is not None and _is_shortened(shown, exact))
+                for shown, exact in pairs
+            )
             and (stored.failure is None) == (row.measurement.failure is None)
             and any(places.settled(row, each) == each for each in (stored.settings, trial.asked) if each)
         )
@@ -178,22 +197,3 @@ def _was_edited(trial: Trial, row: Row) -> bool:
             for name, number in (row.measurement.metrics or {}).items()
         )
     )
-
-
-def _complete(definition: Definition, rows: Iterable[Row], problems: Problems) -> None:
-    """Put each setting in its parameter's own form. One that is held constant may be left out."""
-    for position, parameter in enumerate(definition.parameters):
-        constant = parameter.constant
-        as_it_is = parameter.unordered or not (parameter.log or parameter.choices or parameter.type == "int")
-        for row in rows:
-            setting = row.settings[position]
-            if setting is None:
-                row.settings[position] = constant
-                if constant is None:
-                    message = "The setting is missing. Fill it in, or empty the row's result to leave the row out."
-                    problems.add(row.number, parameter.name, message)
-            elif not as_it_is:
-                try:
-                    row.settings[position] = parameter.read(setting)
-                except ValueError as error:
-                    problems.add(row.number, parameter.name, f"{error} Mend the cell, or empty the row's result.")

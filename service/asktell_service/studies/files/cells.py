@@ -1,0 +1,118 @@
+"""Reads a table's cells column by column, and names every cell that has no one meaning."""
+
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+from itertools import islice
+
+from asktell_service.errors import FieldError, Invalid, quoted
+from asktell_service.tables.encoding import looks_misread
+from asktell_service.tables.layout import Column, Table, listed
+from asktell_service.tables.numbers import BLANKS, Numbers, decimal_marks, is_quantity, read_numbers
+from asktell_service.tables.writing import unguarded
+
+SHOWN_PROBLEMS = 100
+_NOTHING = BLANKS | {"na", "n/a", "#n/a", "nan", "none", "null"}
+
+
+class Problems:
+    """Collects bad cells, so that one refusal names them all."""
+
+    def __init__(self) -> None:
+        self._rows: dict[tuple[str | None, str], list[int]] = {}
+        self._count = 0
+
+    def add(self, row: int, column: str | None, message: str) -> None:
+        self._count += 1
+        if self._count <= SHOWN_PROBLEMS:
+            self._rows.setdefault((column, message), []).append(row)
+
+    def refuse(self, closing: str = "Nothing was imported.") -> None:
+        if not self._count:
+            return
+
+        def place(rows: Sequence[int], column: str | None) -> str:
+            return listed(rows) + (f", column {quoted(column)}" if column else "")
+
+        groups = list(self._rows.items())
+        refusal = Invalid(*(FieldError(place([row], at), text) for (at, text), rows in groups for row in rows))
+        shown = [f"In {place(rows, at)}: {text}" for (at, text), rows in groups[:5]]
+        if len(groups) > 5 or self._count > SHOWN_PROBLEMS:
+            shown.append(f"There are {self._count:,} problems in all; `errors` has the first {len(refusal.errors)}.")
+        refusal.detail = " ".join([*shown, closing]).rstrip()
+        raise refusal
+
+
+class CellReader:
+    """Reads whole columns, for the rows in `wanted`."""
+
+    def __init__(self, table: Table, numeric: Sequence[Column]) -> None:
+        self.table, self.problems = table, Problems()
+        self.everything = range(len(table.row_numbers))
+        self.wanted: Sequence[int] = self.everything
+        self.in_percent: set[Column] = set()  # the columns read so far whose cells have that sign
+        marks = {mark for column in numeric for mark in decimal_marks(column.cells[:1_000])}
+        self._commas = marks == {"comma"}
+        if table.decimal == "comma" or (self._commas and not table.decimal):
+            table.notes.append("Numbers have a decimal comma.")
+
+    def blame(self, index: int, column: Column, message: str) -> None:
+        self.problems.add(self.table.row_numbers[index], column.header, message)
+
+    def cells(self, column: Column) -> list[str]:
+        return [column.cells[index] for index in self.wanted]
+
+    def numbers(self, column: Column, unit: str | None = None, cells: list[str] | None = None) -> Numbers:
+        # Every row is read: those that are not wanted still show how the column writes its numbers.
+        numbers = read_numbers(cells or column.cells, self.table.decimal, self._commas, unit or column.unit)
+        for index in self.wanted if numbers.problems else ():
+            if index in numbers.problems:
+                self.blame(index, column, numbers.problems[index])
+        if numbers.in_percent:
+            self.in_percent.add(column)
+        if numbers.note:
+            self.table.notes.append(f"In the column {column.header!r}, {numbers.note}.")
+        if numbers.unit and not numbers.problems:
+            self.table.notes.append(f"The cells of {column.header!r} are in {numbers.unit}.")
+        if len(self.wanted) < len(numbers.values):
+            numbers.values = [numbers.values[index] for index in self.wanted]
+        return numbers
+
+    def texts(self, column: Column | None, longest: int, exact: bool = False) -> list[str | None]:
+        if column is None:
+            return [None] * len(self.wanted)
+
+        @cache
+        def read(cell: str) -> str | None:
+            return (unguarded(cell) if exact else plain_text(cell)) or None
+
+        texts = list(map(read, self.cells(column)))
+        for index, text in zip(self.wanted, texts, strict=True):
+            if text and len(text) > longest:
+                self.blame(index, column, f"Shorten it to {longest:,} characters.")
+            elif text and self.table.guessed_encoding and looks_misread(text):
+                self.blame(index, column, garbled(text))
+        return texts
+
+
+def plain_text(cell: str) -> str:
+    return unicodedata.normalize("NFC", unguarded(cell).replace("\xa0", " ")).strip()
+
+
+def holds_numbers(column: Column) -> bool:
+    """Whether most of its cells are numbers."""
+    sample = [cell for cell in islice(filter(None, column.cells), 200) if not says_nothing(cell)]
+    # An apostrophe marks a cell as text.
+    return 2 * sum(map(is_quantity, sample)) > len(sample) and not any(cell.startswith("'") for cell in sample)
+
+
+def says_nothing(cell: str) -> bool:
+    """In a column of numbers."""
+    return cell.strip().casefold() in _NOTHING
+
+
+def garbled(text: str) -> str:
+    return (
+        f"{quoted(text)} looks garbled: the file is not UTF-8. Save it as CSV UTF-8, or give its code page as "
+        "`encoding`, such as cp1252, cp1251, gbk or shift_jis."
+    )

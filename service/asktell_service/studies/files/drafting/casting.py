@@ -1,0 +1,174 @@
+"""Gives each column a first role from its name and its place. Its cells may change that later."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from itertools import islice, takewhile
+from typing import cast
+
+from asktell_service.errors import invalid, quoted
+from asktell_service.fields import parse
+from asktell_service.search.definition.objective import Objective
+from asktell_service.studies.files.cells import holds_numbers
+from asktell_service.studies.files.columns import RESULT_NAMES, Unclaimed, group_of, has_numbers, is_bookkeeping
+from asktell_service.studies.files.drafting.vocabulary import (
+    is_declared_setting,
+    is_named_as_result,
+    is_named_as_setting,
+    usual_goal,
+)
+from asktell_service.studies.files.options import DraftOptions, Role
+from asktell_service.tables.durations import clock_parts
+from asktell_service.tables.layout import FAILURE_WORDS, PENDING_WORDS, Column, Table
+from asktell_service.tables.names import folded, split_unit
+
+GOALS = ("minimize", "maximize")
+# A first column that counts 1, 2, 3 through this many rows numbers them.
+COUNTED_ROWS = 8
+# No campaign has this many more settings than three to a row.
+SPARE_COLUMNS = 20
+
+
+@dataclass
+class Part:
+    """What a draft makes of a column."""
+
+    role: Role
+    why: str  # completes a sentence that begins with the header
+    is_stated: bool = False  # by the user, so that nothing overrules it
+    name: str | None = None  # in the study
+
+
+@dataclass
+class Cast:
+    parts: dict[Column, Part]  # in the file's order
+    results: list[Column]
+    fields: dict[str, Column]  # a trial's state, note and the like
+
+
+def cast_columns(table: Table, options: DraftOptions) -> Cast:
+    by_header = Unclaimed(table.columns)
+    stated = {by_header.require(header, "roles"): role for header, role in (options.roles or {}).items()}
+    named = Unclaimed(table.columns).take_results(options.value)
+    fields = Unclaimed(c for c in table.columns if stated.get(c, "ignore") == "ignore" and c not in named).take_fields()
+    parts = {column: _by_name(table, column, fields) for column in table.columns}
+    _drop_copies(parts)
+    usable = [column for column, part in parts.items() if part.role == "parameter"]
+    if not (named or stated):
+        _refuse_descriptors(table, usable)
+
+    guessed, why = _guess_results(table, usable)
+    results = [column for column in named or guessed if stated.get(column, "minimize") in GOALS]
+    results += [column for column, role in stated.items() if role in GOALS and column not in results]
+    if not results:
+        results, why = _guess_results(table, [column for column in usable if column not in stated], stated)
+    if not results:
+        raise invalid("value", "No column holds numbers, so none can be the result. Send a table of measurements.")
+    if not named:
+        results.sort(key=table.columns.index)
+
+    _drop_other_results(table, parts, results, [column for column in guessed if is_named_as_result(column)])
+    for column, goal in zip(results, _goals(results, options.goal, bool(named)), strict=True):
+        parts[column] = Part(goal, "was named as a result" if named else why)
+    for column, role in stated.items():
+        parts[column] = Part(role, parts[column].why if role == parts[column].role else "was given this role", True)
+    return Cast(parts, results, fields)
+
+
+def _by_name(table: Table, column: Column, fields: dict[str, Column]) -> Part:
+    if field := next((name for name, taken in fields.items() if taken is column), None):
+        return Part("ignore", "labels the rows" if field in ("trial", "study") else f"is kept as the trial's {field}")
+    if group_of(column)[0] not in (None, "params") or column.header.lower().startswith(("noise.", "residuals.")):
+        return Part("ignore", "is kept with the result")
+    if not is_declared_setting(column) and (is_bookkeeping(column) or _counts_rows(table, column)):
+        return Part("ignore", "labels the rows")
+    return Part("parameter", "holds settings")
+
+
+def _counts_rows(table: Table, column: Column) -> bool:
+    cells = column.cells
+    if column is not table.columns[0] or len(table.columns) < 3 or len(cells) < COUNTED_ROWS:
+        return False
+    return cells[0] in ("0", "1") and all(cell == str(n) for n, cell in enumerate(cells, int(cells[0])))
+
+
+def _drop_copies(parts: dict[Column, Part]) -> None:
+    first: dict[str, Column] = {}
+    for column in parts:
+        if (other := first.setdefault(column.header, column)) is not column and other.cells == column.cells:
+            parts[column] = Part("ignore", "comes twice")
+
+
+def _refuse_descriptors(table: Table, usable: list[Column]) -> None:
+    rows = len(table.row_numbers)
+    if rows and len(usable) > 3 * rows + SPARE_COLUMNS and not holds_numbers(usable[0]):
+        raise invalid(
+            "file",
+            f"With {rows:,} rows and {len(table.columns):,} columns, the table seems to describe the choices in "
+            f"{quoted(usable[0].header)}, and to hold no measurements. Give it as that parameter's `descriptors`. "
+            "If it does hold measurements, name the result with `value`.",
+        )
+
+
+def _guess_results(table: Table, usable: list[Column], stated: Container[Column] = ()) -> tuple[list[Column], str]:
+    """With the reason. Results stand side by side: a `cost` among the settings is one of them."""
+    others = [column for column in table.columns if not is_declared_setting(column) and column not in stated]
+    if plain := Unclaimed(c for c in others if folded(split_unit(c.header)[0]) in RESULT_NAMES).take_first(
+        RESULT_NAMES
+    ):
+        return [plain], "is named as the result"
+    measured = [column for column in usable if not is_declared_setting(column) and _may_be_measured(column)]
+    if measured and is_named_as_result(measured[-1]):
+        return list(takewhile(is_named_as_result, reversed(measured)))[::-1], "is named like a result"
+    first = next((place for place, column in enumerate(measured) if is_named_as_result(column)), None)
+    if first is not None:
+        return list(takewhile(is_named_as_result, measured[first:])), "is named like a result"
+    if waiting := list(filter(_is_pending, measured)):
+        return waiting, "has rows that are still to be measured"
+    return measured[-1:], "is the last column of numbers"
+
+
+def _may_be_measured(column: Column) -> bool:
+    if has_numbers(column) or _is_pending(column):
+        return True
+    # A design that has not been run has its results' columns, but nothing in them.
+    filled = islice(filter(None, column.cells), 200)
+    return is_named_as_result(column) and all(clock_parts(c) or c.strip().casefold() in FAILURE_WORDS for c in filled)
+
+
+def _is_pending(column: Column) -> bool:
+    words = {cell.strip().casefold() for cell in set(column.cells)} - {""}
+    return not words.isdisjoint(PENDING_WORDS) and (words <= PENDING_WORDS or has_numbers(column))
+
+
+def _drop_other_results(table: Table, parts: dict[Column, Part], results: list[Column], alike: list[Column]) -> None:
+    """Settings stand on one side of the results, and on the other is whatever else was measured."""
+    settings = [c for c, part in parts.items() if part.role == "parameter" and c not in results and c not in alike]
+    places = {column: place for place, column in enumerate(table.columns)}
+    # Optuna declares all its parameters. An export of ours declares only those whose names it needs for itself.
+    all_declared = any(column.header.startswith("params_") for column in settings)
+    end = max(map(places.__getitem__, results))
+    come_first = any(places[column] < end for column in settings)
+    for column in settings:
+        if is_declared_setting(column):
+            continue
+        if all_declared:
+            parts[column] = Part("ignore", "is not among the file's `params_` columns")
+        elif come_first and places[column] > end and not is_named_as_setting(column):
+            parts[column] = Part("ignore", "stands after the result")
+    for column in alike:
+        if column not in results:
+            after = places[column] > end
+            parts[column] = Part("ignore", "stands after the result" if after else "is named like another result")
+
+
+def _goals(results: list[Column], given: str | None, were_named: bool) -> list[Role]:
+    """One goal holds for all results that the user named. Of those that were guessed, it is the first's."""
+    words = given.split(",") if given else []
+    goals = [cast(Role, parse(Objective, {"metric": "value", "goal": word}).goal) for word in words]
+    if len(goals) not in (0, 1, len(results)):
+        headers = ", ".join(quoted(column.header) for column in results)
+        raise invalid("goal", f"Give one goal, or one for each result: {headers}.")
+    if len(goals) == len(results) or (goals and were_named):
+        return goals * (len(results) // len(goals))
+    usual = [usual_goal(column) or (goals[0] if goals else "minimize") for column in results]
+    return goals + usual[len(goals) :]

@@ -1,0 +1,197 @@
+"""Draft a study from a table of past measurements. Nothing is stored."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from asktell_service.errors import invalid, quoted
+from asktell_service.fields import parse
+from asktell_service.search.definition import Definition
+from asktell_service.studies.files.cells import CellReader, garbled, holds_numbers
+from asktell_service.studies.files.columns import group_of
+from asktell_service.studies.files.drafting.casting import GOALS, Cast, Part, cast_columns
+from asktell_service.studies.files.drafting.knobs import Knob, knob_of, labels_rows, range_of, read_values, step_of
+from asktell_service.studies.files.drafting.links import with_blanks_explained, without_determined
+from asktell_service.studies.files.drafting.mixtures import Mixture, find_mixtures
+from asktell_service.studies.files.drafting.vocabulary import usual_goal
+from asktell_service.studies.files.lists import Descriptors, candidates_of, described, whole_where_possible
+from asktell_service.studies.files.molecules import describe_molecules
+from asktell_service.studies.files.options import DraftOptions
+from asktell_service.studies.files.results import Results, read_results, unit_of_result
+from asktell_service.studies.views import Reply, present
+from asktell_service.tables.encoding import looks_misread
+from asktell_service.tables.layout import Column, Table, read_table
+from asktell_service.tables.names import folded, is_unit, split_unit, without_factor_letter
+
+
+def draft(data: bytes, options: DraftOptions) -> Reply:
+    table = read_table(data, options.hints())
+    cast = cast_columns(table, options)
+    units = _name_columns(table, cast)
+    table.notes.append(_on_results(cast))
+    settings = {column: part for column, part in cast.parts.items() if part.role not in (*GOALS, "ignore")}
+    reader = CellReader(table, [*cast.results, *filter(holds_numbers, settings)])
+    results = read_results(reader, [(column, None) for column in cast.results], cast.fields, "study" in cast.fields)
+    measured = reader.wanted
+    is_listed = bool(results.pending) if options.candidates is None else options.candidates
+    if options.candidates or not measured:
+        reader.wanted = reader.everything
+    elif results.pending:
+        reader.wanted = sorted([*measured, *results.pending])
+
+    knobs = _parameters_among(reader, settings)
+    mixtures = [] if is_listed else find_mixtures(knobs)
+    study: Reply = {"name": options.name or "study", **_wanted(reader, cast, units)}
+    study["parameters"] = [_parameter(reader, knob, units[knob.column], mixtures, is_listed) for knob in knobs]
+    reader.problems.refuse("")
+    if mixtures:
+        study["rules"] = [rule for mixture in mixtures for rule in _rules(mixture, table.notes)]
+    if _replicates_differ(knobs, reader.wanted, measured, results):
+        study["noise"] = True
+        table.notes.append("Equal settings gave different results, so the study is noisy.")
+    parse(Definition, study)
+    if is_listed:
+        chosen = [knob for knob in knobs if knob.part.role != "context"]
+        study["candidates"] = candidates_of({str(k.part.name): whole_where_possible(k.values) for k in chosen})
+        table.notes.append(
+            f"Only the file's {len(study['candidates']):,} settings are asked. "
+            "To search between them too, give `candidates` as false."
+        )
+    table.notes += _closing_notes(cast, study, options)
+    columns = [_column_view(column, part) for column, part in cast.parts.items()]
+    return {"study": study, "value": cast.results[0].header, "columns": columns, "notes": table.notes}
+
+
+def _name_columns(table: Table, cast: Cast) -> dict[Column, str | None]:
+    """Returns their units. One in brackets moves out of the name, unless the rest would not tell the columns apart."""
+    headers = {column: without_factor_letter(group_of(column)[1]) for column in table.columns}
+    short = Counter(folded(split_unit(header)[0]) for header in set(headers.values()))
+    units = {}
+    for column, header in headers.items():
+        part = cast.parts[column]
+        if part.role != "ignore" and table.guessed_encoding and looks_misread(header):
+            raise invalid("encoding", garbled(header))
+        name, unit = split_unit(header)
+        if not (unit and is_unit(unit) and header.endswith((")", "]")) and short[folded(name)] == 1):
+            name, unit = header, column.unit_below
+        part.name, units[column] = name, unit
+    return units
+
+
+def _parameters_among(reader: CellReader, settings: dict[Column, Part]) -> list[Knob]:
+    knobs, notes = [], reader.table.notes
+    for column, part in settings.items():
+        knob = knob_of(reader, column, part)
+        if not knob.levels:
+            part.role, part.why = "ignore", "is empty"
+        elif not part.is_stated and labels_rows(knob):
+            part.role, part.why = "ignore", "labels the rows"
+        else:
+            knobs.append(knob)
+    knobs = with_blanks_explained(without_determined(knobs, notes), notes)
+    for knob in knobs:
+        read_values(reader, knob)
+    reader.problems.refuse("")
+    if all(knob.part.role == "context" for knob in knobs):
+        raise invalid("file", "No parameter can be drafted. Send a table with rows of settings and their results.")
+    return knobs
+
+
+def _wanted(reader: CellReader, cast: Cast, units: dict[Column, str | None]) -> Reply:
+    if len(cast.results) == 1:
+        return {"goal": cast.parts[cast.results[0]].role}
+    objectives = []
+    for column in cast.results:
+        in_cells = None if column.unit else "%" if column in reader.in_percent else unit_of_result(column, None)
+        part = cast.parts[column]
+        objectives.append(present({"metric": part.name, "goal": part.role, "unit": units[column] or in_cells}))
+    return {"objectives": objectives}
+
+
+def _parameter(reader: CellReader, knob: Knob, unit: str | None, mixtures: list[Mixture], is_listed: bool) -> Reply:
+    parameter: dict[str, Any] = {"name": knob.part.name}
+    is_context = knob.part.role == "context"
+    if knob.is_numeric:
+        # The shares of a mixture trade against each other, so they need one step.
+        mixture = next((each for each in mixtures if knob in each.members), None)
+        numbers = [mixture.total, *(n for k in mixture.members for n in k.numbers)] if mixture else knob.numbers
+        step = None if is_listed or is_context else step_of(numbers)
+        is_whole = all(number.is_integer() for number in numbers) and not is_context
+        parameter |= range_of(knob.numbers, step, is_whole, may_be_log=mixture is None)
+    else:
+        parameter["choices"] = sorted(knob.levels, key=lambda text: (text.casefold(), text))
+        parameter["descriptors"] = _descriptors(reader, knob, parameter["choices"])
+    parameter["unit"] = unit or knob.unit
+    parameter["when"] = knob.when and {knob.when[0].part.name: knob.when[1]}
+    parameter["context"] = is_context or None
+    return present(parameter)
+
+
+def _descriptors(reader: CellReader, knob: Knob, choices: list[str]) -> Descriptors | None:
+    wanted = reader.wanted
+    place = {choice: at for at, choice in enumerate(knob.cells)}
+    reader.wanted = [wanted[place[choice]] for choice in choices]
+    found = described(reader, choices, {each.column.header: each.column for each in knob.describers if each.is_numeric})
+    reader.wanted = wanted
+    if smiles := next((each for each in (*knob.describers, knob) if each.is_smiles), None):
+        computed, note = describe_molecules({choice: smiles.cells[place[choice]] for choice in choices}, smiles.column)
+        reader.table.notes.append(note)
+        for choice, numbers in (computed or {}).items():
+            found[choice] = numbers | found[choice]
+    return found if any(found.values()) else None
+
+
+def _rules(mixture: Mixture, notes: list[str]) -> list[Reply]:
+    names = [str(knob.part.name) for knob in mixture.members]
+    (total,) = whole_where_possible([mixture.total])
+    notes.append(f"{', '.join(names[:20])} sum to {total} in every row, and so will all that is asked.")
+    if mixture.most_at_once is None:
+        return [{"sum": names, "equals": total}]
+    notes.append(f"No row has more than {mixture.most_at_once} of them, and none that is asked will.")
+    return [{"sum": names, "equals": total}, {"nonzero": names, "max": mixture.most_at_once}]
+
+
+def _replicates_differ(knobs: list[Knob], wanted: Sequence[int], measured: Sequence[int], results: Results) -> bool:
+    points = dict(zip(wanted, zip(*(knob.values for knob in knobs), strict=True), strict=True))
+    for values in results.values:
+        first: dict[tuple[Any, ...], float] = {}
+        for index, value in zip(measured, values, strict=True):
+            if value is not None and math.isfinite(value) and first.setdefault(points[index], value) != value:
+                return True
+    return False
+
+
+def _on_results(cast: Cast) -> str:
+    first, *others = (repr(column.header) for column in cast.results)
+    if others:
+        return f"The results are the columns {', '.join([first, *others])}. For one alone, name it with `value`."
+    why = cast.parts[cast.results[0]].why
+    if "last column" in why:
+        return f"The result is the last column of numbers, {first}. Name another, or several, with `value`."
+    return f"The result is the column {first}."
+
+
+def _closing_notes(cast: Cast, study: Reply, options: DraftOptions) -> list[str]:
+    others = [(c, part) for c, part in cast.parts.items() if part.role in ("ignore", "descriptor")]
+    others = [(column, part) for column, part in others if not part.is_stated and column not in cast.fields.values()]
+    notes = [f"{quoted(column.header)} {part.why}, and is no parameter." for column, part in others[:20]]
+    if held := [repr(each["name"]) for each in study["parameters"] if each.get("low", 0) == each.get("high")]:
+        notes.append(f"Held still, since the file has only one value: {', '.join(held[:20])}.")
+    notes.append("Bounds are the least and the greatest setting in the file. Widen them to search further.")
+    if any("step" in each for each in study["parameters"]):
+        notes.append("Steps are the last digit that the file uses. Make them finer if you can set more digits.")
+    for column in cast.results:
+        part = cast.parts[column]
+        if not (part.is_stated or (options.goal and len(cast.results) == 1)):
+            basis = ", going by its name" if not options.goal and usual_goal(column) else ""
+            better, other = ("more", "maximize") if part.role == "minimize" else ("less", "minimize")
+            notes.append(
+                f"The goal is to {part.role} {column.header!r}{basis}. If {better} is better, give `goal` as {other}."
+            )
+    return notes
+
+
+def _column_view(column: Column, part: Part) -> Reply:
+    name = None if part.role == "ignore" else part.name
+    return present({"header": column.header, "role": part.role, "why": f"It {part.why}.", "name": name})

@@ -1,0 +1,115 @@
+"""The columns of an export and of a sheet, and a trial's cells in them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from asktell_service import limits
+from asktell_service.search.definition import Definition, Value
+from asktell_service.storage.queries.extra_rows import Extras
+from asktell_service.storage.records import Trial
+from asktell_service.studies.files.columns import UNITS, parameter_header, with_unit
+from asktell_service.studies.scoring import needed_metrics
+from asktell_service.studies.views import feasibility, timestamp
+from asktell_service.tables.names import folded, split_unit
+
+Cells = list[Value | None]
+
+
+class Form(ABC):
+    """Programs read a CSV file by its header, so only a workbook has the units there."""
+
+    header: list[str]
+
+    def __init__(self, definition: Definition, stamp: str, units_in_header: bool) -> None:
+        self.definition, self._stamp, self._units_in_header = definition, stamp, units_in_header
+        self._objectives = {objective.metric: objective.unit for objective in definition.objectives or ()}
+
+    @abstractmethod
+    def row(self, trial: Trial) -> Cells: ...
+
+    def _parameter_headers(self, others: Sequence[str] = ()) -> list[str]:
+        return [
+            self._labelled(f"params.{each.name}" if each.name in others else parameter_header(each.name), each.unit)
+            for each in self.definition.parameters
+        ]
+
+    def _labelled(self, header: str, unit: str | None) -> str:
+        labelled = with_unit(header, unit)
+        taken = labelled.removeprefix("params.") in self.definition.positions
+        taken |= labelled.removeprefix("metrics.") in self._objectives
+        return labelled if self._units_in_header and not taken else header
+
+    def _settings(self, settings: Sequence[Value]) -> Cells:
+        """The cell of a parameter that does not exist is empty."""
+        cells: Cells = list(settings)
+        for position in self.definition.absent(settings):
+            cells[position] = None
+        return cells
+
+
+class SheetForm(Form):
+    """To be filled in."""
+
+    def __init__(self, definition: Definition, stamp: str, units_in_header: bool) -> None:
+        super().__init__(definition, stamp, units_in_header)
+        results = [self._labelled(self._result_header(name), unit) for name, unit in self._objectives.items()]
+        results = results or ["value"]
+        results += [f"metrics.{name}" for name in needed_metrics(definition) if name not in self._objectives]
+        self.header = ["trial", *self._parameter_headers(), *results, "note", "study"]
+        self._end: Cells = [*[None] * (len(results) + 1), stamp]
+        units = [*((each.name, each.unit) for each in definition.parameters), *self._objectives.items()]
+        if not units_in_header and (stated := [f"{name} in {unit}" for name, unit in units if unit]):
+            self.header.append(UNITS)
+            self._end.append(" | ".join(stated))
+
+    def row(self, trial: Trial) -> Cells:
+        return [trial.id, *self._settings(trial.settings), *self._end]
+
+    def _result_header(self, name: str) -> str:
+        """Its bare name, unless an import could take that for something else."""
+        taken = {folded(split_unit(other)[0]) for other in self.definition.positions}
+        return (
+            name if parameter_header(name) == name and folded(split_unit(name)[0]) not in taken else f"metrics.{name}"
+        )
+
+
+class FullForm(Form):
+    def __init__(
+        self, definition: Definition, stamp: str, units_in_header: bool, extras: Extras, residual_count: int
+    ) -> None:
+        super().__init__(definition, stamp, units_in_header)
+        self._extras, self._metrics = extras, list(dict.fromkeys(needed_metrics(definition) + extras.metrics))
+        results = ["value", *(self._labelled(f"metrics.{name}", self._objectives.get(name)) for name in self._metrics)]
+        results += [f"noise.{name}" for name in extras.noise]
+        results += ["feasible"] * bool(definition.constraints)
+        results += ["state", "failed", "note", "worker", "why", "source", "asked_at", "told_at"]
+        results += [f"asked.{name}" for name in definition.positions if extras.has_asked]
+        results += [f"gradient.{name}" for name in definition.positions if extras.has_gradient]
+        # With more columns, no spreadsheet would open the file.
+        room = limits.FILE_COLUMNS - len(results) - len(definition.parameters) - 2
+        self._residual_count = residual_count if residual_count <= room else 0
+        results += [f"residuals.{number}" for number in range(1, self._residual_count + 1)]
+        self.header = ["trial", *self._parameter_headers(results), *results, "study"]
+
+    def row(self, trial: Trial) -> Cells:
+        extras, width = self._extras, len(trial.settings)
+        cells: Cells = [trial.id, *self._settings(trial.settings), trial.value]
+        cells += map((trial.metrics or {}).get, self._metrics)
+        cells += map((trial.noise or {}).get, extras.noise)
+        if self.definition.constraints:
+            cells.append({True: "yes", False: "no", None: None}[feasibility(self.definition, trial)])
+        cells += [trial.state, trial.failure, trial.note, trial.worker, trial.why, trial.source]
+        cells += [timestamp(trial.asked_at), timestamp(trial.told_at)]
+        if extras.has_asked:
+            cells += self._settings(trial.asked) if trial.asked else [None] * width
+        if extras.has_gradient:
+            cells += _padded(trial.gradient, width)
+        if self._residual_count:
+            cells += _padded(trial.residuals, self._residual_count)
+        cells.append(self._stamp)
+        return cells
+
+
+def _padded(numbers: Sequence[float] | None, width: int) -> Cells:
+    cells: Cells = list((numbers or ())[:width])
+    return cells + [None] * (width - len(cells))

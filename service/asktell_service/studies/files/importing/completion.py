@@ -1,0 +1,40 @@
+"""Gives each row a setting for every parameter, in that parameter's own form."""
+
+from collections.abc import Collection, Sequence
+
+from asktell_service.search.definition import Definition
+from asktell_service.search.definition.parameter import in_order_of_conditions
+from asktell_service.studies.files.cells import Problems
+from asktell_service.studies.files.importing.rows import Row
+from asktell_service.studies.files.settings import blank_choice
+from asktell_service.tables.layout import listed
+
+
+def complete(definition: Definition, rows: Sequence[Row], claimed: Collection[int], problems: Problems) -> list[str]:
+    """Returns notes. A row whose `id` is `claimed` keeps its trial's stand-ins, whatever they are today."""
+    notes = []
+    for position in in_order_of_conditions(definition.parameters):
+        parameter = definition.parameters[position]
+        constant, blank, stand_in, taken_as_blank = parameter.constant, blank_choice(parameter), parameter.stand_in, []
+        as_it_is = parameter.unordered or not (parameter.log or parameter.choices or parameter.type == "int")
+        for row in rows:
+            setting = row.settings[position]
+            if parameter.when and position in definition.absent(row.settings):
+                if setting is None or id(row) not in claimed:
+                    row.settings[position] = stand_in
+            elif setting is None and constant is not None:
+                row.settings[position] = constant
+            elif setting is None and blank is not None:
+                row.settings[position] = blank
+                taken_as_blank.append(row.number)
+            elif setting is None:
+                message = "The setting is missing. Fill it in, or empty the row's result to leave the row out."
+                problems.add(row.number, parameter.name, message)
+            elif not as_it_is:
+                try:
+                    row.settings[position] = parameter.read(setting)
+                except ValueError as error:
+                    problems.add(row.number, parameter.name, f"{error} Mend the cell, or empty the row's result.")
+        if taken_as_blank:
+            notes.append(f"An empty {parameter.name!r} was taken as the choice {blank!r}: {listed(taken_as_blank)}.")
+    return notes

@@ -1,0 +1,170 @@
+"""Import a file: all of it, or nothing. It is read and compared outside the transaction, which only writes."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
+
+from asktell_service import limits
+from asktell_service.errors import Conflict, FieldError, Unavailable
+from asktell_service.search.definition import Definition, Value
+from asktell_service.search.measurement import Measurement
+from asktell_service.storage.backends.sqlite import Sqlite
+from asktell_service.storage.queries import study_rows, trial_rows
+from asktell_service.storage.records import Study
+from asktell_service.studies.change import Change
+from asktell_service.studies.files.importing.claims import sort_rows
+from asktell_service.studies.files.importing.remarks import lookalikes, remarks, ruled_out, why_nothing
+from asktell_service.studies.files.importing.repeats import new_rows
+from asktell_service.studies.files.importing.roles import assign_roles
+from asktell_service.studies.files.importing.rows import Contents, Row, read_rows
+from asktell_service.studies.files.importing.scales import Scale, keep_scales
+from asktell_service.studies.files.importing.staging import Overtaken, add_in_stages, batch_size
+from asktell_service.studies.files.options import ImportOptions
+from asktell_service.studies.scoring import objective_names
+from asktell_service.studies.service import Service
+from asktell_service.studies.validation import read_values, state_of
+from asktell_service.studies.views import Reply, best_view, present
+from asktell_service.studies.work.tell import Delivery, record_result
+from asktell_service.tables.layout import read_table
+
+
+@dataclass
+class _Plan:
+    study: Study  # as it was when the rows were compared with it
+    new: list[Row]
+    tells: list[Row]
+    used: set[int]  # the trials that account for a row
+    scales: dict[str, Scale]
+    worker: str | None
+
+
+def import_file(service: Service, name: str, data: bytes, options: ImportOptions, author: str | None = None) -> Reply:
+    with service.database.read() as session:
+        study = service.study(session, name)
+        definition = service.definition(session, study)
+        choices: dict[str, list[str]] = {}
+        for version in study_rows.all_definitions(session, study):
+            for parameter in version["parameters"]:
+                words = [choice for choice in parameter.get("choices", ()) if isinstance(choice, str)]
+                choices.setdefault(parameter["name"], []).extend(words)
+    contents = _read(data, options, definition, choices)
+
+    with service.database.read() as session:
+        study, first_seen = service.study(session, name), study
+        _require_same(study, first_seen)
+        claims = sort_rows(session, study, definition, contents.rows)
+        used = claims.on_record | {cast(int, row.trial) for row in claims.tells}
+        new = new_rows(definition, claims.plain, trial_rows.changed(session, study.id, 0), used)
+        if 0 < len(new) <= limits.RESULTS:
+            claims.notes += lookalikes(session, study, new, used)
+        if definition.rules or definition.candidates:
+            claims.notes += ruled_out(definition, service.snapshot(session, study).driver.problem.space, new)
+
+    plan = _Plan(study, new, claims.tells, used, contents.scales, options.worker)
+    try:
+        change, new, told = _write(service, plan, author or options.worker, in_stages=True)
+    except Overtaken:
+        change, new, told = _write(service, plan, author or options.worker, in_stages=False)
+
+    held, blank = len(contents.rows) - len(new) - told, contents.without_result
+    reply = {
+        "imported": len(new),
+        "told": told,
+        "skipped": held + len(blank),
+        "reason": None if new or told else why_nothing(held, blank),
+        "best": best_view(change.definition, change.study),
+        "notes": contents.notes + remarks(definition, new, [*claims.tells, *new], held, blank) + claims.notes,
+    }
+    return present(reply)
+
+
+def _read(data: bytes, options: ImportOptions, definition: Definition, choices: dict[str, list[str]]) -> Contents:
+    """A function of its own, so that the file's cells are freed before the study's trials are read."""
+    fixed = read_values(definition, options.fixed or {}, "fixed.")
+    names = [name for name, position in definition.positions.items() if position not in fixed]
+    names += [*(objective_names(definition) or [options.value or "value"]), "trial"]
+    table = read_table(data, options.hints(names, [word for words in choices.values() for word in words]))
+    return read_rows(table, assign_roles(table, definition, options.value, fixed), definition, choices, fixed)
+
+
+def _write(service: Service, plan: _Plan, author: str | None, in_stages: bool) -> tuple[Change, list[Row], int]:
+    """Returns the rows that were still new, and how many were told."""
+    study, new, backend = plan.study, plan.new, service.database.backend
+    with service.changing(study.name, author) as change:
+        _require_same(change.study, study)
+        if change.study.revision != study.revision:
+            # The same file may have arrived twice at once.
+            since = trial_rows.changed(change.session, study.id, study.revision)
+            new = new_rows(change.definition, new, since, set(plan.used))
+        if in_stages and isinstance(backend, Sqlite) and len(new) > batch_size(change, new):
+            add_in_stages(backend, change, new, partial(_add, change, plan.worker))
+        else:
+            for row in new:
+                _add(change, plan.worker, row)
+        if new or plan.tells:
+            keep_scales(change.session, study.id, plan.scales)
+        told = _tell(change, plan.tells, plan.worker)
+        if new or told:
+            change.log("imported", f"From a file: {len(new):,} new trials, and results for {told:,} that were asked.")
+        if new and change.study.stop:
+            change.restart("a file brought new results")
+    return change, new, told
+
+
+def _require_same(study: Study, earlier: Study) -> None:
+    if any(getattr(study, key) != getattr(earlier, key) for key in ("id", "created_at", "definition_version")):
+        raise Unavailable("busy", "The study was changed while the file was read. Send the same request again.")
+
+
+def _tell(change: Change, rows: list[Row], worker: str | None) -> int:
+    """How many results were news."""
+    change.prefetch([cast(int, row.trial) for row in rows])
+    told, conflicts = 0, []
+    for row in rows:
+        trial = change.trial(cast(int, row.trial))
+        was_open, last_trial = trial.told_at is None, change.study.last_trial
+        try:
+            stored = record_result(change, trial, Delivery(_measurement(row), row.note, worker or row.worker))
+        except Conflict as conflict:
+            conflicts.append(FieldError(f"row {row.number}", conflict.detail))
+            if len(conflicts) == 100:
+                break
+            continue
+        if (was_open and trial.told_at) or change.study.last_trial > last_trial:
+            told += 1
+            if row.state == "excluded":
+                with change.editing(stored):
+                    stored.state = "excluded"
+                change.rewrite_history(f"trial {stored.id} was excluded")
+    if conflicts:
+        shown = " ".join(f"In {place}: {message}" for place, message in conflicts[:3])
+        more = " `errors` has more such rows." if len(conflicts) > 3 else ""
+        remedy = "Or empty the row's trial cell, to add it as a replicate. Nothing was imported."
+        raise Conflict("already_told", f"{shown}{more} {remedy}", conflicts)
+    return told
+
+
+def _add(change: Change, worker: str | None, row: Row) -> None:
+    measurement = _measurement(row, _asked(change.definition, row))
+    state = "excluded" if row.state == "excluded" else state_of(measurement)
+    change.add(
+        state, "import", measurement, why="imported", told_at=change.now, worker=row.worker or worker, note=row.note
+    )
+
+
+def _measurement(row: Row, asked: list[Value] | None = None) -> Measurement:
+    return replace(row.measurement, settings=cast(list[Value], row.settings), asked=asked)
+
+
+def _asked(definition: Definition, row: Row) -> list[Value] | None:
+    if row.asked is None:
+        return None
+    absent = definition.absent(row.asked)
+    pairs = list(enumerate(zip(definition.parameters, row.asked, strict=True)))
+    if any(asked is None and at not in absent for at, (_, asked) in pairs):
+        return None
+    try:
+        return [parameter.stand_in if at in absent else parameter.read(asked) for at, (parameter, asked) in pairs]
+    except ValueError:
+        # What another study asked for need not be possible in this one; what was set is what counts.
+        return None

@@ -1,0 +1,206 @@
+"""Finds, for each thing that a study takes, the column that holds it."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from asktell_service import limits
+from asktell_service.errors import invalid, quoted
+from asktell_service.search.definition import Definition
+from asktell_service.studies.files.columns import (
+    FOR_PEOPLE,
+    RESULT_NAMES,
+    Unclaimed,
+    group_of,
+    has_numbers,
+    is_bookkeeping,
+    refuse_missing,
+    require_unit,
+    take_named,
+)
+from asktell_service.tables.layout import Column, Table
+from asktell_service.tables.names import folded, split_unit
+
+_RESIDUAL = re.compile(r"residuals\.(\d{1,6})", re.IGNORECASE | re.ASCII)
+
+
+@dataclass
+class Roles:
+    parameters: dict[int, Column]  # by position in the definition
+    results: dict[str, Column] = field(default_factory=dict)  # by objective, or under "value" where there are none
+    fields: dict[str, Column] = field(default_factory=dict)
+    metrics: dict[str, Column] = field(default_factory=dict)
+    asked: dict[int, Column] = field(default_factory=dict)
+    gradient: dict[int, Column] = field(default_factory=dict)
+    noise: dict[str, Column] = field(default_factory=dict)
+    residuals: list[Column] = field(default_factory=list)
+
+
+def assign_roles(table: Table, definition: Definition, value: str | None, fixed: Collection[int]) -> Roles:
+    """`fixed` has the positions of the parameters that need no column."""
+    free = Unclaimed(table.columns)
+    stated = free.take_results(value)
+    by_name = take_named(free, {parameter.name: parameter.unit for parameter in definition.parameters}, "params.")
+    roles = Roles({definition.positions[name]: column for name, column in by_name.items()})
+    _take_objectives(roles, free, definition, stated)
+    _take_constraints(roles, free, definition, stated)
+    roles.fields = free.take_fields()
+    _require_columns(table, definition, roles, fixed, free)
+    _take_groups(roles, free, definition)
+    roles.residuals = _take_residuals(free)
+    if not roles.results and (result := free.take_first(RESULT_NAMES) or (not roles.residuals and _only_result(free))):
+        _set_only_result(roles, definition, result)
+    elif definition.objectives and len(definition.objectives) == 1 and "state" in roles.fields:
+        _fill_from_value(roles, free)
+    _take_noise(roles, free)
+    table.notes += _notes(definition, roles, free)
+    return roles
+
+
+def _take_objectives(roles: Roles, free: Unclaimed, definition: Definition, stated: list[Column]) -> None:
+    """Columns that were stated go to the objectives of their names, and else to the others in order."""
+    units = {objective.metric: objective.unit for objective in definition.objectives or ()}
+    if len(stated) > max(len(units), 1):
+        wanted = f"{len(units)} objectives" if len(units) > 1 else "one result"
+        raise invalid("value", f"The study has {wanted}, but {len(stated)} columns are named. Name fewer.")
+    if len(units) <= 1 and stated:
+        _set_only_result(roles, definition, stated[0])
+        return
+    unnamed = Unclaimed(stated)
+    found = take_named(unnamed, units, "metrics.")
+    found |= take_named(free, {name: unit for name, unit in units.items() if name not in found}, "metrics.")
+    missing = [name for name in units if name not in found]
+    if len(unnamed.columns) > len(missing):
+        message = f"{quoted(next(iter(unnamed.columns)).header)} is not needed: each objective has its own column."
+        raise invalid("value", f"{message} Leave `value` out.")
+    for name, column in zip(missing, unnamed.columns, strict=False):
+        require_unit(column, name, units[name])
+        found[name] = column
+    roles.results = {name: found[name] for name in units if name in found}
+
+
+def _set_only_result(roles: Roles, definition: Definition, column: Column) -> None:
+    name = definition.objectives[0].metric if definition.objectives else "value"
+    require_unit(column, name, definition.objectives[0].unit if definition.objectives else None)
+    roles.results = {name: column}
+
+
+def _fill_from_value(roles: Roles, free: Unclaimed) -> None:
+    """An export has its one objective twice, and an open trial's result may be entered in either column."""
+    if roles.results and (value := free.take("value", 0)):
+        (named,) = roles.results.values()
+        named.cells = [cell or other for cell, other in zip(named.cells, value.cells, strict=True)]
+
+
+def _take_constraints(roles: Roles, free: Unclaimed, definition: Definition, stated: list[Column]) -> None:
+    objectives = {objective.metric for objective in definition.objectives or ()}
+    for name in dict.fromkeys(limit.metric for limit in definition.constraints if limit.metric not in objectives):
+        if column := free.take(f"metrics.{name}", 0) or free.take(name) or free.take(f"metrics.{name}"):
+            roles.metrics[name] = column
+        elif stated and folded(split_unit(stated[0].header)[0]) == folded(name):
+            roles.metrics[name] = stated[0]
+
+
+def _require_columns(
+    table: Table, definition: Definition, roles: Roles, fixed: Collection[int], free: Unclaimed
+) -> None:
+    # With ids, settings may be left out: they are as asked.
+    absent = [
+        parameter
+        for position, parameter in enumerate(definition.parameters)
+        if position not in roles.parameters and position not in fixed and "trial" not in roles.fields
+        if parameter.constant is None and not parameter.when
+    ]
+    objectives = [objective.metric for objective in definition.objectives or ()]
+    missing = [f"the parameter {parameter.name!r}" for parameter in absent]
+    missing += [f"the objective {name!r}" for name in objectives if name not in roles.results and len(objectives) > 1]
+    missing += [
+        f"the constraint on {limit.metric!r}"
+        for limit in definition.constraints
+        if limit.metric not in roles.metrics and limit.metric not in objectives
+    ]
+    context = next((parameter.name for parameter in absent if parameter.context), None)
+    remedy = f" If {context!r} was the same in all rows, give its value with `fixed`." if context else ""
+    refuse_missing(table, missing, free, remedy)
+
+
+def _take_groups(roles: Roles, free: Unclaimed, definition: Definition) -> None:
+    by_parameter: dict[str | None, dict[int, Column]] = {"asked": roles.asked, "gradient": roles.gradient}
+    objectives = {objective.metric for objective in definition.objectives or ()}
+    for column in list(free.columns):
+        group, name = group_of(column)
+        if (
+            group == "metrics"
+            and len(name) <= limits.LABEL_LENGTH
+            and not (name in roles.metrics or name in objectives)
+        ):
+            roles.metrics[name] = column
+        elif group in by_parameter and name in definition.positions:
+            by_parameter[group][definition.positions[name]] = column
+        else:
+            continue
+        del free.columns[column]
+
+
+def _take_residuals(free: Unclaimed) -> list[Column]:
+    numbered = {column: int(match[1]) for column in free.columns if (match := _RESIDUAL.fullmatch(column.header))}
+    for column in numbered:
+        del free.columns[column]
+    return sorted(numbered, key=numbered.__getitem__)
+
+
+def _take_noise(roles: Roles, free: Unclaimed) -> None:
+    for name in (*roles.results, *roles.metrics):
+        if column := free.take(f"noise.{name}", 0):
+            roles.noise[name] = column
+    for name, result in roles.results.items():
+        spellings = [name, split_unit(result.header)[0], *["value"] * (len(roles.results) == 1)]
+        for column in free.columns if name not in roles.noise else ():
+            group, _, rest = column.header.partition(".")
+            if group.lower() == "noise" and folded(split_unit(rest)[0]) in map(folded, spellings):
+                roles.noise[name] = column
+                del free.columns[column]
+                break
+
+
+def _only_result(free: Unclaimed) -> Column:
+    others = [column for column in free.columns if not (is_bookkeeping(column) or _is_noise(column))]
+    first = next((at for at, column in enumerate(others) if has_numbers(column)), None)
+    candidates = others
+    if first is not None:
+        # An empty column before the numbers may be a result that is not filled in yet.
+        candidates = [column for column in others[:first] if not any(column.cells)]
+        candidates += filter(has_numbers, others[first:])
+    if len(candidates) == 1:
+        del free.columns[candidates[0]]
+        return candidates[0]
+    if not candidates:
+        raise invalid("value", "No column is left to hold the result. Add one named value, or name it with `value`.")
+    headers = ", ".join(quoted(column.header) for column in candidates[:20])
+    raise invalid("value", f"Several columns could hold the result: {headers}. Name one with `value`.")
+
+
+def _is_noise(column: Column) -> bool:
+    return column.header.lower().startswith("noise.")
+
+
+def _notes(definition: Definition, roles: Roles, free: Unclaimed) -> list[str]:
+    headers = [repr(column.header) for column in roles.results.values()]
+    if len(headers) > 1:
+        notes = [f"The results are the columns {', '.join(headers)}."]
+    else:
+        notes = [f"The result is {f'the column {headers[0]}' if headers else 'the sum of the squared residuals'}."]
+    renamed = [
+        f"{column.header!r} is {name}"
+        for position, column in sorted(roles.parameters.items())
+        if group_of(column)[1] != (name := definition.parameters[position].name)
+    ]
+    if renamed:
+        notes.append(f"Of the parameters, {', '.join(renamed[:20])}.")
+    if definition.objectives and free.take("value", 0):
+        notes.append("The column 'value' was not used: it follows from the objectives.")
+    if unused := [quoted(column.header) for column in free.columns if column.header not in FOR_PEOPLE]:
+        notes.append(
+            f"These columns were not used: {', '.join(unused[:20])}. To keep one with numbers, name it metrics.NAME."
+        )
+    return notes

@@ -1,0 +1,119 @@
+"""Turns the cells of a file into measurements."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from asktell_service import limits
+from asktell_service.errors import quoted
+from asktell_service.fields import parse_number
+from asktell_service.search.definition import Definition, Value
+from asktell_service.search.measurement import Measurement
+from asktell_service.storage.records import TrialState
+from asktell_service.studies.files.cells import CellReader
+from asktell_service.studies.files.importing.outcomes import Outcomes
+from asktell_service.studies.files.importing.roles import Roles
+from asktell_service.studies.files.importing.scales import Scale, scale_of
+from asktell_service.studies.files.results import read_results
+from asktell_service.studies.files.settings import read_choices, read_quantities
+from asktell_service.tables.layout import Column, Table
+
+
+@dataclass(slots=True)
+class Row:
+    number: int
+    settings: list[Value | None]  # None where the file gives none
+    measurement: Measurement  # without its settings, which are not yet complete
+    state: TrialState | None = None  # as the file states it
+    trial: int | None = None
+    stamp: str | None = None
+    note: str | None = None
+    worker: str | None = None
+    asked: list[Value | None] | None = None
+
+
+@dataclass
+class Contents:
+    rows: list[Row]  # those that have a result
+    without_result: list[int]  # the numbers of the others
+    scales: dict[str, Scale]
+    notes: list[str]
+
+
+def read_rows(
+    table: Table,
+    roles: Roles,
+    definition: Definition,
+    former_choices: Mapping[str, Sequence[str]],
+    fixed: Mapping[int, Value],
+) -> Contents:
+    """It empties the table."""
+    parameters, fields = definition.parameters, roles.fields
+    numeric = [column for position, column in roles.parameters.items() if not parameters[position].unordered]
+    reader = CellReader(table, [*roles.results.values(), *numeric, *roles.metrics.values(), *roles.residuals[:10]])
+    exported = "study" in fields and "state" in fields
+    units = {objective.metric: objective.unit for objective in definition.objectives or ()}
+    measured = [(column, units.get(name)) for name, column in roles.results.items()]
+    results = read_results(reader, [*measured, *((column, None) for column in roles.residuals)], fields, exported)
+    without_result = [table.row_numbers[index] for index in sorted(set(reader.everything).difference(reader.wanted))]
+    # An export may hold a choice that its study has since dropped, or a trial that lacks a newer metric.
+    trusted = [exported and state not in (None, "open") for state in results.states]
+
+    def settings(columns: Mapping[int, Column]) -> list[Sequence[Value | None]]:
+        found: list[Sequence[Value | None]] = [[None] * len(trusted)] * len(parameters)
+        for position, column in columns.items():
+            parameter = parameters[position]
+            if parameter.unordered:
+                former = former_choices.get(parameter.name, ())
+                found[position] = read_choices(reader, column, parameter, former, trusted)
+            else:
+                found[position] = read_quantities(reader, column, parameter)
+            # Text takes three times the memory of its numbers, and is not needed again.
+            column.cells = []
+        return found
+
+    given, asked = settings(roles.parameters), settings(roles.asked)
+    for position, value in fixed.items():
+        given[position] = _fixed(reader, roles.parameters.get(position), given[position], value)
+    outcomes = Outcomes(reader, roles, definition, results)
+    notes = reader.texts(fields.get("note"), limits.NOTE_LENGTH, exported)
+    workers = reader.texts(fields.get("worker"), limits.LABEL_LENGTH)
+    stamps = reader.texts(fields.get("study"), limits.NOTE_LENGTH)
+    ids = _ids(reader, fields.get("trial"), strict="study" in fields)
+    reader.problems.refuse()
+    for column in table.columns:
+        column.cells = []
+
+    scales = {} if exported else outcomes.scales()
+    for position, column in roles.parameters.items() if "study" not in fields else ():
+        if not parameters[position].unordered:
+            scales[f"params.{parameters[position].name}"] = scale_of(reader, column, given[position])
+    rows = []
+    for at, (index, *row_settings) in enumerate(zip(reader.wanted, *given, strict=True)):
+        if measurement := outcomes.measurement(at, trusted[at]):
+            row = Row(table.row_numbers[index], row_settings, measurement, results.states[at], ids[at], stamps[at])
+            row.note, row.worker = notes[at], workers[at]
+            row.asked = [column[at] for column in asked] if roles.asked else None
+            rows.append(row)
+    reader.problems.refuse()
+    return Contents(rows, without_result, scales, table.notes)
+
+
+def _fixed(reader: CellReader, column: Column | None, cells: Sequence[Value | None], value: Value) -> list[Value]:
+    for index, cell in zip(reader.wanted, cells, strict=True):
+        if column and cell not in (None, value):
+            reader.blame(index, column, f"It differs from {quoted(value)} in `fixed`. Remove the column or the option.")
+    return [value] * len(cells)
+
+
+def _ids(reader: CellReader, column: Column | None, strict: bool) -> list[int | None]:
+    """Unless the sheet is one of asktell's, the column may hold labels of the user's own."""
+    ids: list[int | None] = [None] * len(reader.wanted)
+    for at, cell in enumerate(reader.cells(column) if column else ()):
+        with suppress(ValueError):
+            number = float(cell) if cell.isdecimal() else parse_number(cell.replace(",", "", cell[-4:-3] == ","))
+            if number.is_integer() and 0 <= number <= limits.WHOLE_NUMBER:
+                ids[at] = int(number)
+        if column and strict and ids[at] is None and cell.strip():
+            reader.blame(reader.wanted[at], column, f"{quoted(cell)} is not a trial's id. Restore it, or empty it.")
+    return ids

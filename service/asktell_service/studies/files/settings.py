@@ -1,0 +1,91 @@
+"""Reads a column as the settings of a parameter."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+
+from asktell_service import limits
+from asktell_service.errors import quoted, suggestion
+from asktell_service.fields import parse_number
+from asktell_service.search.definition import Parameter, Value
+from asktell_service.studies.files.cells import CellReader, says_nothing
+from asktell_service.tables.layout import Column
+from asktell_service.tables.names import folded
+from asktell_service.tables.numbers import BLANKS
+from asktell_service.tables.writing import unguarded
+
+NO_CHOICE = "none"
+
+
+def blank_choice(parameter: Parameter) -> Value | None:
+    """The choice that an empty cell stands for, as in a column of additives."""
+    return next((choice for choice in parameter.choices or () if str(choice).casefold() == NO_CHOICE), None)
+
+
+def read_quantities(reader: CellReader, column: Column, parameter: Parameter) -> Sequence[Value | None]:
+    numbers = reader.numbers(column, parameter.unit)
+    values = numbers.values
+    if numbers.unit == "%" and not parameter.unit and parameter.high is not None and parameter.high <= 1:
+        values = [value and float(f"{value / 100:.15g}") for value in values]
+        reader.table.notes.append(f"The range of {parameter.name!r} is in fractions, so 50% was read as 0.5.")
+        reader.in_percent.discard(column)
+    if parameter.when:
+        values = [None if value is None or math.isnan(value) else value for value in values]
+    for index, value in zip(reader.wanted, values, strict=True):
+        if value is not None and not abs(value) <= limits.MAGNITUDE:
+            message = "is no setting. Write the number that was set, or empty the row's result to leave it out."
+            reader.blame(index, column, f"{quoted(column.cells[index].strip())} {message}")
+    return values
+
+
+def read_choices(
+    reader: CellReader, column: Column, parameter: Parameter, former: Sequence[str] = (), trusted: Sequence[bool] = ()
+) -> Sequence[Value | None]:
+    """`former` choices are known too. In a row that is `trusted`, any text is a choice."""
+    choices = dict.fromkeys([*map(str, parameter.choices or ()), *former])
+    alike: dict[object, list[str]] = {}
+    for choice in choices:
+        for form in _forms(choice):
+            alike.setdefault(form, []).append(choice)
+
+    @cache
+    def read(cell: str) -> str | None:
+        text = unicodedata.normalize("NFC", cell).strip()
+        for spelling in (unguarded(text), text, text.removeprefix("'")):
+            if spelling in choices:
+                return spelling
+        return next((alike[form][0] for form in _forms(unguarded(text)) if len(alike.get(form, ())) == 1), None)
+
+    found = list(map(read, reader.cells(column)))
+    hints: dict[str, str] = {}
+    for at, index in enumerate(reader.wanted):
+        if found[at] is None and (text := unguarded(column.cells[index].strip())) not in BLANKS:
+            if parameter.when and says_nothing(text):
+                continue
+            if trusted and trusted[at] and len(text) <= limits.LABEL_LENGTH:
+                found[at] = text
+                continue
+            if text not in hints and len(hints) < 10:
+                hints[text] = f" {suggestion(text, choices)}"
+            remedy = (
+                f"If it is new, add it to the choices of {parameter.name!r} with `update`, and send the file again. "
+                f"If it is a slip, mend the cell.{hints.get(text, '')}"
+            )
+            reader.blame(index, column, f"{quoted(text)} is not one of the choices. {remedy}")
+    return found
+
+
+def _forms(text: str) -> list[object]:
+    """What is left of a choice after retyping, or after a spreadsheet has made 7 of 007."""
+    forms: list[object] = [text.casefold()]
+    try:
+        number = parse_number(text)
+    except ValueError:
+        # A sign or a point next to a digit carries meaning: (-)-menthol, PEG 1.5.
+        if not any(character.isdigit() or character in "(+" for character in text):
+            forms.append(("folded", folded(text)))
+        forms.append(("spaced", " ".join(text.casefold().split())))
+    else:
+        forms += [number] if math.isfinite(number) else []
+    return forms
