@@ -2,7 +2,7 @@
 objectives, then excesses met at 0 or below.
 
 `zdt` follows Zitzler, Deb and Thiele, and `dtlz` Deb, Thiele, Laumanns and Zitzler, with few enough parameters for 50
-evaluations. The disc brake, the vehicle and the car's side follow Tanabe and Ishibuchi's suite.
+evaluations. The truss, the disc brake, the vehicle and the car's side follow Tanabe and Ishibuchi's suite.
 """
 
 from collections.abc import Callable, Sequence
@@ -130,6 +130,24 @@ def car_side(a, b, c, d, e, f, g):
     return weight, force, (pillar + door) / 2, np.maximum(excesses, 0).sum(axis=0)
 
 
+def four_bar_truss(a, b, c, d):
+    return 200 * (2 * a + sqrt(2) * b + sqrt(c) + d), 0.02 * (1 / a + sqrt(2) / b - sqrt(2) / c + 1 / d)
+
+
+def osyczka(a, b, c, d, e, f):
+    return (
+        -25 * (a - 2) ** 2 - (b - 2) ** 2 - (c - 1) ** 2 - (d - 4) ** 2 - (e - 1) ** 2,
+        a**2 + b**2 + c**2 + d**2 + e**2 + f**2,
+        *(2 - a - b, a + b - 6, b - a - 2, a - 3 * b - 2, (c - 3) ** 2 + d - 4, 4 - (e - 3) ** 2 - f),
+    )
+
+
+def four_wells(*x):
+    """Not a published problem: the distances from four points inside the box."""
+    centres = np.random.default_rng(0).uniform(0.15, 0.85, (4, len(x)))
+    return tuple(sqrt(0.1 + sum((xi - ci) ** 2 for xi, ci in zip(x, centre, strict=True))) for centre in centres)
+
+
 REPORTED = {
     "branin-currin": TradeOff(branin_currin, 2, [0] * 2, [1] * 2),
     "zdt2": TradeOff(zdt2, 2, [0] * 4, [1] * 4),  # concave
@@ -149,4 +167,7 @@ TUNING = {
     "viennet": TradeOff(viennet, 3, [-3] * 2, [3] * 2),
     "dtlz7-3": TradeOff(partial(dtlz7, 3), 3, [0] * 5, [1] * 5),  # broken
     "dtlz7-4": TradeOff(partial(dtlz7, 4), 4, [0] * 6, [1] * 6),  # broken
+    "four-bar-truss": TradeOff(four_bar_truss, 2, [1, sqrt(2), sqrt(2), 1], [3] * 4),
+    "osyczka": TradeOff(osyczka, 2, [0, 0, 1, 0, 1, 0], [10, 10, 5, 6, 5, 10]),  # constrained
+    "four-wells": TradeOff(four_wells, 4, [0] * 5, [1] * 5),
 }
