@@ -4,14 +4,11 @@ Those of ordered features were tuned on the lab and edge suites, those of choice
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from asktell_service.algorithms.kriging.gaussian_process import LENGTH_RANGE, NOISE_RANGE, Prior
 from asktell_service.algorithms.kriging.training_set import Origins, TrainingSet
-
-Priors = Callable[[TrainingSet, bool | float | None], Prior]
 
 # In shares of the range, for two features. Distances grow with the root of the dimension, and so do the lengths.
 ORDERED_LENGTH = 0.3

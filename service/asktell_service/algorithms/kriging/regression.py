@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess, Prior, fit_process
-from asktell_service.algorithms.kriging.priors import Priors, prior_for
+from asktell_service.algorithms.kriging.priors import prior_for
 from asktell_service.algorithms.kriging.training_set import TrainingSet
 from asktell_service.search.arrays import Matrix, Vector
 
@@ -115,23 +115,17 @@ class Regression:
 
 
 def regress(
-    readings: TrainingSet,
-    noise: bool | float | None,
-    last: Tuning | None,
-    effort: Effort,
-    *,
-    robust: bool = True,
-    priors: Priors = prior_for,
+    readings: TrainingSet, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
 ) -> Regression:
     """`readings` holds raw values. Unless `robust`, they are taken as they are."""
     values, evaluations = readings.targets, effort.evaluations
     if last is None or not _is_usable(last, readings, noise):
-        last = Tuning(_prior(priors, readings, noise, Warp.of(values)).centre)
+        last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
     process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
     if robust and noise is not False and len(values) >= FEWEST_TO_JUDGE:
-        cleaned = _replace_outliers(process)
+        cleaned = replace_outliers(process)
         if cleaned is not None:
             values = np.where(cleaned.targets == process.sample.targets, values, warp.backward(cleaned.targets))
             readings = replace(readings, targets=values, noise_shares=cleaned.noise_shares)
@@ -144,11 +138,10 @@ def regress(
 
     def tuned(warp: Warp) -> Regression:
         sample = standardized(few, warp)
-        prior = _prior(priors, sample, noise, warp)
-        return Regression(fit_process(sample, prior, last.hyperparameters, evaluations), warp)
+        return Regression(fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations), warp)
 
     best = tuned(Warp.of(values))
-    if robust and (warp := _likeliest_warp(process, values)).knee < math.inf:
+    if robust and (warp := likeliest_warp(process, values)).knee < math.inf:
         # A warp may only have made up for hyperparameters that were off, so it must also win after tuning.
         best = min(
             best, tuned(warp), key=lambda fit: fit.process.negative_log_likelihood() + fit.warp.cost(few.targets)
@@ -175,12 +168,12 @@ def _is_usable(tuning: Tuning, readings: TrainingSet, noise: bool | float | None
     return len(lengths) == len(readings.unordered) and (noise is False or bool(lengths.max() > COLLAPSED))
 
 
-def _prior(priors: Priors, sample: TrainingSet, noise: bool | float | None, warp: Warp) -> Prior:
+def _prior(sample: TrainingSet, noise: bool | float | None, warp: Warp) -> Prior:
     declared = noise is not None and not isinstance(noise, bool)
-    return priors(sample, noise / warp.unit / warp.spread if noise and declared else noise)
+    return prior_for(sample, noise / warp.unit / warp.spread if noise and declared else noise)
 
 
-def _likeliest_warp(process: GaussianProcess, values: Vector) -> Warp:
+def likeliest_warp(process: GaussianProcess, values: Vector) -> Warp:
     """Compares warps by the likelihood of the raw values, each with its best signal variance (Snelson et al. 2004)."""
     warps = [Warp.of(values, knee) for knee in KNEES]
     misfits = process.misfits(np.array([warp.forward(values) for warp in warps]))
@@ -188,7 +181,7 @@ def _likeliest_warp(process: GaussianProcess, values: Vector) -> Warp:
     return warps[int(costs.argmin())]
 
 
-def _replace_outliers(process: GaussianProcess) -> TrainingSet | None:
+def replace_outliers(process: GaussianProcess) -> TrainingSet | None:
     """The sample with each outlier replaced by what the others say; None if there is none.
 
     The errors of leaving one out come from the precision matrix (Rasmussen and Williams 2006, equation 5.12).

@@ -1,6 +1,7 @@
 """A model of a whole study: its objective, its constraints, and where measurements fail."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ from scipy.special import log_ndtr
 
 from asktell_service.algorithms.kriging.features import FeatureMap
 from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess
-from asktell_service.algorithms.kriging.priors import Priors, prior_for
 from asktell_service.algorithms.kriging.readings import choose_readings, thin
 from asktell_service.algorithms.kriging.regression import (
     FEWEST_TO_JUDGE,
@@ -155,7 +155,7 @@ def fit_limits(
     tunings: dict[str, Tuning],
     effort: Effort,
     most_failures: int = MOST_ROWS // 3,
-    priors: Priors = prior_for,
+    regressor: Callable[..., Regression] = regress,
 ) -> Limits:
     """Models of the constraints at these rows, which gave a value, and of where measurements fail."""
     features = feature_map.features(history.points[rows], history.held[rows])
@@ -171,7 +171,7 @@ def fit_limits(
         samples["failure"] = feature_map.training_set(np.vstack([features, failures]), labels), None
     limits = Limits([], failures, {})
     for name, (sample, noise) in samples.items():
-        regression = regress(sample, noise, tunings.get(name), effort, robust=False, priors=priors)
+        regression = regressor(sample, noise, tunings.get(name), effort, robust=False)
         threshold = float(regression.warp.forward(np.zeros(1))[0])
         caution = FAILURE_CAUTION if name == "failure" else 1.0
         limits.models.append(ConstraintModel(regression.process, threshold, caution))

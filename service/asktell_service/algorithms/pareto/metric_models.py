@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asktell_service.algorithms.kriging.features import FeatureMap
-from asktell_service.algorithms.kriging.gaussian_process import OTHERS, Prior
-from asktell_service.algorithms.kriging.priors import prior_for
 from asktell_service.algorithms.kriging.readings import thin
-from asktell_service.algorithms.kriging.regression import Effort, Regression, Tuning, regress
+from asktell_service.algorithms.kriging.regression import Effort, Regression, Tuning
 from asktell_service.algorithms.kriging.study_model import (
     FEWEST_ROWS,
     MOST_LIMITS,
@@ -17,7 +15,8 @@ from asktell_service.algorithms.kriging.study_model import (
     ConstraintModel,
     fit_limits,
 )
-from asktell_service.algorithms.kriging.training_set import Rows, TrainingSet
+from asktell_service.algorithms.kriging.training_set import Rows
+from asktell_service.algorithms.pareto.metric_regression import regress_metric
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.history import History
@@ -26,11 +25,6 @@ from asktell_service.search.objectives import Objectives
 # The rows of one model alone. Each of several gets fewer, which keeps an ask within about a second.
 MOST_ROWS = 300
 MOST_OF_FRONT = 300
-
-LONGER, APART, TOGETHER, SIGNAL_SPREAD = 2.0, 1.0, 0.7, 1.5
-UNKNOWN_NOISE = (0.03, 4.0)
-CHOICE_APART = 0.3
-TABLE_NOISE_SPREAD = 1.0
 
 
 @dataclass(frozen=True)
@@ -105,10 +99,8 @@ def fit_metrics(problem: Problem, history: History, tunings: dict[str, Tuning], 
         signed = objectives.signs[column] * history.responses[rows, column]
         sample = feature_map.training_set(features, signed, deviations=history.deviations[rows, column])
         name = f"objective {column}"
-        fitted[name] = regress(
-            sample, problem.noise, tunings.get(name), effort, robust=member.target is None, priors=_open_prior
-        )
-    limits = fit_limits(problem, feature_map, history, rows, tunings, effort, priors=_open_prior)
+        fitted[name] = regress_metric(sample, problem.noise, tunings.get(name), effort, robust=member.target is None)
+    limits = fit_limits(problem, feature_map, history, rows, tunings, effort, regressor=regress_metric)
 
     rows = np.union1d(rows, front)
     return MetricModels(
@@ -139,23 +131,3 @@ def _reached(problem: Problem, history: History, rows: Rows) -> tuple[Matrix, Ma
         counts &= (points == space.centre)[:, given & space.unordered].all(axis=1)
         return np.where(given, space.centre, points), counts
     return space.project(points), counts | ((history.violations[rows] == 0) & space.tied.any())
-
-
-def _open_prior(sample: TrainingSet, noise: bool | float | None) -> Prior:
-    """Kriging's prior, loosened: it expects peaks, and metrics such as a cost are often all but linear and exact."""
-    usual = prior_for(sample, noise)
-    centre, apart, together = usual.centre.copy(), usual.apart.copy(), usual.together.copy()
-    ordered = np.flatnonzero(~sample.unordered)
-    apart[ordered] = APART
-    if not sample.unordered.any():
-        centre[ordered] += math.log(LONGER)
-        centre[-OTHERS] += math.log(LONGER)
-        together[ordered] = TOGETHER
-        together[-OTHERS] = 2 * TOGETHER
-        if noise is None:
-            centre[-2], apart[-2] = 2 * math.log(UNKNOWN_NOISE[0]), UNKNOWN_NOISE[1]
-    else:
-        apart[np.flatnonzero(sample.unordered)] = CHOICE_APART
-        apart[-2] = max(apart[-2], TABLE_NOISE_SPREAD)
-    apart[-OTHERS] = SIGNAL_SPREAD
-    return Prior(centre, apart, together)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.batch import MOST_FANTASIES, Batch, design_size, fill_design, fill_rest
+from asktell_service.algorithms.kriging.batch import MOST_FANTASIES, Batch, fill_design, fill_rest
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
 from asktell_service.algorithms.pareto.metric_models import MetricModels, fit_metrics
 from asktell_service.algorithms.pareto.pool import Pool, starting_points
@@ -24,12 +24,13 @@ from asktell_service.search.state import dump, load
 
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
-TUNING, NO_TUNING = Effort(evaluations=25, rows=100), Effort(evaluations=0, rows=100)
+TUNING, NO_TUNING = Effort(evaluations=30, rows=100), Effort(evaluations=0, rows=100)
 # A batch gets at most so many points that are each sought with all the others in mind.
 MOST_SOUGHT = 100
 # Fewer when the models are large: their number times the arithmetic for one candidate stays below this.
 BATCH_WORK = 2e7
 LEADERS = 5
+DESIGN = 5
 
 ACTIVITIES = {
     "design": "Spreading points over the space, to fit a first model of each metric.",
@@ -52,7 +53,7 @@ def propose(problem: Problem, state: State | None, history: History, demand: Dem
     rng = problem.rng(position)
 
     models = None
-    if position >= design_size(problem) and _varied(history):
+    if position >= DESIGN and _varied(history):
         due = len(history) >= min(RETUNE_GROWTH * saved.tuned_at, saved.tuned_at + RETUNE_ROWS)
         models = fit_metrics(problem, history, saved.tunings, TUNING if due else NO_TUNING)
         if models is not None:
@@ -73,7 +74,11 @@ def _fill(problem: Problem, batch: Batch, models: MetricModels, rng: np.random.G
     gain, why = (VolumeGain(models, points), "extend front") if is_trade_off else (ScoreGain(models), "improve")
     pool = Pool(feature_map, points, rng)
     size = len(models.metrics[0].process.sample.targets) + min(batch.count, MOST_SOUGHT)
-    work = size * (size + 10 * problem.space.n + 100 * int(problem.space.unordered.sum())) * len(models.tunings)
+    work = (
+        size
+        * (size + 10 * problem.space.n + 100 * int(problem.space.unordered.sum()))
+        * (len(models.metrics) + len(models.limits))
+    )
     for _ in range(min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
         point = batch.take_first(pool.ranked(gain), why, repeat=problem.noisy)
         if point is None:

@@ -22,6 +22,8 @@ LEAST_TRADE = 0.02
 # A front is taken to span at least this share of the range of all results.
 LEAST_RANGE = 0.05
 MARGIN = 0.15
+CAUTION = 0.0
+TRIMS = 2
 INFLATION = 1.0
 NOISE_WEIGHT = 1.0
 
@@ -34,7 +36,10 @@ class VolumeGain:
         self.models = models
         known = models.losses(models.measured)
         reached = known[models.feasible]
-        hoped = np.vstack([reached, models.losses(pool[models.likely_feasible(pool)])])
+        responses, deviations = models.predict(
+            np.vstack([models.measured[models.feasible], pool[models.likely_feasible(pool)]])
+        )
+        hoped = models.objectives.losses(responses) + CAUTION * deviations
         self.reference, self.ranges = _reference(
             hoped if len(hoped) else known, np.ptp(known, axis=0), margin or MARGIN
         )
@@ -75,8 +80,9 @@ def _reference(losses: Matrix, whole_ranges: Vector, margin: float) -> tuple[Vec
     """A point beyond the front of these rows, and the ranges of that front."""
     front = losses[non_dominated(losses)]
     least = np.where(whole_ranges > 0, LEAST_RANGE * whole_ranges, 1.0)
-    scaled = (front - front.min(axis=0)) / np.maximum(np.ptp(front, axis=0), least)
-    front = front[non_dominated(scaled + LEAST_TRADE * scaled.sum(axis=1, keepdims=True))]
+    for _ in range(TRIMS):
+        scaled = (front - front.min(axis=0)) / np.maximum(np.ptp(front, axis=0), least)
+        front = front[non_dominated(scaled + LEAST_TRADE * scaled.sum(axis=1, keepdims=True))]
     ranges = np.maximum(np.ptp(front, axis=0), least)
     return front.max(axis=0) + margin * ranges, ranges
 
