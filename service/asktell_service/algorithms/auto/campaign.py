@@ -208,7 +208,7 @@ class Portfolio:
     def _cannot_win(self, run: DescentState) -> bool:
         """Whether a restart is back at the known minimum, or settling farther above it than the values nearby vary."""
         history, best = self.history, self.history.best
-        if run.centre is None or best is None or run.opened < len(run.region.axes):
+        if run.centre is None or best is None or run.opened < run.region.dimension:
             return False
         distance = np.abs(history.points[run.centre] - best.point).max()
         if not self._best_is_new() and distance < SAME_BASIN * run.first_radius:

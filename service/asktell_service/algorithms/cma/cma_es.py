@@ -44,6 +44,7 @@ class CmaEs(Algorithm[CmaOptions]):
     suits = "Rugged, stepped or kinked functions with an overall trend, given 50 or more evaluations per parameter."
     poor_for = "Small budgets, and smooth functions, where a quadratic model is several times faster."
     options_type = CmaOptions
+    honours = frozenset({"sum"})
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         memory, turn = load(CmaState, state or {}), Turn(self.problem, history, demand)

@@ -41,7 +41,10 @@ def rates_for(n: int, population: int) -> Rates:
 
 @dataclass
 class Gaussian:
-    """mean + step · root · N(0, I). The covariance is root · rootᵀ, and root's columns are its principal axes."""
+    """mean + step · root · N(0, I). The covariance is root · rootᵀ, and root's columns are its principal axes.
+
+    Under equalities it is flat: root has a column for each dimension that they leave.
+    """
 
     mean: Vector
     step: float
@@ -50,22 +53,27 @@ class Gaussian:
     shape_path: Vector
 
     @classmethod
-    def round(cls, mean: Vector, step: float) -> "Gaussian":
-        return cls(mean, step, np.eye(len(mean)), np.zeros(len(mean)), np.zeros(len(mean)))
+    def round(cls, mean: Vector, step: float, tangent: Matrix | None = None) -> "Gaussian":
+        root = np.eye(len(mean)) if tangent is None else tangent
+        return cls(mean, step, root, np.zeros(len(mean)), np.zeros(len(mean)))
+
+    @property
+    def dimension(self) -> int:
+        return int(self.root.shape[-1])
 
     @property
     def deviations(self) -> Vector:
         return self.step * np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
 
     def draw(self, rng: np.random.Generator, count: int) -> Matrix:
-        return self.mean + self.step * rng.standard_normal((count, len(self.mean))) @ self.root.T
+        return self.mean + self.step * rng.standard_normal((count, self.dimension)) @ self.root.T
 
     def whiten(self, points: Matrix) -> Matrix:
         return (points - self.mean) @ (self.root / (self.step * np.einsum("ij,ij->j", self.root, self.root)))
 
-    def update(self, ranked: Matrix) -> None:
-        """Equations 41 to 47, from a generation's points, best first."""
-        n = len(self.mean)
+    def update(self, ranked: Matrix, tangent: Matrix | None = None) -> None:
+        """Equations 41 to 47, from a generation's points, best first. Orthonormal columns span where it must stay."""
+        n = self.dimension
         rates = rates_for(n, len(ranked))
         steps, white = (ranked - self.mean) / self.step, self.whiten(ranked)
         # A point that was moved into the bounds may lie far out in a narrow direction (Hansen 2011).
@@ -86,7 +94,8 @@ class Gaussian:
         covariance = (1 - rates.rank_one - rates.rank_mu * rates.weights.sum()) * self.root @ self.root.T
         covariance += rates.rank_one * np.outer(self.shape_path, self.shape_path)
         covariance += rates.rank_mu * (steps.T * weights) @ steps
-        variances, axes = np.linalg.eigh(covariance)
+        variances, axes = np.linalg.eigh(covariance if tangent is None else tangent.T @ covariance @ tangent)
+        axes = axes if tangent is None else tangent @ axes
         self.root = axes * np.sqrt(np.maximum(variances, max(1e-15 * variances[-1], 1e-200)))
         expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
         excess_length = float(np.linalg.norm(self.step_path)) / expected - 1

@@ -36,8 +36,14 @@ def default_population(n: int) -> int:
 def start_evolution(turn: Turn, origin: Vector, step: float, population: int) -> EvolutionState:
     space = turn.space
     chances = [np.full(int(levels), 1 / levels) for levels in space.levels[space.unordered]]
-    rows = len(turn.history)
-    return EvolutionState(Gaussian.round(origin[~space.unordered], step), chances, population, rows, rows + space.n)
+    rows, origin = len(turn.history), space.confine(origin) if turn.polytope.has_faces else origin
+    gaussian = Gaussian.round(origin[~space.unordered], step, _tangent(turn, origin))
+    return EvolutionState(gaussian, chances, population, rows, rows + space.n)
+
+
+def _tangent(turn: Turn, point: Vector) -> Matrix | None:
+    ordered = np.flatnonzero(~turn.space.unordered).tolist()
+    return turn.polytope.tangent(point, ordered) if turn.polytope.dimension < len(ordered) else None
 
 
 class Evolution:
@@ -90,7 +96,7 @@ class Evolution:
 
     def _screen(self) -> Screen:
         gaussian, ordered = self.state.gaussian, self._ordered
-        typical = math.sqrt(len(gaussian.mean) or 1)
+        typical = math.sqrt(gaussian.dimension or 1)
         return Screen(self.turn, self.centre, lambda x: gaussian.whiten(x[:, ordered]) / typical, self.state.began)
 
     def _hand_out(self) -> bool:
@@ -110,8 +116,8 @@ class Evolution:
         state.generation += 1
         if screen.has_model:
             order = screen.order(points, optimistic=False)
-            if len(gaussian.mean):
-                gaussian.update(drawn[order])
+            if gaussian.dimension:
+                gaussian.update(drawn[order], _tangent(self.turn, points[order[0]]))
             parents = points[order[: max(1, len(order) // 4)]]
             for chances, chosen in zip(state.chances, parents[:, self.space.unordered].T, strict=True):
                 votes = np.bincount(chosen.astype(int), minlength=len(chances)) + 0.1 * len(chosen) / len(chances)
@@ -122,7 +128,7 @@ class Evolution:
 
     def _ending(self) -> str | None:
         space, history, gaussian = self.space, self.turn.history, self.state.gaussian
-        if len(gaussian.mean):
+        if gaussian.dimension:
             centre, deviations = self.centre, gaussian.deviations
             finest = np.maximum(0.05 * space.resolution(centre), 10 * space.tolerance(centre))[self._ordered]
             if (deviations < np.maximum(finest, self.tolerance)).all() or not space.contains(space.project(centre)):

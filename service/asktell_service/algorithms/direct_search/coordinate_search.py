@@ -1,6 +1,6 @@
 """Coordinate search (Audet and Hare 2017, ch. 3): poll along each axis, move if that helps, else halve the step.
 
-A poll point beyond a bound is projected onto it.
+A poll point beyond a bound is projected onto it. Under sums, the edges of the tangent cone take the axes' place.
 """
 
 from dataclasses import dataclass, replace
@@ -40,6 +40,7 @@ class CoordinateSearch(LocalMethod[CoordinateSearchOptions, Incumbent]):
     activity = "Polling along each axis."
     options_type = CoordinateSearchOptions
     state_type = Incumbent
+    honours = frozenset({"sum"})
 
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[Incumbent]:
         (start,) = yield Evaluate([origin], "start", likely=self.space.project(self.stencil(origin, step)))
@@ -47,7 +48,8 @@ class CoordinateSearch(LocalMethod[CoordinateSearchOptions, Incumbent]):
 
     def iterate(self, state: Incumbent, context: Context) -> Steps[Incumbent | Stop]:
         neighbours = self.space.project(self.stencil(state.point, state.step))
-        order = [row for row in state.order if (neighbours[row] != state.point).any()]
+        rows = [*state.order, *range(len(state.order), len(neighbours))]
+        order = [row for row in rows if row < len(neighbours) and (neighbours[row] != state.point).any()]
         poll = lowest if self.options.poll == "complete" else first_success
         success = yield from poll(neighbours[order], state.value, "poll")
         if success is None:

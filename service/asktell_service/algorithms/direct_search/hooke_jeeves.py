@@ -1,17 +1,19 @@
 """Pattern search (Hooke and Jeeves 1961; Kelley 1999, ch. 8): explore each axis, then leap along what was gained.
 
-Bounds drop points from the stencil, and a leap is projected onto them.
+Bounds drop points from the stencil, and a leap is projected onto them. Under sums it explores along the edges of
+the tangent cone, as far as the next face.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from asktell_service.fields import Keyword, Number
 from asktell_service.search.algorithm import Stop
-from asktell_service.search.arrays import Vector
+from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.sequential import CONVERGED, Context
 from asktell_service.search.sequential.local_method import LocalMethod, LocalOptions
 from asktell_service.search.sequential.replay import Evaluate, Steps
@@ -46,6 +48,7 @@ class HookeJeeves(LocalMethod[HookeJeevesOptions, BasePoint]):
     activity = "Exploring along each axis, and leaping along the pattern."
     options_type = HookeJeevesOptions
     state_type = BasePoint
+    honours = frozenset({"sum"})
 
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[BasePoint]:
         (start,) = yield Evaluate([origin], "start", likely=self.stencil(origin, step))
@@ -81,26 +84,22 @@ class HookeJeeves(LocalMethod[HookeJeevesOptions, BasePoint]):
         return replace(base, move=None)
 
     def _explore(self, point: Vector, value: float, step: float) -> Steps[tuple[Vector, float]]:
-        reach = self.reach(point, step)
-        for axis in range(self.space.n):
-            pair = [_shifted(point, axis, reach[axis]), _shifted(point, axis, -reach[axis])]
+        polytope = self.polytope
+        directions = polytope.directions(point, step) if polytope.has_faces else np.diag(self.reach(point, step))
+        for place in range(len(directions)):
+            pair = list(self._neighbours(point, directions[place : place + 1], step))
             for batch in [pair] if self.options.variant == "paired" else [pair[:1], pair[1:]]:
-                samples = yield Evaluate(batch, "explore", likely=_neighbours(point, reach, axis))
-                best = min(samples, key=lambda sample: sample.value)
-                if best.value < value:
+                samples = yield Evaluate(batch, "explore", likely=self._neighbours(point, directions[place:], step))
+                best = min(samples, key=lambda sample: sample.value, default=None)
+                if best and best.value < value:
                     point, value = best.point, best.value
                     break
         return point, value
 
-
-def _shifted(point: Vector, axis: int, distance: float) -> Vector:
-    shifted = point.copy()
-    shifted[axis] += distance
-    return shifted
-
-
-def _neighbours(point: Vector, reach: Vector, first_axis: int) -> Iterator[Vector]:
-    """What the exploration measures next if nothing improves."""
-    for axis in range(first_axis, len(point)):
-        yield _shifted(point, axis, reach[axis])
-        yield _shifted(point, axis, -reach[axis])
+    def _neighbours(self, point: Vector, directions: Matrix, step: float) -> Iterator[Vector]:
+        """What the exploration measures if nothing improves."""
+        for direction in directions:
+            if self.polytope.has_faces:
+                yield from self.polytope.neighbours(point, direction[None], step)
+            else:
+                yield from (point + direction, point - direction)

@@ -2,6 +2,7 @@
 
 Every point lies on a mesh that shrinks faster than the frame in which it polls, so the directions grow dense. On a
 stepped axis neither is finer than the step (Audet, Le Digabel and Tribes 2019). Points are projected onto the bounds.
+Under sums, the directions turn within the nearby faces, and there is no mesh: rounding to one would leave those faces.
 """
 
 import math
@@ -68,6 +69,7 @@ class Mads(LocalMethod[MadsOptions, Frame]):
     activity = "Searching and polling on a mesh."
     options_type = MadsOptions
     state_type = Frame
+    honours = frozenset({"sum"})
 
     def begin(self, origin: Vector, step: float, context: Context) -> Steps[Frame]:
         (start,) = yield Evaluate([origin], "start", likely=self.space.project(self.stencil(origin, step)))
@@ -76,14 +78,14 @@ class Mads(LocalMethod[MadsOptions, Frame]):
 
     def iterate(self, state: Frame, context: Context) -> Steps[Frame | Stop]:
         centre, frame, trust = state.point, state.step, state.trust
-        # The first poll is along the axes, which is what `scale` promises.
-        directions = self._directions(state, context.rng) if context.journal.iteration > 1 else np.eye(self.space.n)
-        moves = both_ways(directions * np.maximum(frame * trust.aspect, self.space.resolution(centre)))
+        moves = self._moves(state, context)
         on_mesh = partial(self._on_mesh, centre, frame)
         poll = on_mesh(centre + moves)
-        search = MeshSearch(context, centre, on_mesh, lambda sample: state.barrier.dominated_by(self._entry(sample)))
+        search = MeshSearch(
+            context, self.polytope, centre, on_mesh, lambda sample: state.barrier.dominated_by(self._entry(sample))
+        )
 
-        modelled = self.options.search and self.space.n <= SEARCH_PARAMETERS
+        modelled = self.options.search and 0 < self.polytope.dimension <= SEARCH_PARAMETERS
         if modelled:
             trust = yield from search.by_model(trust, state.value, poll)
         model_misses = 0 if search.succeeded else state.model_misses + 1
@@ -118,14 +120,24 @@ class Mads(LocalMethod[MadsOptions, Frame]):
         return Entry(sample.point, sample.value, 0.0)
 
     def _on_mesh(self, centre: Vector, frame: float, points: Matrix) -> Matrix:
+        if self.polytope.has_faces:
+            return self.polytope.land(points, centre)
         mesh = frame * (1 if self.options.directions == "coordinate" else min(frame, 1)) / CELLS
         return self.space.project(centre + mesh * np.rint((points - centre) / mesh))
+
+    def _moves(self, state: Frame, context: Context) -> Matrix:
+        polytope, centre, frame = self.polytope, state.point, state.step * state.trust.aspect
+        # The first poll is along the axes, which is what `scale` promises.
+        turned = context.journal.iteration > 1 and self.options.directions == "orthogonal"
+        if polytope.has_faces:
+            moves = polytope.moves(centre, polytope.directions(centre, frame, context.rng if turned else None), frame)
+            return moves[moves.any(axis=1)]
+        directions = self._directions(state, context.rng) if turned else np.eye(self.space.n)
+        return both_ways(directions * np.maximum(frame, self.space.resolution(centre)))
 
     def _directions(self, state: Frame, rng: np.random.Generator) -> Matrix:
         """The rows of a random Householder reflection, each stretched to the edge of the unit frame."""
         basis = np.eye(self.space.n)
-        if self.options.directions == "coordinate":
-            return basis
         # A whole step along a coarse axis would drown a fine move along the others, so it is polled alone.
         fine = self.space.resolution(state.point) <= state.step * state.trust.aspect
         normal = rng.standard_normal(self.space.n) * (fine if fine.any() else 1)

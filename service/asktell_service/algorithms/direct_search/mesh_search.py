@@ -8,9 +8,10 @@ import numpy as np
 
 from asktell_service.algorithms.direct_search.poll_model import Quadratics, fit_quadratics
 from asktell_service.algorithms.direct_search.simplex import best_simplex, replace_worst
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.sequential import Context
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps
+from asktell_service.search.space.polytope import Polytope
 
 # These numbers are our own, and no recorded tuning run backs them. They affect the speed, not the convergence.
 MODEL_TRIES = 3
@@ -41,9 +42,14 @@ class MeshSearch:
     """The searches of one iteration. `seen` collects all that they measure."""
 
     def __init__(
-        self, context: Context, centre: Vector, on_mesh: Callable[[Matrix], Matrix], wins: Callable[[Sample], bool]
+        self,
+        context: Context,
+        polytope: Polytope,
+        centre: Vector,
+        on_mesh: Callable[[Matrix], Matrix],
+        wins: Callable[[Sample], bool],
     ) -> None:
-        self._context, self._space = context, context.problem.space
+        self._context, self._polytope, self._space = context, polytope, polytope.space
         self._centre, self._on_mesh, self._wins = centre, on_mesh, wins
         self._known = np.flatnonzero(context.history.inside[: context.journal.rows])
         self._model: tuple[Quadratics, Vector] | None = None
@@ -61,7 +67,7 @@ class MeshSearch:
         if self._model is None:
             return points
         models, unit = self._model
-        return np.array(sorted(points, key=lambda point: models.rank((point - self._centre) / unit)))
+        return points[sorted(range(len(points)), key=lambda row: models.rank((points[row] - self._centre) / unit))]
 
     def by_model(self, trust: ModelRegion, value: float, likely: Matrix) -> Steps[ModelRegion]:
         """Try the model's minimum. After a miss the model knows one point more, and tries nearer."""
@@ -76,8 +82,7 @@ class MeshSearch:
             trust = replace(trust, hessian=hessian if np.abs(hessian).max() < 1e200 else None)
             # An axis whose step is beyond the radius stays where it is.
             movable = space.resolution(centre) <= 2 * unit
-            below, above = np.where(movable, space.room(centre) / unit, 0.0)
-            target = self._on_mesh(centre + unit * models.lowest(below, above))
+            target = self._on_mesh(centre + unit * self._lowest(models, unit, movable))
             if space.is_among(target, np.array([centre, *(sample.point for sample in self.seen)])):
                 break
             length = math.hypot(*(target - centre) / trust.aspect)
@@ -90,17 +95,29 @@ class MeshSearch:
 
     def by_simplex(self, reach: Vector) -> Steps[None]:
         """Nelder-Mead from the best points nearby (Audet and Tribes 2018), which follows a kink as no quadratic can."""
-        history, n = self._context.history, self._space.n
+        history, n = self._context.history, self._polytope.dimension
         points = np.vstack([history.points[self._known], *(sample.point for sample in self.seen)])
         values = np.append(self._context.merit.of_rows(history)[self._known], [sample.value for sample in self.seen])
         near = (np.abs(points - self._centre) <= reach).all(axis=1)
-        simplex, unimproved = best_simplex(points[near], values[near]), 0
+        simplex, unimproved = best_simplex(points[near], values[near], n), 0
         for _ in range(SIMPLEX_STEPS * n):
             if simplex is None or unimproved > SIMPLEX_PATIENCE * n:
                 return
             best = simplex.value
-            simplex = yield from replace_worst(simplex, self._space, self._on_mesh, seen=self.seen)
+            simplex = yield from replace_worst(simplex, self._polytope, self._on_mesh, seen=self.seen)
             unimproved = 0 if simplex is not None and simplex.value < best else unimproved + 1
+
+    def _lowest(self, models: Quadratics, unit: Vector, movable: Mask) -> Vector:
+        """The models' best allowed step, in multiples of `unit`."""
+        space, polytope, centre = self._space, self._polytope, self._centre
+        below, above = np.where(movable, (np.array([space.lower, space.upper]) - centre) / unit, 0.0)
+        if not polytope.has_faces:
+            return models.lowest(below, above)
+        axes, faces = np.flatnonzero(movable).tolist(), polytope.inequalities(centre)
+        span = np.linalg.qr(np.eye(space.n)[:, axes] @ polytope.tangent(centre, axes) / unit[:, None])[0]
+        normals = np.vstack([np.eye(space.n), faces.normals * unit])
+        limits = np.concatenate([above, faces.high, -below, -faces.low])
+        return models.lowest_between(span, np.vstack([normals, -normals]), limits)
 
     def _fit(self, unit: Vector, prior: Matrix | None) -> Quadratics | None:
         history, merit, known = self._context.history, self._context.merit, self._known
@@ -114,4 +131,5 @@ class MeshSearch:
             recent = np.array([[merit.of(outcome)] for outcome in outcomes])
             earlier = merit.of_rows(history)[known, None]
         points = np.vstack([history.points[known], *(outcome.point for outcome in outcomes)])
-        return fit_quadratics((points - self._centre) / unit, np.vstack([earlier, recent]), recent[0], prior)
+        outputs = np.vstack([earlier, recent])
+        return fit_quadratics((points - self._centre) / unit, outputs, recent[0], prior, self._polytope.dimension)

@@ -1,6 +1,7 @@
 """Multidirectional search (Torczon 1989): the whole simplex turns about its best vertex, and keeps its shape.
 
-A vertex beyond a bound counts as the worst.
+A vertex beyond a bound counts as the worst. Under sums it has the value of the nearest allowed point, or the
+simplex would halt at the first face.
 """
 
 import numpy as np
@@ -37,6 +38,6 @@ class MultidirectionalSearch(SimplexMethod[LocalOptions]):
 
     def _scaled(self, simplex: Simplex, factor: float, why: str) -> Steps[Simplex]:
         vertices = simplex.point + factor * (simplex.vertices - simplex.point)
-        samples = yield Evaluate(vertices[1:], why)
+        samples = yield Evaluate(self.polytope.askable(vertices[1:]), why)
         shrinks = simplex.shrinks + 1 if factor == CONTRACTION else 0
         return ordered(vertices, np.append(simplex.value, values_of(samples)), shrinks)

@@ -1,6 +1,6 @@
 """The simplex method of Nelder and Mead (1965), with the tie rules of Lagarias, Reeds, Wright and Wright (1998).
 
-Trial points are projected onto the bounds.
+Trial points are projected onto the bounds and the sums. Each equality leaves the simplex one vertex fewer.
 """
 
 import math
@@ -65,28 +65,28 @@ class NelderMead(SimplexMethod[NelderMeadOptions]):
         slope = simplex_gradient(state.vertices[1:] - state.point, state.values[1:] - state.value)
         if (state.values - following.values).sum() >= SUFFICIENT_DECREASE * math.hypot(*slope) * state.step:
             return following
-        if state.stalls < STALLS_PER_PARAMETER * self.space.n:
+        if state.stalls < STALLS_PER_PARAMETER * self.polytope.dimension:
             return replace(following, stalls=state.stalls + 1)
         return (yield from self.rebuild(following.point, following.value, following.step / 2, -slope))
 
     def _move(self, simplex: Simplex) -> Steps[Simplex]:
-        n = max(self.space.n, 2) if self.options.adaptive else 2
+        n = max(self.polytope.dimension, 2) if self.options.adaptive else 2
         expansion, contraction, shrinkage = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
-        following = yield from replace_worst(simplex, self.space, self.space.confine, expansion, contraction)
+        following = yield from replace_worst(simplex, self.polytope, self.space.confine, expansion, contraction)
         if following is not None:
             return following
         vertices = simplex.point + shrinkage * (simplex.vertices - simplex.point)
-        samples = yield Evaluate(vertices[1:], "shrink")
+        samples = yield Evaluate(self.polytope.askable(vertices[1:]), "shrink")
         return ordered(vertices, np.append(simplex.value, values_of(samples)), simplex.shrinks + 1)
 
     def _given_simplex(self, rows: list[list[float]]) -> Matrix:
-        space = self.space
-        if len(rows) != space.n + 1 or any(len(row) != len(space.parameters) for row in rows):
-            raise invalid("options.simplex", f"Give {space.n + 1} points of {len(space.parameters)} values each.")
+        space, n = self.space, self.polytope.dimension
+        if len(rows) != n + 1 or any(len(row) != len(space.parameters) for row in rows):
+            raise invalid("options.simplex", f"Give {n + 1} points of {len(space.parameters)} values each.")
         with np.errstate(all="ignore"):
             vertices, _ = space.to_scaled(rows)
         if not space.contains(vertices).all():
-            raise invalid("options.simplex", "A point lies outside the bounds. Move it, or widen them.")
-        if space.n and np.linalg.matrix_rank(vertices[1:] - vertices[0]) < space.n:
+            raise invalid("options.simplex", "A point lies outside the bounds or breaks a rule. Move it.")
+        if n and np.linalg.matrix_rank(vertices[1:] - vertices[0]) < n:
             raise invalid("options.simplex", "The points lie in one plane, which the method cannot leave. Move one.")
         return vertices

@@ -39,16 +39,32 @@ class Quadratics:
         if self.rank(step)[0] == 0 or not (below < above).any():
             return step
         box = optimize.Bounds(np.maximum(below, -1), np.minimum(above, 1))
+        return np.nan_to_num(self._constrained(np.empty((0, len(step))), np.empty(0), box)).clip(box.lb, box.ub)
+
+    def lowest_between(self, span: Matrix, normals: Matrix, limits: Vector) -> Vector:
+        """The best step within the unit ball and the span of orthonormal columns, with normals·step ≤ limits."""
+        if not span.size:
+            return np.zeros(len(span))
+        within = Quadratics(self.levels, self.gradients @ span, span.T @ self.hessians @ span, self.spread)
+        lengths = np.linalg.norm(normals @ span, axis=1)
+        cutting = (limits < lengths) & (lengths > 1e-10 * np.linalg.norm(normals, axis=1))
+        normals, limits = (normals @ span)[cutting] / lengths[cutting, None], limits[cutting] / lengths[cutting]
+        step = subproblem.exact(within.gradients[0], within.hessians[0], 1.0)
+        if within.rank(step)[0] > 0 or (normals @ step > limits).any():
+            step = np.nan_to_num(within._constrained(normals, limits, None)).clip(-1, 1)
+        return span @ step
+
+    def _constrained(self, normals: Matrix, ends: Vector, box: optimize.Bounds | None) -> Vector:
         margins = np.zeros(len(self.levels) - 1)
-        for _ in range(2):
+        for _ in range(2 if len(margins) else 1):
             limits = {
                 "type": "ineq",
-                "fun": lambda z, margins=margins: np.append(-self.at(z)[1:] - margins, 1 - z @ z),
-                "jac": lambda z: np.vstack([-self.slopes(z)[1:], -2 * z]),
+                "fun": lambda z, margins=margins: np.hstack([-self.at(z)[1:] - margins, 1 - z @ z, ends - normals @ z]),
+                "jac": lambda z: np.vstack([-self.slopes(z)[1:], -2 * z, -normals]),
             }
             step = optimize.minimize(
                 lambda z: (self.at(z)[0], self.slopes(z)[0]),
-                np.zeros(len(step)),
+                np.zeros(normals.shape[1]),
                 jac=True,
                 method="SLSQP",
                 bounds=box,
@@ -56,16 +72,17 @@ class Quadratics:
                 options={"maxiter": 20, "ftol": 1e-10},
             ).x
             margins = MARGIN * np.linalg.norm(step) * np.linalg.norm(self.slopes(step)[1:], axis=1)
-        return np.nan_to_num(step).clip(box.lb, box.ub)
+        return step
 
 
-def fit_quadratics(offsets: Matrix, outputs: Matrix, at_centre: Vector, prior: Matrix | None) -> Quadratics | None:
-    """Models of the least curvature through the nearest of the points (p, n), with outputs (p, k).
+def fit_quadratics(
+    offsets: Matrix, outputs: Matrix, at_centre: Vector, prior: Matrix | None, n: int
+) -> Quadratics | None:
+    """Models of the least curvature through the nearest of p points that span n dimensions, with outputs (p, k).
 
     This is a kernel regression. The linear part is nearly free, a cubic part absorbs misfit, and far points fade.
     With a `prior` Hessian for the value, it is the change from that which is least.
     """
-    n = offsets.shape[1]
     squares = np.einsum("ij,ij->i", offsets, offsets)
     usable = np.flatnonzero((squares > 1e-20) & (squares < 1e20) & np.isfinite(outputs).all(axis=1))
     if len(usable) < n:

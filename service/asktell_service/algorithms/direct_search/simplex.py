@@ -12,7 +12,7 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.sequential import CONVERGED
 from asktell_service.search.sequential.local_method import LocalMethod, LocalOptionsT
 from asktell_service.search.sequential.replay import Evaluate, Sample, Steps, values_of
-from asktell_service.search.space import Domain
+from asktell_service.search.space.polytope import Polytope
 
 LEVEL = Stop("converged", "The values at the corners of the simplex no longer differ.")
 # The step of the check before stopping, in units of the tolerance. This and the next are our own choices.
@@ -23,8 +23,8 @@ THINNEST = 0.01
 
 @dataclass(frozen=True)
 class Simplex:
-    vertices: Matrix  # (n + 1, n), best first. Not rounded to the steps, which would flatten the simplex
-    values: Vector  # (n + 1,)
+    vertices: Matrix  # (dimension + 1, n), best first. Not rounded to the steps, which would flatten the simplex
+    values: Vector  # (dimension + 1,)
     shrinks: int = 0  # in a row
     stalls: int = 0  # iterations in a row without sufficient decrease
 
@@ -54,7 +54,7 @@ def ordered(vertices: Matrix, values: Vector, shrinks: int = 0) -> Simplex:
 
 def replace_worst(
     simplex: Simplex,
-    space: Domain,
+    polytope: Polytope,
     allowed: Callable[[Matrix], Matrix],
     expansion: float = 2.0,
     contraction: float = 0.5,
@@ -65,7 +65,7 @@ def replace_worst(
     `allowed` moves points to where they may be measured, and `seen` collects the samples.
     """
     vertices, values = simplex.vertices, simplex.values
-    centroid = vertices[:-1].sum(axis=0) / space.n
+    centroid = vertices[:-1].sum(axis=0) / (len(vertices) - 1)
     line = centroid + np.array([[1], [expansion], [contraction], [-contraction]]) * (centroid - vertices[-1])
     reflected, expanded, outside, inside = allowed(line)
 
@@ -75,7 +75,7 @@ def replace_worst(
         return ordered(new_vertices, new_values)
 
     def measure(vertex: Vector, why: str, *likely: Vector) -> "Steps[float]":
-        samples = yield Evaluate([vertex], why, likely)
+        samples = yield Evaluate([polytope.askable(vertex)], why, map(polytope.askable, likely))
         if seen is not None:
             seen.extend(samples)
         return samples[0].value
@@ -85,7 +85,7 @@ def replace_worst(
         trial = yield from measure(expanded, "expand")
         return accept(expanded, trial) if trial < reflection else accept(reflected, reflection)
     # Projection may put a point on another vertex, and taking it would cost the simplex a dimension.
-    if not space.is_among(reflected, vertices):
+    if not polytope.space.is_among(reflected, vertices):
         if reflection < values[-2]:
             return accept(reflected, reflection)
         if reflection < values[-1]:
@@ -95,9 +95,8 @@ def replace_worst(
     return accept(inside, trial) if trial < values[-1] else None
 
 
-def best_simplex(points: Matrix, values: Vector) -> Simplex | None:
-    """The best points that span the space, if there are any."""
-    n = points.shape[1]
+def best_simplex(points: Matrix, values: Vector, n: int) -> Simplex | None:
+    """The best points that span n dimensions, if there are any."""
     order = np.argsort(values, kind="stable")[: min(np.isfinite(values).sum(), 10 * n)]
     edges = points[order] - points[order[:1]]
     lengths, chosen = np.linalg.norm(edges, axis=1), [0]
@@ -114,6 +113,7 @@ def best_simplex(points: Matrix, values: Vector) -> Simplex | None:
 
 class SimplexMethod(LocalMethod[LocalOptionsT, Simplex]):
     state_type = Simplex
+    honours = frozenset({"sum"})
 
     def reason_to_stop(self, simplex: Simplex) -> Stop | None:
         if self.resolved(simplex.point, simplex.step):

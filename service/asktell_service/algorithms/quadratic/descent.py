@@ -21,6 +21,8 @@ SHORT_STEP, WELL_POISED = 0.025, 0.26
 # By judgement: steps within this share of their length are alike; a better discrete neighbour gets this share of
 # the first radius; so many iterations without a new point end the descent.
 ALIKE, RADIUS_AFTER_POLL, MOST_IDLE_ITERATIONS = 0.3, 0.1, 60
+# By judgement: the length in z that the faces must leave in every direction, and the least factor to that end.
+CRAMPED, MOST_NARROWING = 0.5, 1e-3
 
 
 class Descent:
@@ -41,7 +43,7 @@ class Descent:
                 self.state.ending = self.state.ending or "converged"
 
     def _iterate(self) -> bool:
-        state, turn, k = self.state, self.turn, len(self.state.region.axes)
+        state, turn, k = self.state, self.turn, self.state.region.dimension
         results_pending = len(turn.pending) > 0
 
         # 1. Is there anything new to model?
@@ -86,19 +88,19 @@ class Descent:
         return asked
 
     def _initial_step(self) -> bool:
-        """The origin, then a step along each axis from the best point so far."""
-        state, turn, axes = self.state, self.turn, self.state.region.axes
+        """The origin, then a step in each dimension from the best point so far."""
+        state, turn, k = self.state, self.turn, self.state.region.dimension
         if state.opened == 0:
             if state.centre is None and turn.offer(state.origin, "first point"):
                 return True
-            if state.centre is not None and axes and len(self.history) > 3 * len(axes):
+            if state.centre is not None and k and len(self.history) > 3 * k:
                 near = Neighbours(turn, state.centre, state.region)
                 # Results in every direction, however close, tell as much as these steps would.
                 enough = min(max(0.5 * math.sqrt(near.squares.max(initial=0)), SHORT_STEP), 1)
-                state.opened = len(axes) if near.least_covered()[1] > enough else 0
-        while state.opened < len(axes):
+                state.opened = k if near.least_covered()[1] > enough else 0
+        while state.opened < k:
             base = state.origin if state.centre is None else self.history.points[state.centre]
-            point = probes.along_axis(self.space, base, axes[state.opened], state.region.extents[state.opened])
+            point = probes.first_step(turn, state, base)
             state.opened += 1
             if turn.offer(point, "first step"):
                 return True
@@ -119,13 +121,17 @@ class Descent:
 
     def _geometry_step(self, near: Neighbours, shrinking: float) -> bool:
         """If the points are badly poised, measure in the direction that they miss. Otherwise shrink the region."""
-        turn, size = self.turn, size_factor(len(self.state.region.axes))
+        turn, size = self.turn, size_factor(self.state.region.dimension)
         direction, coverage = near.least_covered()
         asked = False
         if coverage < WELL_POISED * size**0.6:
             if len(turn.pending) or len(near.failures):
                 direction, _ = near.least_covered(turn.pending)
-            asked = turn.offer_first(probes.points_along(self.space, near, direction), "improve the model")
+            points, reach = probes.points_along(turn, near, direction)
+            asked = turn.offer_first(points, "improve the model")
+            if reach < CRAMPED:
+                # No point between these faces could ever cover the region, so the region yields.
+                self.state.region.narrow(direction, max(reach / CRAMPED, MOST_NARROWING))
         self.state.region.radius *= rules.AFTER_GEOMETRY**size**0.2 if asked else shrinking
         return asked
 
@@ -133,7 +139,7 @@ class Descent:
         """The model's minimum is at the centre. If a new point in each direction leaves it there, shrink faster."""
         asked = self._geometry_step(near, rules.AFTER_SHORT)
         self.state.confirmations += asked
-        if self.state.confirmations > len(self.state.region.axes):
+        if self.state.confirmations > self.state.region.dimension:
             self.state.region.radius *= rules.AFTER_CONFIRMED
         return asked
 
@@ -153,11 +159,11 @@ class Descent:
         state, turn = self.state, self.turn
         assert state.centre is not None
         if not state.region.axes:
-            adjacent = probes.adjacent_settings(self.space, self.history.points[state.centre])
+            adjacent = probes.adjacent_settings(turn, self.history.points[state.centre])
             return turn.offer_first(adjacent, "neighbouring setting") or self._random_step()
         if self._spare_plan is None:
             near = Neighbours(turn, state.centre, Region(**vars(state.region)))
-            can_fit = len(near.rows) >= len(state.region.axes)
+            can_fit = len(near.rows) >= state.region.dimension
             self._spare_plan = near, plan_step(turn, near, state.penalties) if can_fit else None
         near, plan = self._spare_plan
         spares = probes.spare_points(turn, near, None if plan is None else plan.z)
@@ -185,7 +191,7 @@ class Descent:
                 state.region = start_descent(turn, centre, RADIUS_AFTER_POLL * state.first_radius).region
                 state.opened, state.polled_from, state.steps = 0, None, []
                 return False
-            state.polled_from, adjacent = state.centre, probes.adjacent_settings(self.space, centre)
+            state.polled_from, adjacent = state.centre, probes.adjacent_settings(turn, centre)
             if turn.offer_first(adjacent, "neighbouring setting"):
                 return True
             if any(self.space.is_among(point, turn.pending) for point in adjacent):

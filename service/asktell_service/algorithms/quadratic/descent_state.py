@@ -41,7 +41,7 @@ class DescentState:
     steps: list[ModelStep]  # being measured
     seen: int  # rows of the history
     centre: int | None = None  # the row of the best point so far
-    opened: int = 0  # axes along which an initial step was taken
+    opened: int = 0  # initial steps taken
     planned_at: int = -1  # rows of the history when the model was last minimized
     setback: bool = False  # whether an unsuccessful step is still to be acted on
     rise: float = math.inf  # how much the nearest values differ from the centre's
@@ -65,6 +65,10 @@ class DescentState:
                 self._ratio_test(turn, step, answers[-1])
             elif turn.space.is_among(step.point, turn.pending):
                 self.steps.append(step)
+        if self.centre is not None and self.region.dimension < len(self.region.axes):
+            tangent = turn.polytope.tangent(history.points[self.centre], self.region.axes)
+            if tangent.shape == self.region.shape.shape:
+                self.region.turn_into(tangent)
 
     def _merit(self, turn: Turn, row: int) -> float:
         """The L1 penalty function."""
@@ -108,12 +112,12 @@ class DescentState:
         steps = turn.space.resolution(turn.history.points[self.centre])[self.region.axes]
         frozen = np.compress(self.region.extents < FREEZING * steps, self.region.axes).tolist()
         if frozen:
-            self.region, self.steps = self.region.without(frozen), []
+            self.region, self.steps = _section(turn, turn.history.points[self.centre], self.region, frozen), []
         return bool(frozen)
 
     def stopping_test(self, turn: Turn, near: Neighbours, tolerance: float) -> str | None:
         """The ending, once the region or the values within it are down to rounding error. It also updates `rise`."""
-        region, k = self.region, len(self.region.axes)
+        region, k = self.region, self.region.dimension
         rounding_in_z = np.abs(near.inverse) @ turn.space.tolerance(near.point)[region.axes]
         if region.extents.max() < tolerance or not rounding_in_z.max() < 3:
             return "converged"
@@ -133,4 +137,11 @@ def start_descent(turn: Turn, origin: Vector, radius: float = 1.0) -> DescentSta
         widths = np.maximum(radius, space.resolution(origin)[region.axes])
         region.radius = float(np.exp(np.log(widths).mean()))
         region.shape = np.diag(widths / region.radius)
+    if turn.polytope.has_faces:
+        region = _section(turn, origin, region, [])
     return DescentState(origin, region, radius, np.zeros(turn.problem.constraint_count), [], len(turn.history))
+
+
+def _section(turn: Turn, centre: Vector, region: Region, frozen: list[int]) -> Region:
+    kept = [axis for axis in region.axes if axis not in frozen]
+    return region.without(frozen, turn.polytope.tangent(centre, kept) if turn.polytope.has_faces else None)

@@ -73,11 +73,11 @@ class Neighbours:
     def __init__(self, turn: Turn, centre: int, region: Region) -> None:
         self.history, self.centre, self.region = turn.history, centre, region
         self.point: Vector = self.history.points[centre]
-        self.inverse = np.asarray(np.linalg.inv(region.basis), float)
-        k = len(region.axes)
+        self.inverse = region.inverse
+        k = region.dimension
         rows = turn.rows_around(self.point)
         offsets = self.history.points[rows] - self.point
-        if k < len(self.point):
+        if len(region.axes) < len(self.point):
             level = (np.abs(np.delete(offsets, region.axes, axis=1)) < 1e-9).all(axis=1)
             rows, offsets = rows[level], offsets[level]
         offsets = offsets[:, region.axes]
@@ -142,7 +142,7 @@ class Fit:
     def __init__(self, near: Neighbours, *, noisy: bool, valley: Vector | None = None) -> None:
         """Along a `valley`, a unit vector in z, the model may also bend."""
         self.near, self.valley = near, valley
-        curvatures, size = near.region.curvatures, size_factor(len(near.region.axes))
+        curvatures, size = near.region.curvatures, size_factor(near.region.dimension)
         self._curvatures = curvatures / (math.sqrt(curvatures @ curvatures) or 1)
         self._axis_weights = np.einsum("ij,ij->j", near.inverse, near.inverse)
         # A separable function would have left the region in line with the axes, where this is 1.

@@ -1,4 +1,4 @@
-"""What the local models say to measure next, given the bounds, steps, constraints and failures."""
+"""What the local models say to measure next, given the bounds, faces, steps, constraints and failures."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ from asktell_service.algorithms.quadratic.restricted_step import (
     ConstrainedSubproblem,
     LinearConstraints,
     active_set_step,
+    bounds_and_faces,
     separating_plane,
+    stationary_step,
 )
 from asktell_service.algorithms.quadratic.valley import follow_valley, likelier_fit
 from asktell_service.algorithms.shared.subproblem import exact
@@ -37,23 +39,23 @@ class Plan:
 
 
 def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
-    space, axes = turn.space, near.region.axes
+    space, polytope, axes = turn.space, turn.polytope, near.region.axes
     fit = likelier_fit(turn, near)
     # A warp would bend the trade between the objective and the constraints.
     objective = fit.objective(warp=not len(penalties))
     plane = _failure_plane(near)
-    low, high = (side[axes] for side in space.room(near.point))
+    normals, low, high = bounds_and_faces(polytope, near)
     columns = _critical_constraints(near)
     constraints = [fit.constraint(column) for column in columns]
     units = np.array([model.unit for model in constraints]) / objective.unit
 
     def solve(low: Vector, high: Vector) -> tuple[Vector, Vector, Vector]:
-        normals = near.region.basis
+        sides = normals
         if plane:
-            normals, low, high = np.vstack([normals, plane[0]]), np.append(low, -np.inf), np.append(high, plane[1])
-        linear = LinearConstraints.of(normals, low, high)
+            sides, low, high = np.vstack([normals, plane[0]]), np.append(low, -np.inf), np.append(high, plane[1])
+        linear = LinearConstraints.of(sides, low, high)
         if not constraints:
-            return active_set_step(objective, linear), units, units
+            return (stationary_step if polytope.has_faces else active_set_step)(objective, linear), units, units
         subproblem = ConstrainedSubproblem(objective, constraints, linear)
         z = subproblem.solve(np.zeros(len(constraints)))
         margins = BACK_OFF * fit.standard_error(z) * np.array([model.deviation for model in constraints])
@@ -73,12 +75,11 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
         roundings = _grid_points(turn, near, objective, z)
         point = near.place(roundings[np.argmin(objective.at(roundings) + violations(roundings))])
     elif stepped.any():
-        rounded = (space.project(point) - near.point)[axes]
-        point = near.place(solve(np.where(stepped, rounded, low), np.where(stepped, rounded, high))[0])
+        rounded, pinned = (_allowed(turn, near, point) - near.point)[axes], np.flatnonzero(stepped)
+        low[pinned] = high[pinned] = rounded[pinned]
+        point = near.place(solve(low, high)[0])
         point[axes] = np.where(stepped, near.point[axes] + rounded, point[axes])
-    # Rounding error must not leave a point a hair's breadth from its bound.
-    hair, (below, above) = 1e-12 * np.abs(point - near.point), space.room(point)
-    point = space.project(np.where(-below < hair, point - 2 * hair, np.where(above < hair, point + 2 * hair, point)))
+    point = _allowed(turn, near, point)
     z = near.locate(point)
 
     decrease, hessian = objective.constant - float(objective.at(z)), objective.hessian
@@ -97,6 +98,16 @@ def plan_step(turn: Turn, near: Neighbours, penalties: Vector) -> Plan:
     return Plan(point, z, length, decrease * objective.unit, hessian, penalties, plane is not None, noisy)
 
 
+def _allowed(turn: Turn, near: Neighbours, point: Vector) -> Vector:
+    """Rounding error must not leave a point a hair's breadth from its bound."""
+    if turn.polytope.has_faces:
+        return turn.polytope.land(point, near.point)
+    hair, (below, above) = 1e-12 * np.abs(point - near.point), turn.space.room(point)
+    return turn.space.project(
+        np.where(-below < hair, point - 2 * hair, np.where(above < hair, point + 2 * hair, point))
+    )
+
+
 def _grid_points(turn: Turn, near: Neighbours, objective: Quadratic, step: Vector) -> Matrix:
     """Allowed points near the step, in z. A narrow valley passes few of them, so the search also runs beyond it."""
     space, axes, basis = turn.space, near.region.axes, near.region.basis
@@ -110,10 +121,13 @@ def _grid_points(turn: Turn, near: Neighbours, objective: Quadratic, step: Vecto
     curvatures, directions = np.linalg.eigh(objective.hessian)
     widths = np.maximum(np.abs(curvatures), 1e-8 * np.abs(curvatures).max() + 1e-100) ** -0.5
     coupling = np.linalg.qr((basis @ directions * widths).T)[1]
-    tries[:, axes] += turn.rng.uniform(-0.5, 0.5, (len(tries), len(axes))) * space.resolution(near.point)[axes]
-    for position, axis in enumerate(axes):
-        errors = space.project(tries)[:, axis] - tries[:, axis]
-        tries[:, axes] += np.outer(errors, np.nan_to_num(coupling[position] / coupling[position, position]))
+    jitter = turn.rng.uniform(-0.5, 0.5, (len(tries), len(axes))) * space.resolution(near.point)[axes]
+    tries[:, axes] += jitter if len(coupling) == len(axes) else jitter @ near.inverse.T @ basis.T
+    for position, (axis, shares) in enumerate(zip(axes, coupling, strict=False)):
+        # An axis that the equalities tie to the earlier ones has no freedom left.
+        if abs(shares[position]) > 1e-12 * np.abs(shares).max():
+            errors = space.snap(tries.clip(space.lower, space.upper))[:, axis] - tries[:, axis]
+            tries[:, axes] += np.outer(errors, shares / shares[position])
     return near.locate(np.vstack([plain, space.project(tries)]))
 
 

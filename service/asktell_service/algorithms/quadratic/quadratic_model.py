@@ -32,6 +32,7 @@ class QuadraticModel(Algorithm[SurrogateOptions]):
     suits = "Smooth, repeatable functions such as simulations, with or without constraints: many digits, soon."
     poor_for = "Rugged or noisy responses, and finding the best of several optima."
     options_type = SurrogateOptions
+    honours = frozenset({"sum"})
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         memory, turn = load(QuadraticModelState, state or {}), Turn(self.problem, history, demand)

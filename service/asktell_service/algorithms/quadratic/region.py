@@ -13,11 +13,14 @@ LEAST_CURVATURE = 3e-3  # as a share of the largest, which limits one step's str
 
 @dataclass
 class Region:
-    """The points centre + radius · shape · z with |z| ≤ 1, along some of the space's axes."""
+    """The points centre + radius · shape · z with |z| ≤ 1, along some of the space's axes.
+
+    Each equality that ties those axes together leaves z one dimension fewer.
+    """
 
     axes: list[int]
     radius: float
-    shape: Matrix  # (k, k), with determinant ±1
+    shape: Matrix  # (axes, k), of volume 1 unless it was narrowed
     curvatures: Vector  # (k,): the last model's Hessian up to a factor, which is diagonal in z
 
     @classmethod
@@ -25,8 +28,20 @@ class Region:
         return cls(axes, radius, np.eye(len(axes)), np.zeros(len(axes)))
 
     @property
+    def dimension(self) -> int:
+        return len(self.curvatures)
+
+    @property
     def basis(self) -> Matrix:
         return self.radius * self.shape
+
+    @property
+    def inverse(self) -> Matrix:
+        """Takes an offset along the axes to z."""
+        if self.dimension == len(self.axes):
+            return np.asarray(np.linalg.inv(self.basis), float)
+        span, triangle = np.linalg.qr(self.basis)
+        return np.asarray(np.linalg.solve(triangle, span.T), float)
 
     @property
     def extents(self) -> Vector:
@@ -44,12 +59,25 @@ class Region:
         self.shape = self.shape @ (directions * stretches)
         self.curvatures = eigenvalues * stretches**2
 
-    def without(self, dropped: list[int]) -> "Region":
-        """The section through the centre in which the dropped axes are held still."""
+    def narrow(self, direction: Vector, factor: float) -> None:
+        """Shorten it along a unit vector of z."""
+        self.shape = self.shape - (1 - factor) * np.outer(self.shape @ direction, direction)
+
+    def turn_into(self, tangent: Matrix) -> None:
+        """The least rotation into the span of orthonormal columns: a curved equality turns as the centre moves."""
+        span, triangle = np.linalg.qr(self.shape)
+        left, _, right = np.linalg.svd(tangent.T @ span)
+        self.shape = tangent @ left @ right @ triangle
+
+    def without(self, dropped: list[int], tangent: Matrix | None = None) -> "Region":
+        """The section through the centre that holds the dropped axes still, and keeps the others to a tangent."""
         kept = [position for position, axis in enumerate(self.axes) if axis not in dropped]
-        if not kept:
+        tangent = np.eye(len(kept)) if tangent is None else tangent
+        if not tangent.size:
             return Region.ball([], self.radius)
-        _, narrowness, directions = np.linalg.svd(np.linalg.inv(self.basis)[:, kept], full_matrices=False)
+        _, narrowness, directions = np.linalg.svd(self.inverse[:, kept] @ tangent, full_matrices=False)
         radius = float(np.exp(-np.log(narrowness).mean()))
-        shape = directions.T / narrowness / radius
-        return Region([self.axes[position] for position in kept], radius, shape, np.zeros(len(kept)))
+        moving = tangent.any(axis=1)
+        shape = (directions @ tangent[moving].T).T / narrowness / radius
+        axes = [self.axes[position] for position, moves in zip(kept, moving, strict=True) if moves]
+        return Region(axes, radius, shape, np.zeros(len(narrowness)))

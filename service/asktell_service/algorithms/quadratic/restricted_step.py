@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize, nnls
 
-from asktell_service.algorithms.quadratic.local_model import Quadratic
+from asktell_service.algorithms.quadratic.local_model import Neighbours, Quadratic
 from asktell_service.algorithms.shared.subproblem import exact
 from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.space.polytope import Polytope
 
 # The share of the radius that may go to reducing a violation, as in the method of Byrd and Omojokun.
 RESTORING_SHARE = 0.8
@@ -32,6 +33,43 @@ class LinearConstraints(NamedTuple):
         """Those that cut the unit ball, as normals·z ≤ limits."""
         normals, limits = np.vstack([self.normals, -self.normals]), np.concatenate([self.high, -self.low])
         return normals[limits < 1], limits[limits < 1]
+
+
+def limits_of(polytope: Polytope, near: Neighbours) -> LinearConstraints:
+    """The bounds and the faces in z."""
+    return LinearConstraints.of(*bounds_and_faces(polytope, near))
+
+
+def bounds_and_faces(polytope: Polytope, near: Neighbours) -> tuple[Matrix, Vector, Vector]:
+    """Normals in z with their limits: first the bounds of the region's axes, then the faces that it can approach."""
+    space, region = polytope.space, near.region
+    low, high = (side[region.axes] - near.point[region.axes] for side in (space.lower, space.upper))
+    if not polytope.has_faces:
+        return region.basis, low, high
+    faces = polytope.inequalities(near.point)
+    along_axes = faces.normals[:, region.axes]
+    normals = along_axes @ region.basis
+    varies = np.linalg.norm(normals, axis=1) > 1e-10 * (np.abs(along_axes) @ region.extents)
+    return (
+        np.vstack([region.basis, normals[varies]]),
+        np.append(low, faces.low[varies]),
+        np.append(high, faces.high[varies]),
+    )
+
+
+def stationary_step(model: Quadratic, linear: LinearConstraints) -> Vector:
+    """`active_set_step` never lets go of a constraint. Where faces meet obliquely, that can leave it far short."""
+    step = active_set_step(model, linear)
+    normals, limits = linear.one_sided()
+    gaps = limits - normals @ step
+    if gaps.min(initial=0) < -1e-9:
+        step = np.zeros(len(step))
+    else:
+        binding = np.vstack([normals[gaps < 1e-9], step * (step @ step > 1 - 1e-9)]).T
+        slope = (model.gradient + model.hessian @ step) / _size(model)
+        if np.linalg.norm(slope + binding @ _nonnegative(binding, -slope)) < 1e-6:
+            return step
+    return ConstrainedSubproblem(model, [], linear).solve(np.zeros(0), step)
 
 
 def active_set_step(model: Quadratic, linear: LinearConstraints) -> Vector:
@@ -98,8 +136,9 @@ class ConstrainedSubproblem:
         self._objective, self._size = objective, _size(objective)
         self.sizes: Vector = np.array([_size(model) for model in constraints])
         self._constants = np.array([model.constant for model in constraints]) / self.sizes
-        self._gradients = np.array([model.gradient for model in constraints]) / self.sizes[:, None]
-        self._hessians = np.array([model.hessian for model in constraints]) / self.sizes[:, None, None]
+        k, sizes = len(objective.gradient), self.sizes[:, None]
+        self._gradients = np.reshape([model.gradient for model in constraints], (-1, k)) / sizes
+        self._hessians = np.reshape([model.hessian for model in constraints], (-1, k, k)) / sizes[:, None]
         self._normals, self._limits = linear.one_sided()
 
     def _excesses(self, z: Vector) -> Vector:
@@ -112,7 +151,7 @@ class ConstrainedSubproblem:
         """Stay so far inside each constraint. Where the ball does not allow it, come as near as it does."""
         margins = margins / self.sizes
         z = np.zeros(self._gradients.shape[1]) if start is None else start
-        worst = (self._excesses(z) + margins).max()
+        worst = (self._excesses(z) + margins).max(initial=0)
         if worst > 0:
 
             def violation(z: Vector) -> tuple[float, Vector]:
@@ -129,7 +168,7 @@ class ConstrainedSubproblem:
             return float((gradient + 0.5 * curve) @ z) / self._size, (gradient + curve) / self._size
 
         step = self._minimize(value, z, 1.0, ceilings, 1.0)
-        kept = (self._excesses(step) - ceilings).max() < 1e-6 + 0.01 * max(worst, 0)
+        kept = (self._excesses(step) - ceilings).max(initial=0) < 1e-6 + 0.01 * worst
         return step if kept and value(step)[0] <= value(z)[0] else z
 
     def _minimize(

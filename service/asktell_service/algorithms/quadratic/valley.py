@@ -15,7 +15,7 @@ DISTANCES, FARTHEST_SIDEWAYS = np.linspace(-1, 1, 41), 4.0  # in z
 
 def likelier_fit(turn: Turn, near: Neighbours) -> Fit:
     """The plain model or, where nothing but bounds restricts the step, perhaps one that bends."""
-    problem, k = turn.problem, len(near.region.axes)
+    problem, k = turn.problem, near.region.dimension
     plain = Fit(near, noisy=problem.noisy)
     restricted = problem.constraint_count or len(near.failures) or turn.space.discrete[near.region.axes].any()
     if restricted or problem.noisy or not 1 < k <= FULLY_FITTED or len(turn.history) < EARLIEST * (k + 1):

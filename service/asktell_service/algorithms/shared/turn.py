@@ -10,6 +10,7 @@ from asktell_service.search.algorithm import Candidate, Demand, Problem, Proposa
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
+from asktell_service.search.space.polytope import Polytope
 
 Rows = NDArray[np.intp]
 
@@ -48,6 +49,10 @@ class Turn:
     @cached_property
     def rng(self) -> np.random.Generator:
         return self.problem.rng(len(self.history), self._earlier)
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        return Polytope(self.space)
 
     def offer(self, point: Vector, why: str, *, repeat: bool = False) -> bool:
         """Take the nearest allowed point, unless it is known; a noisy study may `repeat` one."""
@@ -95,9 +100,14 @@ class Turn:
         return self.space.project(self.space.centre if best is None else best.point)
 
     def rows_around(self, point: Vector) -> Rows:
-        """The rows worth a closer look for a model near the point. Those with a held parameter elsewhere are not."""
+        """The rows worth a closer look for a model near the point.
+
+        Those with a held parameter elsewhere, or off an equality, are not: the model has no term for that difference.
+        """
         history = self.history
         rows = np.flatnonzero(~history.held.any(axis=1)) if history.held.size else np.arange(len(history))
+        if self.polytope.has_faces and not history.inside.all():
+            rows = rows[history.inside[rows] | self.polytope.is_level(point, history.points[rows])]
         if len(rows) <= NEAREST + LATEST:
             return rows
         blocks = (history.points[start : start + NEAREST] for start in range(0, len(history), NEAREST))

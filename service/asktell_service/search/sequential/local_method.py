@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from asktell_service.search.sequential.adapter import CONVERGED, Context, Run, S
 from asktell_service.search.sequential.lagrangian import Round, first_round, next_round
 from asktell_service.search.sequential.merit import Merit
 from asktell_service.search.sequential.replay import Evaluate, Steps
+from asktell_service.search.space.polytope import Polytope
 from asktell_service.search.state import dump, load
 
 INFEASIBLE = Stop("infeasible", "The method found no feasible point. Try another start, or a global method.")
@@ -78,16 +80,29 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
     def objection(cls, problem: Problem) -> str | None:
         return needs_order(problem)
 
+    @cached_property
+    def polytope(self) -> Polytope:
+        return Polytope(self.space)
+
     def reach(self, point: Vector, step: float) -> Vector:
         """(n,): `step`, or the instrument's resolution along the axes where that is coarser."""
         return np.maximum(step, self.space.resolution(point))
 
     def stencil(self, point: Vector, step: float) -> Matrix:
-        """(2n, n): the neighbours in the order +e1, -e1, +e2, …. Some may be out of bounds."""
+        """(2n, n): the neighbours in the order +e1, -e1, +e2, …. Some may be out of bounds.
+
+        Where there are faces, the allowed neighbours along them and off them, however many those are.
+        """
+        if self.polytope.has_faces:
+            return self.polytope.neighbours(point, self.polytope.directions(point, step), step)
         return point + both_ways(np.diag(self.reach(point, step)))
 
     def corner(self, point: Vector, step: float, signs: Vector | float = 1.0) -> Matrix:
-        """(n + 1, n): the point and one neighbour along each axis, on the other side where a bound is near."""
+        """The point and one neighbour in each dimension, on the other side where a bound is near."""
+        if self.polytope.has_faces:
+            point = self.space.project(point)
+            moves = self.polytope.spanning_moves(point, step, signs)
+            return np.vstack([point, self.polytope.land(point + moves, point)])
         move = signs * self.reach(point, step)
         ahead, behind = (self.space.confine(x) - point for x in (point + move, point - move))
         cramped = np.abs(ahead) < np.abs(behind) * (1 - 1e-9)
@@ -164,8 +179,8 @@ class LocalMethod(Sequential[LocalOptionsT, ProgressT]):
             points = self.space.draw(context.rng, self.space.n + 1)
         else:
             points = self.space.project(self.stencil(run.origin, 1.0))
-        best = min((yield Evaluate(points, "leave failure")), key=lambda sample: sample.outcome.rank)
-        return replace(run, outer=batches + 1) if best.outcome.failed else self._run_from(best.point)
+        best = min((yield Evaluate(points, "leave failure")), key=lambda sample: sample.outcome.rank, default=None)
+        return replace(run, outer=batches + 1) if best is None or best.outcome.failed else self._run_from(best.point)
 
     def _calibrate(self, run: Run, history: History) -> Steps[Run]:
         samples = yield Evaluate(self.corner(run.origin, 1.0), "weigh constraints")
