@@ -84,7 +84,7 @@ class Evolution:
         rng = self.turn.problem.rng(state.began, state.generation, count)
         points = np.zeros((count, space.n))
         points[:, self._ordered] = gaussian.draw(rng, count)
-        points = space.confine(points)
+        points = self._repaired(points)
         drawn = points[:, self._ordered].copy()
         if space.discrete.any():
             least = LEAST_STEP_SHARE * space.resolution(self.centre)[self._ordered]
@@ -93,6 +93,19 @@ class Evolution:
         for axis, chances in zip(np.flatnonzero(space.unordered), state.chances, strict=True):
             points[:, axis] = rng.choice(len(chances), count, p=chances)
         return drawn, space.project(points)
+
+    def _repaired(self, points: Matrix) -> Matrix:
+        """Between faces, to the point that is nearest in the distribution's own measure (Sakamoto and Akimoto 2022).
+
+        The plainly nearest one may lie far out in a narrow direction, which then narrows until the search stalls.
+        """
+        polytope, gaussian = self.turn.polytope, self.state.gaussian
+        if polytope.has_faces and gaussian.dimension:
+            centre, basis = self.centre, np.zeros((self.space.n, gaussian.dimension))
+            basis[self._ordered] = gaussian.step * gaussian.root
+            inside = polytope.pull_inside(centre, basis, gaussian.whiten(points[:, self._ordered]))
+            points = polytope.onto_bounds(centre + inside @ basis.T, centre)
+        return self.space.confine(points)
 
     def _screen(self) -> Screen:
         gaussian, ordered = self.state.gaussian, self._ordered

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from asktell_service.search.arrays import Mask, Matrix
+from asktell_service.search.arrays import Mask, Matrix, Vector
 
 NEGLIGIBLE = 1e-9
 # A degenerate corner may have exponentially many edges. This bounds the work, at the cost of missing some.
@@ -42,6 +42,21 @@ def opposed(normals: Matrix) -> Mask:
     system = np.vstack([normals.T, np.ones(len(normals))])
     shares, misfit = nnls(system, np.eye(len(system))[-1], maxiter=50 * len(normals))
     return (shares > 1e-6) & (misfit < NEGLIGIBLE)
+
+
+def nearest_within(normals: Matrix, limits: Vector, points: Matrix) -> Matrix:
+    """The nearest points with normals·point ≤ limits, of which none is negative (Lawson and Hanson 1974, ch. 23)."""
+    lengths, nearest = np.linalg.norm(normals, axis=1), points.copy()
+    # No point moves away from 0, so the faces beyond the farthest do not count.
+    cutting = (limits < lengths * np.linalg.norm(points, axis=1).max()) & (lengths > 1e-14 * lengths.max(initial=0))
+    normals, limits = normals[cutting] / lengths[cutting, None], limits[cutting] / lengths[cutting]
+    goal = np.eye(points.shape[1] + 1)[-1]
+    for point, excess in zip(nearest, points @ normals.T - limits, strict=True):
+        if (excess > 0).any():
+            system = np.vstack([-normals.T, excess])
+            residual = system @ nnls(system, goal, maxiter=50 * len(limits))[0] - goal
+            point -= residual[:-1] / residual[-1] if residual[-1] < -NEGLIGIBLE else point
+    return nearest
 
 
 def cut(edges: Matrix, sides: Matrix, normals: Matrix) -> Matrix:

@@ -98,37 +98,49 @@ class Polytope:
         weights = 1 + TOUCHING * np.sign((moves * preferred).sum(axis=1))
         return moves[qr(moves.T * weights, mode="r", pivoting=True)[1][: self.dimension]]
 
+    def onto_bounds(self, points: Matrix, origin: Vector) -> Matrix:
+        """Rounding error in a move from the origin must not leave a trace of an ingredient."""
+        lower, upper = self.space.lower, self.space.upper
+        hair = HAIR * np.abs(points - origin).max(axis=1, keepdims=True) + self.space.tolerance(points)
+        return np.where(points < lower + hair, lower, np.where(points > upper - hair, upper, points))
+
     def land(self, points: Matrix, origin: Vector) -> Matrix:
         """Allowed points for moves from the origin. Unlike a projection, it leaves on its bound what reached one."""
         space, rows = self.space, np.reshape(points, (-1, self.space.n))
-        hair = HAIR * np.abs(rows - origin).max(axis=1, keepdims=True) + space.tolerance(rows)
-        landed = np.where(
-            rows < space.lower + hair, space.lower, np.where(rows > space.upper - hair, space.upper, rows)
-        )
-        landed = space.snap(landed)
-        for row in np.flatnonzero(~space.contains(landed)):
-            corrected = self._corrected(landed[row])
-            landed[row] = space.project(rows[row]) if corrected is None else corrected
+        landed = space.snap(self.onto_bounds(rows, origin))
+        for point in landed:
+            self._correct(point)
+        if (broken := ~space.contains(landed)).any():
+            landed[broken] = space.project(rows[broken])
         return landed.reshape(np.shape(points))
+
+    def pull_inside(self, centre: Vector, basis: Matrix, draws: Matrix) -> Matrix:
+        """For each row z, the nearest for which centre + basis·z is within the bounds and the faces."""
+        normals, low, high = (part[~self._equal] for part in self._limits(centre))
+        normals = normals @ basis
+        return cones.nearest_within(np.vstack([normals, -normals]), np.append(high, -low).clip(0), draws)
 
     def askable(self, points: Matrix) -> Matrix:
         """For a method that keeps finer points than it asks: rounding each axis alone would break a sum."""
         return self.space.project(points) if self.has_faces and len(points) else points
 
-    def _corrected(self, point: Vector) -> Vector | None:
-        """Newton's method on the broken sums, in the continuous axes that are off their bounds."""
-        space, point, binding = self.space, point.copy(), self._equal.copy()
+    def _correct(self, point: Vector) -> None:
+        """In place: Newton's method on the broken sums, in the continuous axes that are off their bounds.
+
+        It goes on to rounding error, or a search would find gains in the slack that the rules allow.
+        """
+        space, binding = self.space, self._equal.copy()
         for _ in range(CORRECTIONS):
-            normals, low, high = self._limits(point)
             free = ~space.discrete & (point > space.lower) & (point < space.upper)
-            if not free.any() or not np.isfinite(normals).all():
-                break
-            binding |= (low > 0) | (high < 0)
-            point[free] += np.linalg.lstsq(normals[binding][:, free], np.clip(0, low, high)[binding])[0]
-            point = point.clip(space.lower, space.upper)
-            if space.contains(point):
-                return point
-        return None
+            if not free.any():
+                return
+            normals, low, high = self._limits(point)
+            errors = np.clip(0, low, high)
+            if not space.tolerance(point).max() / 10 < np.abs(errors).max() < np.inf:
+                return
+            binding |= errors != 0
+            point[free] += np.linalg.lstsq(normals[binding][:, free], errors[binding])[0]
+            point.clip(space.lower, space.upper, out=point)
 
     def _limits(self, point: Vector) -> Faces:
         """The faces with normals of length 1, then the bounds."""
@@ -168,7 +180,7 @@ class Polytope:
         """As in the simplex method: n independent limits are chosen, and each edge leaves one and keeps the others.
 
         The choice goes to the equalities, then to the limits within reach, nearest first, then to plain axes.
-        The axes that are left over make up for the moves: those with the finest steps and the most room.
+        The axes that are left over make up for the moves: those with the finest steps, then the largest coefficients.
         """
         space, (normals, low, high) = self.space, self._limits(point)
         outward, first_axis = normals * np.where(high < -low, 1, -1)[:, None], len(normals) - space.n
@@ -177,8 +189,10 @@ class Polytope:
         kept[first_axis:] |= False if held is None else held
         near = np.flatnonzero((gaps < 1) & ~kept)
         near = near[np.argsort(gaps[near], kind="stable")]
-        coarseness = (space.resolution(point) * np.abs(normals[:first_axis]).max(axis=0)).astype(np.float32)
-        axes = np.lexsort((self._room(point), -coarseness, np.arange(space.n) == partner))
+        weights = np.abs(normals[:first_axis][(kept | (gaps < 1))[:first_axis]]).max(axis=0, initial=0)
+        # In single precision, what differs by rounding error ties.
+        keys = np.array([self._room(point), weights, -weights * space.resolution(point)], np.float32)
+        axes = np.lexsort((*keys, np.arange(space.n) == partner))
         ranked = np.concatenate([np.flatnonzero(kept), near, first_axis + axes])
         chosen = np.sort(ranked[cones.independent_rows(outward[ranked])])
         edges = -np.linalg.inv(outward[chosen]).T

@@ -45,6 +45,11 @@ class Lattice:
         # `step` is 0 where any number will do. `unit` is the first step, by which distances are weighed.
         self.low, self.high, self.anchor, self.step, self.unit = np.array(described, float).T
         self.discrete: Mask = self.step > 0
+        self._scale: Vector = np.array([axis.scale for axis in axes])
+
+    def units_at(self, numbers: Matrix) -> Matrix:
+        """Along a logarithm, a first step is a share of the number. A trace must not make up for a main ingredient."""
+        return np.where(self.log, self._scale * numbers, self.unit)
 
     def round(self, numbers: Matrix) -> Matrix:
         steps = np.rint((numbers - self.anchor) / np.where(self.discrete, self.step, 1.0))

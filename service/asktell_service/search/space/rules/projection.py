@@ -95,26 +95,27 @@ def _round_in_turn(rules: RuleSet, targets: Matrix, lows: Matrix, highs: Matrix)
 def meet_sums(rules: RuleSet, targets: Matrix, lows: Matrix, highs: Matrix) -> Matrix:
     """The nearest rows within their bounds that meet the sums, steps aside. Distances are in first steps."""
     rows, start = targets.clip(lows, highs), targets
+    units = rules.lattice.units_at(rows)
     for weights, least, most in zip(rules.weights, rules.least, rules.most, strict=True):
         totals = rows @ weights
         goals = totals.clip(least, most)
         if (off := totals != goals).any():
             # A second pass removes the rounding error of a long move.
             for origin in (start, rows):
-                rows[off] = _onto_plane(origin[off], weights, goals[off], lows[off], highs[off], rules.lattice.unit)
+                rows[off] = _onto_plane(origin[off], weights, goals[off], lows[off], highs[off], units[off])
             start = np.where(off[:, None] & (weights != 0), rows, start)
     if len(rules.weights) > 1:
         for row in np.flatnonzero(~rules.sums_hold(rows) & _within_reach(rules, lows, highs)):
-            rows[row] = _onto_polytope(rules, targets[row], lows[row], highs[row])
+            rows[row] = _onto_polytope(rules, targets[row], lows[row], highs[row], units[row])
     return rules.lattice.exact_zeros(rows)
 
 
-def _onto_plane(targets: Matrix, weights: Vector, goals: Vector, lows: Matrix, highs: Matrix, unit: Vector) -> Matrix:
+def _onto_plane(targets: Matrix, weights: Vector, goals: Vector, lows: Matrix, highs: Matrix, units: Matrix) -> Matrix:
     """Projection on one equality within bounds, by variable fixing (Bitran and Hax 1981)."""
-    rows, free, push = targets.clip(lows, highs), (lows < highs) & (weights != 0), weights * unit**2
+    rows, free, push = targets.clip(lows, highs), (lows < highs) & (weights != 0), weights * units**2
     while True:
         unbounded = np.where(free, targets, rows)
-        stiffness = free @ (weights * push)
+        stiffness = (free * push) @ weights
         multipliers = (unbounded @ weights - goals) / np.where(stiffness > 0, stiffness, np.inf)
         unbounded -= free * multipliers[:, None] * push
         rows = unbounded.clip(lows, highs)
@@ -134,10 +135,10 @@ def _within_reach(rules: RuleSet, lows: Matrix, highs: Matrix) -> Mask:
     return ((smallest <= rules.most + slack) & (largest >= rules.least - slack)).all(axis=1)
 
 
-def _onto_polytope(rules: RuleSet, target: Vector, low: Vector, high: Vector) -> Vector:
+def _onto_polytope(rules: RuleSet, target: Vector, low: Vector, high: Vector, units: Vector) -> Vector:
     """Least distance programming by non-negative least squares (Lawson and Hanson 1974, chapter 23)."""
     free = (low < high) & rules.summed
-    row, unit = np.where(free, target, target.clip(low, high)), rules.lattice.unit[free]
+    row, unit = np.where(free, target, target.clip(low, high)), units[free]
     normals, totals = np.vstack([rules.weights[:, free] * unit, np.diag(unit)]), rules.weights @ row
     least = np.concatenate([rules.least - totals, (low - row)[free]])
     most = np.concatenate([rules.most - totals, (high - row)[free]])
@@ -153,7 +154,7 @@ def _onto_polytope(rules: RuleSet, target: Vector, low: Vector, high: Vector) ->
     residual = system @ nnls(system, goal, maxiter=50 * len(levels))[0] - goal
     if residual[-1] < -1e-14:
         row[free] -= unit * residual[:-1] / residual[-1]
-    at_bound = 1e-11 * rules.lattice.unit
+    at_bound = 1e-11 * units
     return np.where(row - low < at_bound, low, np.where(high - row < at_bound, high, row))
 
 
