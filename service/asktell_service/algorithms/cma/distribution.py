@@ -52,6 +52,10 @@ class Gaussian:
     step_path: Vector
     shape_path: Vector
 
+    def __post_init__(self) -> None:
+        # JSON forgets the shape of an empty array.
+        self.root = self.root if len(self.mean) else np.empty((0, 0))
+
     @classmethod
     def round(cls, mean: Vector, step: float, tangent: Matrix | None = None) -> "Gaussian":
         root = np.eye(len(mean)) if tangent is None else tangent
@@ -59,7 +63,7 @@ class Gaussian:
 
     @property
     def dimension(self) -> int:
-        return int(self.root.shape[-1])
+        return int(self.root.shape[1])
 
     @property
     def deviations(self) -> Vector:

@@ -23,6 +23,10 @@ class Region:
     shape: Matrix  # (axes, k), of volume 1 unless it was narrowed
     curvatures: Vector  # (k,): the last model's Hessian up to a factor, which is diagonal in z
 
+    def __post_init__(self) -> None:
+        # JSON forgets the shape of an empty array.
+        self.shape = self.shape.reshape(len(self.axes), self.dimension)
+
     @classmethod
     def ball(cls, axes: list[int], radius: float) -> "Region":
         return cls(axes, radius, np.eye(len(axes)), np.zeros(len(axes)))

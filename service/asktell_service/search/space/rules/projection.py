@@ -151,9 +151,10 @@ def _onto_polytope(rules: RuleSet, target: Vector, low: Vector, high: Vector, un
     # An equality is two inequalities, between which rounding error must leave room.
     system = np.vstack([normals.T, levels - 1e-13])
     goal = np.eye(len(system))[-1]
-    residual = system @ nnls(system, goal, maxiter=50 * len(levels))[0] - goal
-    if residual[-1] < -1e-14:
-        row[free] -= unit * residual[:-1] / residual[-1]
+    shares = nnls(system, goal, maxiter=50 * len(levels))[0]
+    if (system @ shares - goal)[-1] < -1e-14 and shares.any():
+        # Solved again without that room, or one corner would count as many points.
+        row[free] += unit * np.linalg.lstsq(normals[shares > 0], levels[shares > 0])[0]
     at_bound = 1e-11 * units
     return np.where(row - low < at_bound, low, np.where(high - row < at_bound, high, row))
 
