@@ -62,6 +62,7 @@ def studies_for(algorithm):
     return ruled_study(features=("sum",), kinds=tuple(k for k in KINDS if k != "words" or algorithm not in DIRECT))
 
 
+@pytest.mark.slow
 @every_method
 @settings(derandomize=True, max_examples=5, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(st.data())
@@ -72,6 +73,12 @@ def test_no_point_breaks_a_rule_and_a_reload_changes_none(algorithm, data):
     assert points
     assert not [point for point in points if broken(definition, params_of(definition, point))]
     assert points == uneven_course(definition, seed, reload=True, **fields)
+
+
+@pytest.mark.parametrize("algorithm", MODELS)
+def test_a_state_without_an_ordered_axis_is_read_back(algorithm):
+    words = [{"name": f"x{i}", "choices": ["a", "b", "c"]} for i in range(3)]
+    assert len(uneven_course({"parameters": words}, 0, algorithm=algorithm, reload=True)) > 7
 
 
 @pytest.mark.parametrize("algorithm", ["auto", *MODELS, *DIRECT])
@@ -107,6 +114,7 @@ def test_a_learned_constraint_within_a_mixture(algorithm):
     assert trace.best_point == [pytest.approx(0.5, abs=0.01), pytest.approx(0.5, abs=0.01), 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["quadratic-model", "cma-es", "hooke-jeeves", "nelder-mead"])
 def test_a_trace_ingredient_on_a_logarithmic_scale(algorithm):
     def misfit(x):

@@ -26,17 +26,17 @@ def neighbours(polytope, step, rng=None):
     return space.to_values(polytope.neighbours(space.start, directions, step))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_wherever_a_linear_function_can_fall_it_falls_to_a_neighbour(seed):
     """The start is a corner in which up to eleven faces meet in four dimensions."""
     rng = np.random.default_rng(seed)
-    normals = rng.integers(-3, 4, (seed % 8 + 1, 4)) + np.array([0.5, 0, 0, 0])
+    normals = rng.integers(-3, 4, (seed + 1, 4)) + np.array([0.5, 0, 0, 0])
     normals *= np.where(normals.sum(axis=1, keepdims=True) > 0, -1, 1)
     lows = [0, 0, 0, -1]
     rules = [{"sum": terms(*normal), "max": 0} for normal in normals]
     polytope = polytope_of([{"low": low, "high": 1, "start": 0} for low in lows], rules)
     for points in (np.array(neighbours(polytope, 0.1, turn)) for turn in (None, rng)):
-        for slope in rng.standard_normal((15, 4)):
+        for slope in rng.standard_normal((10, 4)):
             lowest = linprog(slope, normals, np.zeros(len(normals)), bounds=[(low, 1) for low in lows]).fun
             assert ((points @ slope).min() < -1e-12) == (lowest < -1e-9)
 

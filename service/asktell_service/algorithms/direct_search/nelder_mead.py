@@ -1,6 +1,7 @@
 """The simplex method of Nelder and Mead (1965), with the tie rules of Lagarias, Reeds, Wright and Wright (1998).
 
-Trial points are projected onto the bounds and the sums. Each equality leaves the simplex one vertex fewer.
+Trial points are projected onto the bounds. Under sums the simplex would collapse that way, so a vertex stays beyond
+a face and has the value of the nearest allowed point. Each equality leaves the simplex one vertex fewer.
 """
 
 import math
@@ -72,7 +73,8 @@ class NelderMead(SimplexMethod[NelderMeadOptions]):
     def _move(self, simplex: Simplex) -> Steps[Simplex]:
         n = max(self.polytope.dimension, 2) if self.options.adaptive else 2
         expansion, contraction, shrinkage = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
-        following = yield from replace_worst(simplex, self.polytope, self.space.confine, expansion, contraction)
+        placed = self.polytope.onto_equalities if self.polytope.has_faces else self.space.confine
+        following = yield from replace_worst(simplex, self.polytope, placed, expansion, contraction)
         if following is not None:
             return following
         vertices = simplex.point + shrinkage * (simplex.vertices - simplex.point)

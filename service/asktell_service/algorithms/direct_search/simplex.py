@@ -62,7 +62,7 @@ def replace_worst(
 ) -> Steps[Simplex | None]:
     """One step of Nelder and Mead along the line from the worst vertex through the others. None calls for a shrink.
 
-    `allowed` moves points to where they may be measured, and `seen` collects the samples.
+    `allowed` moves points to where a vertex may lie, and `seen` collects the samples.
     """
     vertices, values = simplex.vertices, simplex.values
     centroid = vertices[:-1].sum(axis=0) / (len(vertices) - 1)

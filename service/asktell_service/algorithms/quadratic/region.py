@@ -81,7 +81,7 @@ class Region:
             return Region.ball([], self.radius)
         _, narrowness, directions = np.linalg.svd(self.inverse[:, kept] @ tangent, full_matrices=False)
         radius = float(np.exp(-np.log(narrowness).mean()))
-        moving = tangent.any(axis=1)
+        moving = np.flatnonzero(tangent.any(axis=1))
         shape = (directions @ tangent[moving].T).T / narrowness / radius
-        axes = [self.axes[position] for position, moves in zip(kept, moving, strict=True) if moves]
+        axes = [self.axes[kept[row]] for row in moving]
         return Region(axes, radius, shape, np.zeros(len(narrowness)))

@@ -120,6 +120,17 @@ class Polytope:
         normals = normals @ basis
         return cones.nearest_within(np.vstack([normals, -normals]), np.append(high, -low).clip(0), draws)
 
+    def onto_equalities(self, points: Matrix) -> Matrix:
+        """By Newton's method, whatever the bounds and the other faces say. Only curved equalities need it."""
+        points = points.copy()
+        for point in points:
+            for _ in range(CORRECTIONS):
+                normals, low, high = (part[self._equal] for part in self._limits(point))
+                if not THINNEST < np.abs(errors := np.clip(0, low, high)).max(initial=0) < np.inf:
+                    break
+                point += np.linalg.lstsq(normals, errors)[0]
+        return points
+
     def askable(self, points: Matrix) -> Matrix:
         """For a method that keeps finer points than it asks: rounding each axis alone would break a sum."""
         return self.space.project(points) if self.has_faces and len(points) else points
