@@ -1,5 +1,6 @@
 """Every result of a study in scaled form, in order of arrival. It is also the evaluation cache."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -82,7 +83,7 @@ class History:
         self._responses, self._deviations = _Column(self.objectives.count), _Column(self.objectives.count)
         self._inside = _Column(dtype=bool)
         self._gradients: dict[int, Vector] = {}
-        self._asked: dict[int, Vector] = {}
+        self.asked: dict[int, Vector] = {}  # by row, where another point was really set
         self._index = PointIndex(space)
         self.results: list[Measurement] = []  # kept only if the space is provisional
         self.metrics: dict[int, Mapping[str, float]] = {}
@@ -93,6 +94,13 @@ class History:
 
     def __len__(self) -> int:
         return len(self._values.rows)
+
+    def frozen(self) -> "History":
+        """The rows so far, for another thread to read while this one grows. Points cannot be looked up in it."""
+        frozen = copy.copy(self)
+        vars(frozen).update({name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, _Column)})
+        del frozen._index
+        return frozen
 
     @property
     def points(self) -> Matrix:
@@ -176,7 +184,7 @@ class History:
         rows = np.where(labels < 0, ~labels, labels)
         places = self.points[rows]
         for position in np.flatnonzero(labels < 0).tolist():
-            places[position] = self._asked[int(rows[position])]
+            places[position] = self.asked[int(rows[position])]
         same = (np.abs(places - point) <= self._space.tolerance(point)).all(axis=1)
         return sorted(set(rows[same].tolist()))
 
@@ -246,5 +254,5 @@ class History:
         """File the result under the asked point too, or a direct search would ask for it for ever."""
         points, held = self._space.to_scaled([asked])
         if not held.any():
-            self._asked[row] = points[0]
+            self.asked[row] = points[0]
             self._index.add(points, [~row])

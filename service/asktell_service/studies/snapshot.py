@@ -1,6 +1,7 @@
 """What a process remembers of a study, so that a request reads only what is new. The database is the truth."""
 
 import threading
+from array import array
 from collections import OrderedDict
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -47,6 +48,8 @@ class Snapshot:
         self._was_updated = study.definition_version > 1
         self.lock = threading.RLock()
         self.open: dict[int, OpenTrial] = {}
+        self.ids = array("q")  # of the trial in each row of the history
+        self.in_sequence = array("b")  # whether it was measured when it came, and not imported or copied
         self.revision = 0
         self.derived: dict[str, tuple[int, Any]] = {}  # costly views, each with the history length it is of
         self._checkpoint: tuple[int, Checkpoint] | None = None
@@ -92,6 +95,7 @@ class Snapshot:
             # Half of a revision may have been taken.
             self.__dict__.pop("history", None)
             self.open, self.revision, self._history_bytes = {}, 0, 0
+            self.ids, self.in_sequence = array("q"), array("b")
             raise
         self.revision = newest
 
@@ -128,7 +132,9 @@ class Snapshot:
             else:
                 opened.append(trial)
         self.history.extend(results)
-        self._history_bytes += len(results) * (60 + 12 * len(self.definition.parameters))
+        self.ids.extend(trial.id for trial in results)
+        self.in_sequence.extend(trial.source not in ("import", "cache") for trial in results)
+        self._history_bytes += len(results) * (70 + 12 * len(self.definition.parameters))
         if opened:
             self._open(opened)
 

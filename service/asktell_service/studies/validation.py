@@ -187,11 +187,12 @@ def read_settings(
     definition: Definition, params: Mapping[str, Any], asked: Sequence[Value] | None = None, within: str = ""
 ) -> list[Value]:
     """Settings in parameter order. One that is left out is as asked, or else must be held constant or not exist."""
-    return complete_settings(definition, read_values(definition, params, f"{within}params."), asked, f"{within}params.")
+    given = read_values(definition, params, f"{within}params.")
+    return complete_settings(definition, given, asked, f"{within}params.", "Without a `trial`, give every parameter")
 
 
 def complete_settings(
-    definition: Definition, given: Mapping[int, Value], asked: Sequence[Value] | None, within: str
+    definition: Definition, given: Mapping[int, Value], asked: Sequence[Value] | None, within: str, why_all: str
 ) -> list[Value]:
     was_absent = definition.absent(asked) if asked else ()
     stated = [
@@ -203,7 +204,7 @@ def complete_settings(
         if index in absent:
             setting = asked[index] if asked and index in was_absent else parameter.stand_in
         elif setting is None:
-            need = "It exists under these settings" if parameter.when else "Without a `trial`, give every parameter"
+            need = "It exists under these settings" if parameter.when else why_all
             raise invalid(f"{within}{parameter.name}", f"{need}. Add this one.")
         settings.append(setting)
     return settings

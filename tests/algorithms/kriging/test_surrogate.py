@@ -1,4 +1,4 @@
-"""The model that the server fits to any study, and the Gaussian process under it."""
+"""The model that recommends for any study, and the Gaussian process under it."""
 
 import numpy as np
 import pytest
@@ -100,16 +100,8 @@ def test_predictions_are_in_the_units_of_the_history_with_honest_errors():
     assert 0.4 < np.std(errors / deviation) < 1.6
 
 
-def test_importances_are_shares_of_the_variance():
-    rows = [[*x[:3], "ab"[x[3] > 0.5]] for x in uniform(80, 4)]
-    parameters = [*box((0, 1), (0, 1), (0, 1)), {"name": "c", "choices": ["a", "b"]}]
-    study = study_with(parameters, rows, lambda x: 2 * x[0] + x[1] + (x[3] == "a"), 0.02)
-    assert model_of(study).importances() == pytest.approx([4 / 8, 1 / 8, 0, 3 / 8], abs=0.05)
-
-
-def test_equal_results_give_equal_importances_and_that_value():
+def test_equal_results_give_that_value():
     model = model_of(study_with(box((0, 1), (0, 1)), uniform(9, 2), lambda x: 7.0))
-    assert model.importances() == pytest.approx([0.5, 0.5])
     assert model.predict(np.zeros((1, 2)))[0] == pytest.approx(7)
 
 

@@ -1,4 +1,4 @@
-"""A model of a study's results, whatever algorithm chose its points: for recommendations and for plots."""
+"""A model of a study's results, whatever algorithm chose its points, for recommendations."""
 
 import math
 from dataclasses import dataclass
@@ -13,8 +13,6 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 
 TUNING = Effort(evaluations=25, rows=MOST_ROWS)
-# Importances average over this many changes of one parameter, in all.
-CHANGES = 4_000
 
 
 @dataclass(frozen=True)
@@ -27,18 +25,6 @@ class Surrogate:
         """The response at each row, and the standard deviation of that estimate. A reading's noise comes on top."""
         with np.errstate(all="ignore"):
             return self.fitted.objective.predict(self.fitted.feature_map.features(points))
-
-    def importances(self) -> Vector:
-        """Each free parameter's share in the variation of the response over the box, interactions included."""
-        feature_map, process, rng = self.fitted.feature_map, self.fitted.objective.process, np.random.default_rng(0)
-        n = feature_map.space.n
-        first, second = (feature_map.features(feature_map.draw(rng, min(max(CHANGES // n, 16), 500))) for _ in range(2))
-        # The mean square change when one parameter is taken from another point (Jansen 1999).
-        before, axes = process.mean(first), feature_map.origins.axes
-        effects = np.array(
-            [np.mean((process.mean(np.where(axes == i, second, first)) - before) ** 2) for i in range(n)]
-        )
-        return effects / effects.sum() if effects.sum() > 0 else np.full(n, 1 / n)
 
 
 def fit(problem: Problem, history: History, tunings: dict[str, Tuning] | None = None) -> Surrogate | None:

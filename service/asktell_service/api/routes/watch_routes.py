@@ -6,12 +6,12 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from asktell_service.api.http.exchange import StudyName, json_reply, read_query, runner, study_name
+from asktell_service.api.http.exchange import StudyName, json_reply, read_body, read_query, runner, study_name
 from asktell_service.api.http.openapi import takes
-from asktell_service.api.http.replies import Lacks, Noise, Params, Study, Time
+from asktell_service.api.http.replies import Estimate, Lacks, Noise, Params, Study, Time
 from asktell_service.api.scheduling.waiting import waiting_room
 from asktell_service.fields import Model
-from asktell_service.studies.queries import model, watch
+from asktell_service.studies.queries import model, predict, watch
 
 router = APIRouter(prefix="/v1/studies/{name}", tags=["watch"])
 
@@ -71,6 +71,7 @@ class Surface(TypedDict):
     through: Params
     predicted: list[list[float]]
     uncertainty: list[list[float]]
+    allowed: NotRequired[Annotated[list[list[bool]], Field(description="With rules or candidates: what may be asked.")]]
 
 
 class StudyModel(TypedDict):
@@ -78,6 +79,28 @@ class StudyModel(TypedDict):
     stale: Annotated[bool, Field(description="More have come since. Ask again later.")]
     importances: NotRequired[list[Importance]]
     surface: NotRequired[Surface]
+
+
+class Prediction(Estimate):
+    params: Params
+    metrics: dict[str, Estimate]
+    feasible: Annotated[float, Field(description="The chance that it works and meets the constraints.")]
+    allowed: NotRequired[Annotated[bool, Field(description="false if it may not be asked.")]]
+
+
+class Predictions(TypedDict):
+    predictions: list[Prediction]
+
+
+class Check(Estimate):
+    """Here the uncertainty includes the noise of a reading."""
+
+    id: int
+    measured: float
+
+
+class Validation(TypedDict):
+    metrics: dict[str, list[Check]]
 
 
 @router.get("/changes", response_model=Changes, openapi_extra=takes(query=watch.ChangesQuery))
@@ -101,5 +124,21 @@ async def read_trend(name: StudyName, request: Request) -> Response:
 async def read_model(name: StudyName, request: Request) -> Response:
     """Which parameters matter, and the predicted value over two of them. Both are absent with too few results."""
     name, query = study_name(name), read_query(request, model.ModelQuery)
-    async with waiting_room(request).turn(name):
+    async with waiting_room(request).turn_to_model(name):
         return json_reply(await runner(request)(model.read_model, name, query))
+
+
+@router.post("/predict", response_model=Predictions, openapi_extra=takes(predict.Predict))
+async def predict_results(name: StudyName, request: Request) -> Response:
+    """What a model of the results expects at these settings. It changes nothing."""
+    name, body = study_name(name), await read_body(request, predict.Predict)
+    async with waiting_room(request).turn_to_model(name):
+        return json_reply(await runner(request)(predict.predict, name, body))
+
+
+@router.get("/validation", response_model=Validation)
+async def read_validation(name: StudyName, request: Request) -> Response:
+    """For each metric, the results beside what the model predicts without them. Empty with too few results."""
+    name, _ = study_name(name), read_query(request, Model)
+    async with waiting_room(request).turn_to_model(name):
+        return json_reply(await runner(request)(predict.validate, name))

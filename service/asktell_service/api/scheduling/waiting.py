@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -81,6 +81,10 @@ class WaitingRoom:
         with self._queue(name) as queue:
             async with queue.turn:
                 yield
+
+    def turn_to_model(self, name: str) -> AbstractAsyncContextManager[None]:
+        """Models are fitted beside the study's asks, one at a time, so that asks and tells keep a thread each."""
+        return self.turn(f"{name}/model")
 
     async def tell(self, name: str, teller: Teller) -> Told:
         told = await self._tells.join(name, teller)

@@ -1,0 +1,1 @@
+"""How true a study's predictions and advice are."""

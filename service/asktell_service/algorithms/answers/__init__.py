@@ -1,0 +1,1 @@
+"""What the results say, whatever algorithm chose the points: predictions and advice."""
