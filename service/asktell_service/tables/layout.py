@@ -116,6 +116,8 @@ def _header_by_names(head: list[list[str]], names: set[str]) -> tuple[int, int |
 
 def _header_by_shape(head: list[list[str]], words: set[str]) -> int | None:
     """The row with the most distinct names, of those that have text where the rows below have numbers."""
+    if len(head[0]) == 1:
+        return None if _is_datum(head[0][0], words) or len(head) == 1 else 0
     body = head[len(head) // 2 :]
     numeric = [at for at in range(len(head[0])) if _mostly_numbers([row[at] for row in body])]
     best, most, in_data = None, 2, 0
@@ -124,7 +126,9 @@ def _header_by_shape(head: list[list[str]], words: set[str]) -> int | None:
         texts = sum(bool(row[at]) and not _is_datum(row[at], words) for at in numeric)
         if is_wordy and (2 * texts > len(numeric) if numeric else not any(_is_datum(cell, words) for cell in row)):
             count = len({cell for cell in row if cell and not (index and is_unit(cell) and len(cell) > 1)})
-            if count > most or (count == most and not (best is not None and (in_data or any(map(is_unit, row))))):
+            # In a table of words alone, every row looks like a header.
+            is_settled = best is not None and (in_data or not numeric or any(map(is_unit, row)))
+            if count > most or (count == most and not is_settled):
                 best, most, in_data = index, count, 0
         elif 2 * sum(is_quantity(row[at]) for at in numeric) > len(numeric) and sum(map(bool, row)) > 2:
             in_data += 1
@@ -170,9 +174,12 @@ def _table(grid: Grid, header: int | None, hints: Hints) -> Table:
     if header is not None:
         notes.append(f"The header is row {grid.row_numbers[header]}.")
     units: list[str | None] = [None] * len(grid.columns)
+    numeric = [at for at, cells in enumerate(grid.columns) if any(map(starts_as_number, cells[start : start + 20]))]
     for index in range(start, min(len(grid), start + SUBHEADER_ROWS)):
         row = grid.row(index)
-        if any(_is_datum(cell, words) for cell in row):
+        # Words that stand only above other words are a row of choices.
+        is_heading = any(row[at] for at in numeric) or not "".join(row).strip("-: ")
+        if any(_is_datum(cell, words) for cell in row) or not is_heading:
             break
         units = [unit or (cell.strip("()[]") if is_unit(cell) else None) for unit, cell in zip(units, row, strict=True)]
         notes.append(f"Row {grid.row_numbers[index]} has no numbers, and was taken as part of the header.")

@@ -103,13 +103,14 @@ def read_descriptors(data: bytes, options: DescriptorOptions) -> Reply:
     key, rows = _rows_of_choices(table, wanted) if wanted else _rows_of_names(table)
     table.notes.append(f"The choices are named in the column {key.header!r}.")
     others = [column for column in table.columns if column is not key and not is_bookkeeping(column)]
-    numeric = list(filter(holds_numbers, others))
+    free = Unclaimed(others)
+    numeric = [column for column in others if holds_numbers(column) and free.take(column.header, 0)]
     reader = CellReader(table, numeric)
     reader.wanted = list(rows.values())
     descriptors = described(reader, list(rows), {column.header: column for column in numeric})
     reader.problems.refuse("")
     if count := len({name for numbers in descriptors.values() for name in numbers}):
-        table.notes.append(f"{count:,} columns are descriptors. {len(others) - count:,} hold text or never vary.")
+        table.notes.append(f"Descriptors: {count:,} of {len(others):,} columns. Text and constants are left out.")
         return {"descriptors": descriptors, "notes": table.notes}
     if smiles := next(filter(is_named_smiles, table.columns), None):
         molecules = {choice: plain_text(smiles.cells[index]) or None for choice, index in rows.items()}

@@ -124,7 +124,8 @@ class OdsBook(Book):
     def _text(self) -> str:
         cell, text = self._cell, "\n".join(map("".join, self._lines))
         match cell.get("value-type"):
-            case "float" | "currency":
+            # LibreOffice stores a formula's truth value as a number.
+            case "float" | "currency" if text not in ("TRUE", "FALSE"):
                 return Exact(cell["value"])
             case "percentage":
                 return percentage(cell["value"])

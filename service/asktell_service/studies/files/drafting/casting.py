@@ -16,6 +16,7 @@ from asktell_service.studies.files.drafting.vocabulary import (
     is_named_as_setting,
     usual_goal,
 )
+from asktell_service.studies.files.molecules import is_named_smiles
 from asktell_service.studies.files.options import DraftOptions, Role
 from asktell_service.tables.durations import clock_parts
 from asktell_service.tables.layout import FAILURE_WORDS, PENDING_WORDS, Column, Table
@@ -79,7 +80,8 @@ def _by_name(table: Table, column: Column, fields: dict[str, Column]) -> Part:
         return Part("ignore", "labels the rows" if field in ("trial", "study") else f"is kept as the trial's {field}")
     if group_of(column)[0] not in (None, "params") or column.header.lower().startswith(("noise.", "residuals.")):
         return Part("ignore", "is kept with the result")
-    if not is_declared_setting(column) and (is_bookkeeping(column) or _counts_rows(table, column)):
+    names_molecules = folded(column.header) == "name" and any(map(is_named_smiles, table.columns))
+    if not (is_declared_setting(column) or names_molecules) and (is_bookkeeping(column) or _counts_rows(table, column)):
         return Part("ignore", "labels the rows")
     return Part("parameter", "holds settings")
 
