@@ -2,18 +2,23 @@
 
 import csv
 import io
+import json
 
 import openpyxl
 
-from tests.support.api import checked
+from tests.support.api import checked, unique_name
 
 
 def as_bytes(file):
     return file.encode() if isinstance(file, str) else file
 
 
+def _query(options):
+    return {name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in options.items()}
+
+
 def send(study, file, status=200, **query):
-    return checked(study.api.post(f"{study.path}/import", content=as_bytes(file), params=query), status)
+    return checked(study.api.post(f"{study.path}/import", content=as_bytes(file), params=_query(query)), status)
 
 
 def counts(reply):
@@ -21,11 +26,23 @@ def counts(reply):
 
 
 def draft(api, file, status=200, **query):
-    return checked(api.post("/v1/draft", content=as_bytes(file), params=query), status)
+    return checked(api.post("/v1/draft", content=as_bytes(file), params=_query(query)), status)
 
 
-def download(study, **query):
-    response = study.api.get(f"{study.path}/trials.csv", params=query)
+def read_list(api, kind, file, status=200, **query):
+    return checked(api.post(f"/v1/read/{kind}", content=as_bytes(file), params=_query(query)), status)
+
+
+def drafted(api, file, **query):
+    """Drafts, creates and imports. Returns the request, the study and the import's reply."""
+    reply = draft(api, file, name=unique_name(), **query)
+    study = api.create(**reply["study"])
+    shared = {name: value for name, value in query.items() if name == "columns"}
+    return reply["study"], study, send(study, file, value=reply["value"], **shared)
+
+
+def download(study, suffix="csv", **query):
+    response = study.api.get(f"{study.path}/trials.{suffix}", params=query)
     assert response.status_code == 200, response.text
     return response.content
 

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import json
 import re
 
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -120,3 +122,23 @@ def test_an_export_of_many_pages_is_whole_and_may_be_filtered(api):
 @pytest.mark.parametrize(("query", "status"), [("ids=1", 404), ("ids=a", 422), ("ids=1-99999", 422), ("stat=1", 422)])
 def test_a_bad_query_is_refused_before_the_stream_begins(one_api, query, status):
     checked(one_api.get(f"{one_api.create().path}/trials.csv?{query}"), status)
+
+
+def test_text_stays_text_in_a_workbook_which_imports_back(one_api):
+    study = awkward_study(one_api)
+    notes = ["<r><t>a</t></r>", "_x0041_ \x07", "'=1", "https://example.org", "{=1}"]
+    for number, note in enumerate(notes, 4):
+        study.post(f"trials/{number}/correct", note=note)
+    file = download(study, "xlsx")
+    sheet = openpyxl.load_workbook(io.BytesIO(file)).active
+    assert [cell.value for cell in sheet["B"]][1 : len(CHOICES) + 1] == CHOICES
+    assert {cell.data_type for row in sheet.rows for cell in row} == {"s", "n"}
+    assert counts(send(study, file)) == (0, 0, 20)
+    fresh = one_api.create(**{**study.request, "name": unique_name()})
+    send(fresh, file)
+    # A workbook keeps 16 digits.
+    assert rounded(data(fresh)) == rounded(data(study))
+
+
+def rounded(trials):
+    return json.loads(json.dumps(trials), parse_float=lambda text: float(f"{float(text):.12g}"))
