@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import optuna
 import pytest
@@ -14,12 +15,13 @@ pytestmark = pytest.mark.filterwarnings("error:asktell has no trial")
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:asktell has no trial")
 class TestOptunasOwnCases(
     cases.BasicSamplerTestCase, cases.RelativeSamplerTestCase, cases.MultiObjectiveSamplerTestCase
 ):
     @pytest.fixture
     def sampler(self):
+        # Some of these cases use up a small grid.
+        warnings.filterwarnings("ignore", "asktell has no trial")
         return lambda: Sampler(seed=0)
 
 
