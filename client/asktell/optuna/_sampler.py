@@ -83,7 +83,10 @@ class Sampler(optuna.samplers.BaseSampler):
             if asked is None:
                 message = "asktell has no trial to offer, so one is drawn at random."
                 warnings.warn(f"{message} {mirror.study.info().get('reason', '')}".strip(), stacklevel=2)
-                return {}
+                return {
+                    name: self._random.sample_independent(study, trial, name, search_space[name])
+                    for name in search_space
+                }
             self._asked[study.study_name, trial.number] = mirror, asked
         return mirror.values_in(asked.params, search_space)
 
