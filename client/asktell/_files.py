@@ -43,12 +43,14 @@ def upload_table(connection: Connection, path: str, table: Table, options: Mappi
 
 
 def _as_csv(frame: Any) -> bytes:
+    """Text is quoted, so that the spaces or semicolons in it are not taken for what separates the cells."""
     if not hasattr(frame, "to_csv"):
-        return frame.write_csv().encode()
+        return frame.write_csv(quote_style="non_numeric").encode()
     # An index is data if it has a name, or holds names.
     has_index = any(name is not None for name in frame.index.names) or frame.index.inferred_type == "string"
     names = ["name" if name is None else name for name in frame.index.names]
-    return frame.to_csv(index=has_index, index_label=names if has_index else None).encode()
+    labels = names if has_index else None
+    return frame.to_csv(index=has_index, index_label=labels, quoting=csv.QUOTE_NONNUMERIC).encode()
 
 
 def _option_text(name: str, item: Any) -> str:

@@ -159,7 +159,8 @@ class Recommendation(_Shown):
 class Prediction(_Shown):
     """What a model expects at a setting. `uncertainty` is a standard deviation; `metrics` has both for each metric.
 
-    `feasible` is the chance that the setting works and meets the constraints.
+    `feasible` is the chance that the setting works and meets the constraints. It is not `allowed` outside the bounds or
+    the rules.
     """
 
     params: dict[str, Any]
@@ -167,12 +168,13 @@ class Prediction(_Shown):
     uncertainty: float
     metrics: dict[str, dict[str, float]]
     feasible: float
+    allowed: bool = True
     _objectives: Sequence[Json] = field(default=(), repr=False, compare=False)
 
     @classmethod
     def of(cls, reply: Json, outline: Outline) -> Prediction:
         forecast = reply["predicted"], reply["uncertainty"], reply.get("metrics", {}), reply["feasible"]
-        return cls(outline.in_python(reply["params"]), *forecast, outline.objectives)
+        return cls(outline.in_python(reply["params"]), *forecast, reply.get("allowed", True), outline.objectives)
 
     def __str__(self) -> str:
         return as_text(self._facts())
@@ -181,6 +183,8 @@ class Prediction(_Shown):
         yield from _setting_facts(self.params)
         yield "predicted", forecast_text(vars(self), self._objectives)
         yield "feasible", f"{self.feasible:.0%} likely"
+        if not self.allowed:
+            yield "note", "The setting lies outside the bounds or the rules."
 
 
 def _setting_facts(params: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
