@@ -6,13 +6,17 @@ import numpy as np
 
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.search.measurement import Measurement
+from benchmarks.problems.classical import rosenbrock
 from benchmarks.problems.noisy import NOISE, Peaks
-from benchmarks.problems.rig_families import valley
+from benchmarks.problems.rig_families import direction, valley
 
-# How many evaluations each kind gets. Those without a condition run on, to show what more would have gained.
-KINDS = {"noisy": 120, "exact": 120, "valley": 80, "beyond": 60, "faint": 60, "drift": 60, "rounding": 30, "jitter": 30}
+# How many evaluations each kind gets. The first four have no condition.
+PLAIN = {"noisy": 120, "exact": 120, "valley": 80, "steep": 80}
+KINDS = {**PLAIN, "beyond": 60, "faint": 40, "sinking": 60, "moving": 80, "rounding": 20, "jitter": 20}
 BATCH, EVERY = 2, 10
-FAINT, DRIFT, ROUNDING, JITTER = NOISE, 0.3, 0.02, 0.004
+HEIGHT = 100.0
+SINKING = 0.3  # of the height, over the study
+ROUNDING, JITTER = 0.02, 0.004
 
 
 @dataclass
@@ -22,55 +26,61 @@ class Simulated:
     kind: str
     seed: int
     results: list[Measurement] = field(default_factory=list)
-    recommended: dict[int, list[float]] = field(default_factory=dict)  # by the number of results
+    recommended: dict[int, list] = field(default_factory=dict)  # by the number of results
 
     def __post_init__(self) -> None:
-        self.rng = np.random.default_rng([16, self.seed])
-        self.peaks = Peaks(self.seed)
-        self.rig = valley(self.rng) if self.kind == "valley" else None
-        self.n = self.rig.knobs if self.rig else self.peaks.n
-        if self.kind == "beyond":
-            # One peak, whose top lies beyond a wall of x0 by one to one and a half of its widths.
-            peaks = self.peaks
+        self.rng = rng = np.random.default_rng([16, self.seed])
+        self.peaks = peaks = Peaks(self.seed)
+        self.rig = valley(rng) if self.kind == "valley" else None
+        self.n = self.rig.knobs if self.rig else peaks.n
+        self.sign = 1 if self.kind in ("valley", "steep") else -1  # turns a value into a loss
+        self.shift, self.travel = rng.uniform(0.3, 0.6, self.n), np.zeros(self.n)
+        if self.kind in ("beyond", "moving"):
             peaks.heights, peaks.centres, peaks.shapes = peaks.heights[:1], peaks.centres[:1], peaks.shapes[:1]
-            gap = self.rng.uniform(1, 1.5) * np.linalg.norm(np.linalg.inv(peaks.shapes[0])[0])
+        if self.kind == "beyond":
+            # The top lies beyond a wall of x0 by one to one and a half of the peak's widths.
+            gap = rng.uniform(1, 1.5) * np.linalg.norm(np.linalg.inv(peaks.shapes[0])[0])
             peaks.centres[0, 0] = 1 + gap if peaks.centres[0, 0] > 0.5 else -gap
+        elif self.kind == "moving":
+            self.travel = np.linalg.solve(peaks.shapes[0], direction(rng, self.n))  # one width
 
-    def study(self, count: int = 0) -> OfflineStudy:
-        """With the first so many results."""
+    def study(self, results: list[Measurement]) -> OfflineStudy:
         parameters = [{"name": f"x{axis}", "low": 0, "high": 1} for axis in range(self.n)]
-        goal = "minimize" if self.rig else "maximize"
+        goal = "minimize" if self.sign > 0 else "maximize"
         study = OfflineStudy(parameters=parameters, goal=goal, budget=KINDS[self.kind], seed=self.seed)
-        study.add(*self.results[:count])
+        study.add(*results)
         return study
 
     def truth(self, setting) -> float:
         if self.rig:
             return self.rig.truth(np.array(setting))
-        return 100 * self.peaks.truth(setting) * (FAINT if self.kind == "faint" else 1)
+        if self.kind == "steep":
+            return float(rosenbrock(1 + 4 * (np.array(setting) - self.shift)))
+        return HEIGHT * self.peaks.truth(setting) * (NOISE if self.kind == "faint" else 1)
 
-    def measure(self, asked: list[float]) -> Measurement:
+    def measure(self, asked: list) -> Measurement:
         setting, noise = np.array(asked), self.rng.standard_normal()
         if self.kind == "rounding":
             setting = (np.round(setting / ROUNDING) * ROUNDING).round(9)
         elif self.kind == "jitter":
             setting = (setting + JITTER * self.rng.standard_normal(self.n)).round(3)
-        value = self.truth(setting)
-        if self.kind != "exact":
-            value += NOISE * noise * (value if self.rig else 100)
-        if self.kind == "drift":
-            value -= 100 * DRIFT * len(self.results) / KINDS["drift"]
+        elapsed = len(self.results) / KINDS[self.kind]
+        value = self.truth(setting + self.travel * (elapsed - 0.5))
+        if self.kind not in ("exact", "steep"):
+            value += NOISE * noise * (value if self.rig else HEIGHT)
+        if self.kind == "sinking":
+            value -= HEIGHT * SINKING * elapsed
         return Measurement(setting.tolist(), value, asked=None if setting.tolist() == asked else asked)
 
 
 def simulate(kind: str, seed: int) -> Simulated:
     run = Simulated(kind, seed)
-    study = run.study()
+    study = run.study([])
     while trials := study.ask(min(BATCH, EVERY - len(run.results) % EVERY)):
         for trial in trials:
             del study.pending[trial.id]
             run.results.append(run.measure(trial.values))
             study.add(run.results[-1])
         if len(run.results) % EVERY == 0:
-            run.recommended[len(run.results)] = study.recommended()
+            run.recommended[len(run.results)] = study.recommended() or run.results[-1].settings
     return run

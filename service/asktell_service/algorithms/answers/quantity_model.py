@@ -30,6 +30,12 @@ class QuantityModel:
         mean, deviation = self._posterior(features)
         return self._in_units(mean, np.sqrt(deviation**2 + self.regression.process.noise))
 
+    def scores(self, features: Matrix, readings: Vector) -> Vector:
+        """How many standard deviations each of these further readings is from what the model expects."""
+        mean, deviation = self._posterior(features)
+        misses = self.regression.warp.forward(self.sign * readings) - mean
+        return self.sign * misses / np.sqrt(deviation**2 + self.regression.process.noise)
+
     def left_out(self) -> tuple[Vector, Vector]:
         """`predict_readings` at each fitted row, from the other rows (Rasmussen and Williams 2006, equation 5.12)."""
         process = self.regression.process
@@ -37,6 +43,13 @@ class QuantityModel:
         variances = 1 / precision.diagonal()
         of_response = (variances - process.noises).clip(0) * self.widening**2
         return self._in_units(process.sample.targets - weights * variances, np.sqrt(of_response + process.noise))
+
+    def draws(self, features: Matrix, rng: np.random.Generator, count: int) -> Matrix:
+        """(count, points): responses that the results leave possible, at all these points together."""
+        process = self.regression.process
+        variances, axes = np.linalg.eigh(process.covariance(features, features))
+        errors = rng.standard_normal((count, len(features))) * np.sqrt(variances.clip(0)) @ axes.T
+        return self.sign * self.regression.warp.backward(process.mean(features) + self.widening * errors)
 
     def chance_within(self, features: Matrix, least: float, most: float) -> Vector:
         """That a reading lies between these."""

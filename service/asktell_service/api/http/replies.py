@@ -129,6 +129,19 @@ class Counts(TypedDict):
     spent: int
 
 
+class Action(TypedDict):
+    label: str
+    update: Annotated[dict[str, Any], Field(description="The body to POST to the study's `update`.")]
+
+
+class Advice(TypedDict):
+    code: str
+    message: str
+    parameter: NotRequired[str]
+    trial: NotRequired[int]
+    action: NotRequired[Action]
+
+
 class Study(TypedDict):
     name: str
     parameters: list[dict[str, Any]]
@@ -155,6 +168,7 @@ class Study(TypedDict):
     counts: Counts
     best: NotRequired[Best]
     recommended: NotRequired[Recommended]
+    advice: NotRequired[list[Advice]]
     revision: int
     created_at: Time
     updated_at: Time

@@ -28,6 +28,7 @@ from asktell_service.studies.manage.create import create, delete
 from asktell_service.studies.manage.retry import retry
 from asktell_service.studies.manage.update import update
 from asktell_service.studies.queries import lookup
+from asktell_service.studies.queries.advice import advice_view
 from asktell_service.studies.queries.recommend import recommend
 from asktell_service.studies.queries.trade_off import FrontQuery, read_front
 from asktell_service.studies.requests import Correction, Page, Recommend, Retry, Sender, TrialPage, Update
@@ -38,7 +39,11 @@ router = APIRouter(prefix="/v1/studies", tags=["studies"])
 
 async def _study(request: Request, name: str) -> Reply:
     async with waiting_room(request).turn(name):
-        return await runner(request)(lookup.read_study, name)
+        study, consultation = await runner(request)(lookup.read_study, name)
+    if consultation.evidence:
+        async with waiting_room(request).turn_to_model(name):
+            await runner(request).plain(consultation.conclude, name)
+    return {**study, "advice": [advice_view(advice, study["status"]) for advice in consultation.advice]}
 
 
 @router.post(
@@ -59,13 +64,13 @@ async def create_study(request: Request) -> Response:
 
 @router.get("", response_model=replies.Studies, openapi_extra=takes(query=Page))
 async def list_studies(request: Request) -> Response:
-    """Studies, oldest first, without `recommended`."""
+    """Studies, oldest first, without `recommended` and `advice`."""
     return json_reply(await runner(request)(lookup.list_studies, read_query(request, Page), confinement(request)))
 
 
 @router.get("/{name}", response_model=replies.Study)
 async def read_study(name: StudyName, request: Request) -> Response:
-    """The definition, the status, the counts, the best trial and the setting to use."""
+    """The definition, the status, the counts, the best trial, the setting to use and any advice."""
     return json_reply(await _study(request, study_name(name)))
 
 

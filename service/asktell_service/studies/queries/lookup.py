@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from asktell_service.storage.queries import log_rows, study_rows, trial_rows
 from asktell_service.storage.records import Study
 from asktell_service.studies.change import unknown_trial
+from asktell_service.studies.queries.advice import Consultation, current_consultation
 from asktell_service.studies.queries.recommend import recommended_view
 from asktell_service.studies.requests import Page, TrialPage
 from asktell_service.studies.service import Service
@@ -16,14 +17,16 @@ RESIDUALS_PER_PAGE = 1_000_000
 AnyPage = TypeVar("AnyPage", bound=Page)
 
 
-def read_study(service: Service, name: str) -> Reply:
+def read_study(service: Service, name: str) -> tuple[Reply, Consultation]:
+    """The study without its advice, and what gives that."""
     with service.remembering(name) as (study, snapshot):
         recommended = recommended_view(service, study, snapshot)
-    return present({**study_view(snapshot.definition, study), "recommended": recommended})
+        consultation = current_consultation(snapshot, recommended)
+    return present({**study_view(snapshot.definition, study), "recommended": recommended}), consultation
 
 
 def list_studies(service: Service, page: Page, only: str | None = None) -> Reply:
-    """Without `recommended`, which may need a model of each."""
+    """Without `recommended` and `advice`, which may need a model of each."""
     with service.database.read() as session:
         if only is None:
             studies = study_rows.page(session, page.after, page.limit + 1)

@@ -1,0 +1,33 @@
+"""All the advice for one history, the most urgent first."""
+
+import logging
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from asktell_service.algorithms.answers.advice.bounds import at_bound
+from asktell_service.algorithms.answers.advice.disturbances import drifting, mostly_noise
+from asktell_service.algorithms.answers.advice.evidence import Advice, Evidence
+from asktell_service.algorithms.answers.advice.outliers import suspect_results
+from asktell_service.algorithms.answers.advice.rounding import rounded_settings
+from asktell_service.algorithms.answers.advice.stopping import little_to_gain
+
+logger = logging.getLogger(__name__)
+
+
+def advise(evidence: Evidence) -> list[Advice]:
+    def run(check: Callable[[Evidence], Iterable[Advice]]) -> list[Advice]:
+        try:
+            with np.errstate(all="ignore"):
+                return list(check(evidence))
+        except (ArithmeticError, ValueError):
+            logger.exception("No model for advice fits study %r", evidence.predictor.definition.name)
+            return []
+
+    # The later checks leave the suspect results out.
+    suspects = run(suspect_results)
+    disturbances = run(drifting) or run(mostly_noise)
+    bounds = run(at_bound)
+    # No study should stop on results that are in doubt.
+    stopping = [] if suspects or disturbances else run(little_to_gain)
+    return [*suspects, *disturbances, *run(rounded_settings), *bounds, *stopping]

@@ -1,0 +1,49 @@
+"""A study's advice. It is gathered under the study's lock, and worked out where it holds up no ask."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from asktell_service.algorithms.answers.advice.adviser import advise
+from asktell_service.algorithms.answers.advice.evidence import Advice, Evidence, Tunings
+from asktell_service.algorithms.answers.predictor import Predictor
+from asktell_service.studies.snapshot import Snapshot
+from asktell_service.studies.views import Reply, present
+
+
+@dataclass
+class Consultation:
+    """The advice for one history. The evidence holds the models, so it is dropped once it has served."""
+
+    evidence: Evidence | None
+    tunings: Tunings
+    advice: list[Advice] = field(default_factory=list)
+
+    def conclude(self) -> None:
+        if evidence := self.evidence:
+            self.advice = advise(evidence)
+            self.evidence = None
+
+
+def current_consultation(snapshot: Snapshot, recommended: Reply | None) -> Consultation:
+    """Call it with the snapshot locked and up to date. The consultation then needs no lock."""
+    length, last = snapshot.derived.get("advice", (-1, None))
+    if length == len(snapshot.history):
+        return last
+    definition, problem, point = snapshot.definition, snapshot.driver.problem, None
+    if recommended:
+        params = recommended["params"]
+        settings = [params.get(p.name, p.stand_in) for p in definition.parameters]
+        point = problem.space.to_scaled([settings])[0][0]
+    predictor, tunings = Predictor(definition, problem, snapshot.history.frozen()), last.tunings if last else {}
+    evidence = Evidence(predictor, snapshot.ids, np.array(snapshot.in_sequence, bool), point, tunings)
+    consultation = Consultation(evidence if predictor.is_possible else None, tunings)
+    snapshot.derived["advice"] = len(snapshot.history), consultation
+    return consultation
+
+
+def advice_view(advice: Advice, status: str) -> Reply:
+    action = advice.action
+    if action and "paused" in action.update and status != "active":
+        action = None
+    return present({**advice._asdict(), "action": action and action._asdict()})

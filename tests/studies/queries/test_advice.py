@@ -1,0 +1,97 @@
+"""Each piece of advice comes when it is due, its action is an update that the server takes, and then it goes."""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from asktell_service.algorithms.answers import predictor
+from tests.support.in_process import Restartable
+
+
+def measure(study, count, result):
+    trials = study.ask(count=count)["trials"]
+    study.post("tell", results=[{"trial": trial["id"], **result(**trial["params"])} for trial in trials])
+    return study
+
+
+def advice(study, code):
+    return [each for each in study.get()["advice"] if each["code"] == code]
+
+
+def hill(x, y):
+    return {"value": 90 - x**2 - y**2}
+
+
+def test_a_sound_study_gets_an_empty_list(api):
+    study = api.create(goal="maximize")
+    assert study.get()["advice"] == []
+    assert measure(study, 16, hill).get()["advice"] == []
+
+
+def test_a_slipped_decimal_point_is_suspect_at_once_and_until_it_is_corrected(api):
+    study = measure(api.create(goal="maximize"), 15, hill)
+    assert not advice(study, "suspect_result")
+    study.post("tell", params={"x": 1.5, "y": 1}, value=867)
+    (suspect,) = advice(study, "suspect_result")
+    assert suspect["trial"] == 16
+    assert "Was it 86.7?" in suspect["message"]
+    study.post("trials/16/correct", value=86.7)
+    assert not advice(study, "suspect_result")
+
+
+def test_a_range_that_is_too_narrow_is_widened_by_its_action(one_api):
+    study = one_api.create(algorithm="auto", noise=False)
+    study.run(lambda x, y: (x - 7) ** 2 + y**2, 20)
+    (narrow,) = advice(study, "at_bound")
+    assert narrow["parameter"] == "x"
+    widened = study.post("update", **narrow["action"]["update"])
+    assert (widened["parameters"][0]["high"], widened["advice"]) == (10, [])
+
+
+def test_a_study_that_has_found_the_top_can_be_stopped_by_its_action(one_api):
+    study = one_api.create(algorithm="auto", goal="maximize", noise=False)
+    study.run(lambda x, y: 100 * math.exp(-((x - 1) ** 2 + y**2) / 20), 45)
+    (stop,) = advice(study, "little_to_gain")
+    assert study.post("update", **stop["action"]["update"])["status"] == "paused"
+    assert "action" not in advice(study, "little_to_gain")[0]
+
+
+def test_settings_that_an_instrument_rounds_get_its_step(one_api):
+    study = measure(one_api.create(), 8, lambda x, y: {"value": x, "params": {"x": round(2 * x) / 2}})
+    (rounded,) = advice(study, "rounded_settings")
+    assert rounded["action"]["update"] == {"parameters": [{"name": "x", "step": 0.5}]}
+    study.post("update", **rounded["action"]["update"])
+    assert not advice(study, "rounded_settings")
+
+
+def test_results_that_ignore_the_settings_are_mostly_noise(one_api):
+    rng = np.random.default_rng(0)
+    study = measure(one_api.create(noise=True), 30, lambda x, y: {"value": rng.normal(50, 2)})
+    assert [each["code"] for each in study.get()["advice"]] == ["mostly_noise"]
+
+
+def test_results_that_sink_with_time_are_drifting(one_api):
+    rng, ageing = np.random.default_rng(0), iter(np.linspace(0, 15, 40))
+    study = one_api.create(goal="maximize", noise=True)
+    measure(study, 40, lambda x, y: {"value": hill(x, y)["value"] - next(ageing) + rng.normal()})
+    assert len(advice(study, "drifting")) == 1
+
+
+def test_advice_holds_up_no_ask_and_no_tell(tmp_path, monkeypatch):
+    began, may_end, regress = threading.Event(), threading.Event(), predictor.regress
+
+    def slow(*arguments, **options):
+        began.set()
+        assert may_end.wait(100)
+        return regress(*arguments, **options)
+
+    with Restartable(tmp_path / "asktell.db") as api, ThreadPoolExecutor(4) as pool:
+        study = measure(api.create(), 16, hill)
+        monkeypatch.setattr(predictor, "regress", slow)
+        readers = [pool.submit(study.get) for _ in range(4)]
+        assert began.wait(100)
+        assert len(study.run(lambda x, y: x, 2)) == 2
+        may_end.set()
+        assert all("advice" in reader.result() for reader in readers)
