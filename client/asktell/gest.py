@@ -23,12 +23,16 @@ except ImportError as error:
 
 __all__ = ["Generator"]
 
+# The protocol's fields, by the name of a variable, an objective or a constraint.
+Additions = Mapping[str, Mapping[str, Any]]
+
 
 class Generator(gest_api.Generator):
     """Suggests points for a VOCS: on the server of `client`, or else inside this process.
 
-    The study's `name` lets a later run resume it. `batch_size` is the most points that `suggest()` gives. The other
-    keywords are those of `Client.study`: `budget`, `seed`, `noise`, `algorithm`, `options`, `rules` and so on.
+    The study's `name` lets a later run resume it. `batch_size` is the most points that `suggest()` gives.
+    `parameters`, `objectives` and `constraints` add what a VOCS cannot say, by name: `{"q1": {"max_move": 0.1}}`.
+    The other keywords are those of `Client.study`: `budget`, `seed`, `noise`, `drift`, `rules` and so on.
     `context` holds the value of each contextual variable for the next points. Each ingested result updates it.
     """
 
@@ -41,8 +45,12 @@ class Generator(gest_api.Generator):
         *,
         name: str | None = None,
         batch_size: int = 1,
+        parameters: Additions | None = None,
+        objectives: Additions | None = None,
+        constraints: Additions | None = None,
         **plan: Any,
     ) -> None:
+        self._additions = parameters or {}, objectives or {}, constraints or {}
         super().__init__(vocs)
         self.vocs = vocs
         self.batch_size = batch_size
@@ -64,10 +72,11 @@ class Generator(gest_api.Generator):
     @functools.cached_property
     def study(self) -> Study:
         """The study behind it. It is opened on first use, since a framework may move the generator to a worker."""
-        return (self._client or scratch_client()).study(self._name, **_definition_of(self.vocs), **self._plan)
+        definition = _definition_of(self.vocs, *self._additions)
+        return (self._client or scratch_client()).study(self._name, **definition, **self._plan)
 
     def _validate_vocs(self, vocs: standard.VOCS) -> None:
-        _definition_of(vocs)
+        _definition_of(vocs, *self._additions)
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` points, or a ValueError that says why there are not so many."""
@@ -113,11 +122,13 @@ class Generator(gest_api.Generator):
 
     def _point(self, trial: Trial) -> dict[str, Any]:
         """Without the contextual variables, which nobody sets."""
-        point = dict(zip(self.vocs.variables, trial.params.values()))
-        for name in self.context:
-            del point[name]
-        for name, choices in self._choices.items():
-            point[name] = choices.value_of(point[name])
+        point = {}
+        for name, tidied, stand_in in zip(self.vocs.variables, self.study._outline.parameters, trial.x):
+            # The standard has no point without a variable, so one that `when` leaves out gets its stand-in.
+            if choices := self._choices.get(name):
+                point[name] = choices.value_of(trial.params.get(tidied, choices.settings[0]))
+            elif name not in self.context:
+                point[name] = trial.params.get(tidied, stand_in)
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return {**point, **constants, "_id": trial.id}
 
@@ -140,31 +151,43 @@ class Generator(gest_api.Generator):
         return {**address, "params": params, **outcome, "metrics": metrics}
 
 
-def _definition_of(vocs: standard.VOCS) -> Json:
+def _definition_of(vocs: standard.VOCS, parameters: Additions, objectives: Additions, constraints: Additions) -> Json:
     """The fields of the create request that a VOCS decides, or a ValueError for what a study cannot do."""
     if not vocs.variables:
         raise ValueError("The VOCS has no variable. Give at least one.")
     if not vocs.objectives:
         raise ValueError("The VOCS has no objective. Give at least one.")
-    goals = {name: _goal(name, objective) for name, objective in vocs.objectives.items()}
+    _check_names("parameters", parameters, vocs.variables)
+    _check_names("objectives", objectives, vocs.objectives)
+    _check_names("constraints", constraints, vocs.constraints)
+    wishes = [_objective(name, wish, objectives.get(name, {})) for name, wish in vocs.objectives.items()]
     return {
-        **(
-            {"objectives": [{"metric": name, "goal": goal} for name, goal in goals.items()]}
-            if len(goals) > 1
-            else {"goal": next(iter(goals.values()))}
-        ),
-        "parameters": [{"name": name, **_parameter(name, variable)} for name, variable in vocs.variables.items()],
-        "constraints": [{"metric": name, **_limits(name, limit)} for name, limit in vocs.constraints.items()],
+        **({"objectives": wishes} if len(wishes) > 1 or objectives else {"goal": wishes[0]["goal"]}),
+        "parameters": [
+            _parameter(name, variable, parameters.get(name, {})) for name, variable in vocs.variables.items()
+        ],
+        "constraints": [
+            {"metric": name, **_limits(name, limit), **constraints.get(name, {})}
+            for name, limit in vocs.constraints.items()
+        ],
     }
 
 
-def _parameter(name: str, variable: standard.BaseVariable) -> Json:
-    start = variable.default_value
+def _check_names(keyword: str, additions: Additions, known: Mapping[str, Any]) -> None:
+    if not isinstance(additions, Mapping) or not all(isinstance(fields, Mapping) for fields in additions.values()):
+        raise ValueError(f"`{keyword}` takes a dict of fields for each name, as in {{name: {{field: value}}}}.")
+    if unknown := [name for name in additions if name not in known]:
+        raise ValueError(f"`{keyword}` names {unknown[0]!r}. Those of the VOCS are: {', '.join(known) or 'none'}.")
+
+
+def _parameter(name: str, variable: standard.BaseVariable, added: Mapping[str, Any]) -> Json:
+    start = added.get("start", variable.default_value)
     if isinstance(variable.dtype, tuple):
         raise ValueError(f"asktell cannot use the array {name!r}. Give each of its elements a variable.")
     if isinstance(variable, standard.DiscreteVariable):
         choices = _choices_of(variable)
-        return given(choices=choices.settings, start=choices.setting_of(start) if start in variable.values else None)
+        first = {"start": choices.setting_of(start)} if start in variable.values else {}
+        return {"name": name, "choices": choices.settings, **added, **first}
     if not isinstance(variable, standard.ContinuousVariable):
         raise ValueError(f"asktell cannot use {name!r}, a {type(variable).__name__}. Give a range or a set.")
     low, high = (bound if math.isfinite(bound) else None for bound in variable.domain)
@@ -172,9 +195,8 @@ def _parameter(name: str, variable: standard.BaseVariable) -> Json:
         raise ValueError(f"{name!r} has no end to its domain. Give it finite bounds or a default_value.")
     type_name = getattr(variable.dtype, "__name__", str(variable.dtype))
     kind = "int" if type_name.startswith(("int", "uint")) else None
-    return given(
-        type=kind, low=low, high=high, start=start, context=isinstance(variable, standard.ContextualVariable) or None
-    )
+    is_context = isinstance(variable, standard.ContextualVariable)
+    return {**given(name=name, type=kind, low=low, high=high, start=start, context=is_context or None), **added}
 
 
 def _choices_of(variable: standard.DiscreteVariable) -> Choices:
@@ -182,12 +204,13 @@ def _choices_of(variable: standard.DiscreteVariable) -> Choices:
     return Choices(sorted(variable.values, key=lambda value: (value if _is_number(value) else math.inf, repr(value))))
 
 
-def _goal(name: str, objective: standard.BaseObjective) -> str:
-    if isinstance(objective, standard.MinimizeObjective):
-        return "minimize"
-    if isinstance(objective, standard.MaximizeObjective):
-        return "maximize"
-    raise ValueError(f"asktell can only MINIMIZE or MAXIMIZE {name!r}.")
+def _objective(name: str, objective: standard.BaseObjective, added: Mapping[str, Any]) -> Json:
+    if "target" in added:
+        return {"metric": name, **added}
+    if not isinstance(objective, (standard.MinimizeObjective, standard.MaximizeObjective)):
+        raise ValueError(f"asktell can only MINIMIZE or MAXIMIZE {name!r}, or bring it to a `target`.")
+    goal = "minimize" if isinstance(objective, standard.MinimizeObjective) else "maximize"
+    return {"metric": name, "goal": goal, **added}
 
 
 def _limits(name: str, constraint: standard.BaseConstraint) -> Json:

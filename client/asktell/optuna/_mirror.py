@@ -12,10 +12,10 @@ from optuna.trial import FrozenTrial, TrialState
 from asktell._adapters import ask_without_waiting, tell_all
 from asktell._connection import Json
 from asktell._sync import Study, Trial
-from asktell.optuna._space import Dimension
+from asktell.optuna._space import AnyDimension, Declared, Dimension
 
 
-def definition_of(study: optuna.Study, trials: Sequence[FrozenTrial], dimensions: Mapping[str, Dimension]) -> Json:
+def definition_of(study: optuna.Study, trials: Sequence[FrozenTrial], dimensions: Mapping[str, AnyDimension]) -> Json:
     """The fields of the create request that Optuna's study decides."""
     constraints = sorted({name for trial in trials for name in _constraints_of(trial)})
     goals = [direction.name.lower() for direction in study.directions]
@@ -34,14 +34,21 @@ def definition_of(study: optuna.Study, trials: Sequence[FrozenTrial], dimensions
 class Mirror:
     """Each trial's `worker` is its number in Optuna, which is how several processes know what has been copied."""
 
-    def __init__(self, study: Study, definition: Json, dimensions: Mapping[str, Dimension]) -> None:
+    def __init__(self, study: Study, definition: Json, dimensions: Mapping[str, AnyDimension]) -> None:
         self.study = study
         self.dimensions = dimensions
         self._constraints = [constraint["metric"] for constraint in definition["constraints"]]
         self._copied: set[int] = set()
 
     def ask(self, trial: FrozenTrial) -> Trial | None:
-        return next(iter(ask_without_waiting(self.study, 1, raise_budget=True, worker=worker_of(trial))), None)
+        """What `enqueue_trial` has settled is fixed, so that the rest is chosen to suit it and the rules."""
+        fixed = {
+            name: value
+            for name, value in trial.system_attrs.get("fixed_params", {}).items()
+            if isinstance(self.dimensions.get(name), Declared)
+        }
+        asked = ask_without_waiting(self.study, 1, raise_budget=True, worker=worker_of(trial), fixed=fixed or None)
+        return next(iter(asked), None)
 
     def values_in(self, params: Mapping[str, Any], distributions: Mapping[str, BaseDistribution]) -> dict[str, Any]:
         """Optuna's values for a point of the study."""
@@ -53,6 +60,9 @@ class Mirror:
 
     def tell(self, asked: Trial, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         tell_all(self.study, [self._result(asked, trial, state, values)])
+        self._copied.add(trial.number)
+
+    def skip(self, trial: FrozenTrial) -> None:
         self._copied.add(trial.number)
 
     def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
@@ -89,11 +99,12 @@ class Mirror:
         """What the trial really used. A parameter that it never suggested had no effect, so it stays as asked."""
         settings = {name: dimension.stand_in() for name, dimension in self.dimensions.items()}
         if asked:
-            settings.update(self._by_name(asked.params))
+            settings.update(self._by_name(asked.data["params"]))
         for name in settings.keys() & trial.params.keys():
             dimension, distribution, value = self.dimensions[name], trial.distributions[name], trial.params[name]
             # Many shares of a range round to one value, and the one that was asked is as good as any.
-            if not (asked and dimension.moves and dimension.value_of(settings[name], distribution) == value):
+            moves = isinstance(dimension, Dimension) and dimension.moves
+            if not (asked and moves and dimension.value_of(settings[name], distribution) == value):
                 settings[name] = dimension.setting_of(value, distribution)
         return settings
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import re
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution
@@ -16,10 +17,14 @@ from optuna.trial import FrozenTrial, TrialState
 
 from asktell._adapters import scratch_client
 from asktell._bodies import given
+from asktell._connection import Json
+from asktell._definition import request_from
+from asktell._definition.parameters import Parameters
 from asktell._machine import digest
+from asktell._steps import run
 from asktell._sync import Client, Trial
 from asktell.optuna._mirror import Mirror, definition_of, worker_of
-from asktell.optuna._space import dimensions_of, middle_of, with_conditions
+from asktell.optuna._space import AnyDimension, Declared, Dimension, dimensions_of, middle_of, with_conditions
 
 HONOUR_CONDITIONS = ("auto", "kriging", "latin-hypercube", "random")
 
@@ -28,7 +33,8 @@ class Sampler(optuna.samplers.BaseSampler):
     """Chooses an Optuna study's trials with asktell: on the server of `client`, or else inside this process.
 
     `budget` is the number of trials that you plan, which lets the search end on its best region; it is no limit.
-    The other keywords are those of `Client.study`.
+    The other keywords are those of `Client.study`. Optuna shows a parameter only once a trial has used it, so those
+    that `rules` name, or that have descriptors or are a context, are stated beforehand in `parameters`.
     """
 
     def __init__(
@@ -41,13 +47,17 @@ class Sampler(optuna.samplers.BaseSampler):
         algorithm: str | None = None,
         options: dict[str, Any] | None = None,
         lease_seconds: float | None = None,
+        drift: bool | None = None,
+        parameters: Parameters | None = None,
+        rules: Any = None,
+        candidates: Any = None,
     ) -> None:
         if client is not None and not isinstance(client, Client):
             raise TypeError(f"client must be an asktell.Client, as in Sampler(asktell.Client(url)), not {client!r}.")
         self._client = client
-        self._plan = given(
-            seed=seed, budget=budget, noise=noise, algorithm=algorithm, options=options, lease_seconds=lease_seconds
-        )
+        self._plan = given(seed=seed, budget=budget, noise=noise, algorithm=algorithm, options=options)
+        self._plan.update(given(lease_seconds=lease_seconds, drift=drift))
+        self._domain = _domain_of(client, parameters, rules, candidates)
         self._random = optuna.samplers.RandomSampler(seed)
         self._forget()
 
@@ -55,11 +65,14 @@ class Sampler(optuna.samplers.BaseSampler):
         self._lock = threading.Lock()
         # Samplers share the scratch database, and must not share a study there.
         self._salt = "" if self._client else os.urandom(8).hex()
+        self._declared = {str(entry["name"]): Declared(entry) for entry in self._domain.get("parameters", ())}
+        # Taken once, since a list of candidates may be long.
+        self._domain_digest = digest(json.dumps(self._domain))
         self._mirrors: dict[str, Mirror] = {}
         self._asked: dict[tuple[str, int], tuple[Mirror, Trial]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_client": self._client, "_plan": self._plan, "_random": self._random}
+        return {name: vars(self)[name] for name in ("_client", "_plan", "_domain", "_random")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -69,7 +82,7 @@ class Sampler(optuna.samplers.BaseSampler):
         self._random.reseed_rng()
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        dimensions = dimensions_of(study.get_trials(deepcopy=False))
+        dimensions = self._discovered(study.get_trials(deepcopy=False))
         return {name: dimension.distribution for name, dimension in dimensions.items() if not dimension.moves}
 
     def sample_relative(
@@ -80,6 +93,8 @@ class Sampler(optuna.samplers.BaseSampler):
             if mirror is None:
                 return {}
             asked = mirror.ask(trial)
+            if asked is None and self._declared:
+                _give_up(study, trial, mirror)
             if asked is None:
                 message = "asktell has no trial to offer, so one is drawn at random."
                 warnings.warn(f"{message} {mirror.study.info().get('reason', '')}".strip(), stacklevel=2)
@@ -93,12 +108,14 @@ class Sampler(optuna.samplers.BaseSampler):
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        """A parameter whose range moves, or one that is met for the first time or with a new range."""
+        """A parameter that was declared or whose range moves, or one that is new or has a new range."""
         if (key := (study.study_name, trial.number)) in self._asked:
             mirror, asked = self._asked[key]
             dimension = mirror.dimensions.get(param_name)
-            if dimension and dimension.moves:
-                return mirror.values_in(asked.params, {param_name: param_distribution})[param_name]
+            if dimension and (isinstance(dimension, Declared) or dimension.moves):
+                values = mirror.values_in(asked.params, {param_name: param_distribution})
+                # One that its `when` leaves out has no effect.
+                return values.get(param_name, middle_of(param_distribution))
         # The first trial shows what the space is. It lies in the middle, where `auto` would have begun.
         if trial.number == 0 and not isinstance(param_distribution, CategoricalDistribution):
             return middle_of(param_distribution)
@@ -129,25 +146,64 @@ class Sampler(optuna.samplers.BaseSampler):
             return best.params
         return {**best.params, **mirror.values_in(answer.params, best.distributions)}
 
+    def _discovered(self, trials: Sequence[FrozenTrial]) -> dict[str, Dimension]:
+        return {name: dimension for name, dimension in dimensions_of(trials).items() if name not in self._declared}
+
     def _mirror(self, study: optuna.Study) -> Mirror | None:
         """The up-to-date copy for the present space. Another space gets another copy, with all trials so far."""
         trials = study.get_trials(deepcopy=False)
-        dimensions = dimensions_of(trials)
+        discovered = self._discovered(trials)
+        if self._plan.get("algorithm", "auto") in HONOUR_CONDITIONS:
+            discovered = with_conditions(discovered, trials)
+        dimensions: dict[str, AnyDimension] = {**self._declared, **discovered}
         if not dimensions:
             return None
-        if self._plan.get("algorithm", "auto") in HONOUR_CONDITIONS:
-            dimensions = with_conditions(dimensions, trials)
         definition = {**definition_of(study, trials, dimensions), **self._plan}
-        moving = [name for name, dimension in dimensions.items() if dimension.moves]
+        moving = [name for name, dimension in discovered.items() if dimension.moves]
         # The first trial's time tells a study that is resumed from a new one of the same name.
-        identity = [study.study_name, str(trials[0].datetime_start), definition, moving, self._salt]
+        identity = [
+            study.study_name,
+            str(trials[0].datetime_start),
+            definition,
+            moving,
+            self._domain_digest,
+            self._salt,
+        ]
         readable = re.sub(r"[^\w.-]+", "-", study.study_name)[:60]
         name = f"{readable}-{digest(json.dumps(identity))}"
         if name not in self._mirrors:
             client = self._client or scratch_client()
-            self._mirrors[name] = Mirror(client.study(name, **definition), definition, dimensions)
+            self._mirrors[name] = Mirror(client.study(name, **{**self._domain, **definition}), definition, dimensions)
         self._mirrors[name].catch_up(trials)
         return self._mirrors[name]
+
+
+def _domain_of(client: Client | None, parameters: Parameters | None, rules: Any, candidates: Any) -> Json:
+    """What may be asked, with rules parsed and tables read."""
+    if parameters is None and candidates is None:
+        if rules:
+            raise ValueError(
+                "Give `parameters` too, with those that the rules name, or the first trial would break them."
+            )
+        return {}
+    stated = {"parameters": parameters, "rules": rules, "candidates": candidates}
+    domain = run(request_from(stated, (client or scratch_client())._reader()))
+    listed = domain["parameters"]
+    if not isinstance(listed, list) or not all(isinstance(entry, dict) and "name" in entry for entry in listed):
+        raise ValueError(
+            '`parameters` takes what `Client.study` does, as in {"resin": (0, 1), "gas": ["air", "argon"]}.'
+        )
+    if any("max_move" in entry for entry in listed):
+        raise ValueError("Optuna runs trials that no sampler chose, so `max_move` cannot be kept. Use asktell.Client.")
+    return {field: item for field, item in domain.items() if item is not None}
+
+
+def _give_up(study: optuna.Study, trial: FrozenTrial, mirror: Mirror) -> NoReturn:
+    """A random trial might break a rule, and a repeated one would waste an evaluation."""
+    mirror.skip(trial)
+    with contextlib.suppress(RuntimeError):  # Only `optimize` can be stopped.
+        study.stop()
+    raise optuna.TrialPruned(f"asktell has no trial to offer. {mirror.study.info().get('reason', '')}".strip())
 
 
 def _compromise(study: optuna.Study, mirror: Mirror | None) -> FrozenTrial:

@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 from asktell._adapters import Choices
 from asktell._bodies import given
 from asktell._connection import Json
+from asktell._definition.literals import label_among
 
 Range = Union[FloatDistribution, IntDistribution]
 
@@ -61,6 +62,37 @@ class Dimension:
     def stand_in(self) -> Any:
         """The setting for a trial that had no such parameter."""
         return self.setting_of(middle_of(self.distribution), self.distribution)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A parameter that was given to the sampler. Rules may rest on its setting, so Optuna gets that or an error."""
+
+    parameter: Json
+
+    def fields(self) -> Json:
+        return self.parameter
+
+    def value_of(self, value: Any, distribution: BaseDistribution) -> Any:
+        if isinstance(distribution, CategoricalDistribution):
+            if value in distribution.choices:
+                return distribution.choices[distribution.choices.index(value)]
+        elif isinstance(value, (int, float)) and math.isclose(near := _nearest(value, _as_range(distribution)), value):
+            return near
+        raise ValueError(
+            f"The sampler's `parameters` give {self.parameter['name']!r} the value {value!r}, which {distribution} "
+            "does not allow. Make the objective's range, step and choices agree with them."
+        )
+
+    def setting_of(self, value: Any, distribution: BaseDistribution) -> Any:
+        return label_among(value, self.parameter["choices"]) if self.parameter.get("literals") else value
+
+    def stand_in(self) -> Any:
+        settings = [*self.parameter.get("choices", ()), self.parameter.get("low"), self.parameter.get("start")]
+        return next(setting for setting in settings if setting is not None)
+
+
+AnyDimension = Union[Dimension, Declared]
 
 
 def dimensions_of(trials: Sequence[FrozenTrial]) -> dict[str, Dimension]:

@@ -91,6 +91,19 @@ def test_several_objectives_a_threshold_a_rule_and_a_context(sdk, name):
     assert [trial.id for trial in generator.study.front()] == [1, 2]
 
 
+def test_what_a_vocs_cannot_say_is_added_by_name(sdk, name):
+    vocs = VOCS(variables={"pH": [4, 9], "solvent": {"water", "oil"}}, objectives={"colour": "EXPLORE"})
+    parameters = {"pH": {"step": 5, "when": {"solvent": ["water"]}}}
+    wanted = {"colour": {"target": 7}}
+    generator = Generator(vocs, sdk, name=name, algorithm="random", parameters=parameters, objectives=wanted)
+    points = generator.suggest(3)
+    assert sorted((point["solvent"], point["pH"]) for point in points) == [("oil", 4), ("water", 4), ("water", 9)]
+    generator.ingest([{**point, "colour": point["pH"]} for point in points])
+    assert generator.study.best.params == {"pH": 9, "solvent": "water"}
+    with pytest.raises(ValueError, match="`parameters` names 'ph'"):
+        Generator(vocs, parameters={"ph": {"step": 1}}, objectives=wanted)
+
+
 def test_a_refusal_loses_no_point_and_a_later_run_resumes(sdk, name):
     generator = Generator(VOCS(**LINE), sdk, name=name, budget=3)
     with pytest.raises(ValueError, match="3 of the 4 points"):

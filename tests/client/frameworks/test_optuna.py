@@ -140,6 +140,67 @@ def test_constraints():
     assert study.best_value == pytest.approx(4, abs=0.01)
 
 
+def test_rules_hold_from_the_first_trial_and_around_what_is_enqueued(sdk, name):
+    def objective(trial):
+        blend = [trial.suggest_float(part, 0, 1) for part in "abc"]
+        return blend[0] * trial.suggest_float("heat", 1, 2) + trial.suggest_categorical("stirred", [True, False])
+
+    parameters = {**dict.fromkeys("abc", (0, 1)), "stirred": {"choices": [False, True]}}
+    rules = ["a + b + c == 1", "not (stirred == True and a >= 0.1)"]
+    sampler = Sampler(sdk, seed=0, algorithm="random", parameters=parameters, rules=rules)
+    study = optuna.create_study(study_name=name, sampler=sampler)
+    study.optimize(objective, n_trials=4)
+    study.enqueue_trial({"b": 0.25, "stirred": True})
+    study.sampler = pickle.loads(pickle.dumps(sampler))
+    study.optimize(objective, n_trials=4)
+    settings = [trial.params for trial in study.trials]
+    assert [one["a"] + one["b"] + one["c"] for one in settings] == pytest.approx([1] * 8)
+    assert all(one["a"] < 0.1 for one in settings if one["stirred"])
+    assert [trial.params for trial in copies(sdk, name)[-1].trials()] == settings
+    assert study.sampler.recommended(study) == study.best_params
+    with pytest.raises(ValueError, match="give 'a' the value"):
+        study.ask().suggest_float("a", 2, 3)
+
+
+def test_candidates_are_each_tried_once_and_then_the_study_stops(sdk, name):
+    pool = [{"gas": "air", "t": 300}, {"gas": "argon", "t": 420}, {"gas": "air", "t": 510}]
+    study = optuna.create_study(study_name=name, sampler=Sampler(sdk, seed=0, noise=False, candidates=pool))
+    study.optimize(
+        lambda trial: trial.suggest_int("t", 200, 600) + len(trial.suggest_categorical("gas", ["argon", "air"])),
+        n_trials=9,
+    )
+    assert sorted((trial.params for trial in study.trials[:3]), key=lambda one: one["t"]) == pool
+    assert [trial.state.name for trial in study.trials] == ["COMPLETE"] * 3 + ["PRUNED"]
+
+
+def test_descriptors_and_a_context(sdk, name):
+    boiling = {"water": {"boils": 100}, "ethanol": {"boils": 78}}
+    parameters = {"solvent": {"descriptors": boiling}, "humidity": {"low": 10, "high": 90, "context": True}}
+    study = optuna.create_study(study_name=name, sampler=Sampler(sdk, algorithm="random", parameters=parameters))
+    for humidity in (20, 55):
+        study.enqueue_trial({"humidity": humidity})
+    study.optimize(
+        lambda trial: trial.suggest_float("humidity", 10, 90) + len(trial.suggest_categorical("solvent", [*boiling])),
+        n_trials=2,
+    )
+    (copy,) = copies(sdk, name)
+    assert copy.info()["parameters"][0]["descriptors"] == boiling
+    assert [(trial.params["humidity"], trial.data["source"]) for trial in copy.trials()] == [(20, "ask"), (55, "ask")]
+
+
+@pytest.mark.parametrize(
+    ("stated", "said"),
+    [
+        ({"rules": ["a <= b"]}, "Give `parameters` too"),
+        ({"parameters": ["a", "b"]}, "`parameters` takes"),
+        ({"parameters": {"a": {"low": 0, "high": 1, "max_move": 0.1}}}, "max_move"),
+    ],
+)
+def test_what_it_cannot_keep_is_refused_at_once(sdk, stated, said):
+    with pytest.raises(ValueError, match=said):
+        Sampler(sdk, **stated)
+
+
 def test_odd_choices_and_a_grid_that_runs_out():
     choices = [None, "None", "", " a\n", 1.5]
     study = optuna.create_study(sampler=Sampler(seed=0, noise=False))
