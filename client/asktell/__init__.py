@@ -5,12 +5,13 @@ from importlib import import_module as _import_module
 from asktell._async import AsyncClient, AsyncStudy, AsyncTrial
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._minimize import minimize
-from asktell._records import Prediction, Recommendation
+from asktell._records import Advice, Prediction, Recommendation
 from asktell._sync import Client, Study, Trial, local
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Advice",
     "AskTellError",
     "AsyncClient",
     "AsyncStudy",

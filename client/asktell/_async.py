@@ -16,7 +16,7 @@ from asktell._operations import ClientOperations, StudyOperations, TrialOperatio
 from asktell._optimize import Optimization, objective_for
 from asktell._optimize.executor import Submissions, default_workers
 from asktell._optimize.worker import Fixed, Worker
-from asktell._records import Recommendation
+from asktell._records import Advice, Recommendation
 from asktell._steps import Effect, awaitable, run_async
 
 
@@ -32,7 +32,7 @@ _Study = StudyOperations[AsyncTrial]
 
 
 class AsyncStudy(_Study):
-    """A `Study` whose methods, `best` and `recommended` are awaited. Iterate with `async for`."""
+    """A `Study` whose methods, `best`, `recommended` and `advice` are awaited. Iterate with `async for`."""
 
     _trial_class = AsyncTrial
 
@@ -66,6 +66,10 @@ class AsyncStudy(_Study):
     @property
     def recommended(self) -> Awaitable[Recommendation | None]:
         return run_async(self._recommended())
+
+    @property
+    def advice(self) -> Awaitable[list[Advice]]:
+        return run_async(self._advice())
 
     def __aiter__(self) -> AsyncIterator[AsyncTrial]:
         return self.iterate()

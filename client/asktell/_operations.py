@@ -68,8 +68,9 @@ class ClientOperations(Generic[AnyStudy]):
 
         `parameters` maps each name to `(low, high)`, a list of choices, a `range` or a dict of the protocol's
         fields; or it is the protocol's list. The keywords are the create request's: `goal`, `budget`, `algorithm`,
-        `options`, `seed`, `noise`, `constraints`, `lease_seconds`, `cache`, `objectives`, `rules`, `candidates`.
-        A rule may be text, and `candidates` or a parameter's `descriptors` a file or a DataFrame.
+        `options`, `seed`, `noise`, `drift`, `constraints`, `lease_seconds`, `cache`, `objectives`, `rules`,
+        `candidates`. A rule or a constraint may be text, and `candidates` or a parameter's `descriptors` a file
+        or a DataFrame.
         """
         if parameters is None and not definition:
             reply = yield from self._connection.get(study_path(name))
@@ -255,9 +256,8 @@ class StudyOperations(StudyReading[AnyTrial]):
         for worker in set(self._holders.values()):
             yield from worker.release_prefetched()
         stated = changes if parameters is None else {**changes, "parameters": parameters}
-        present = (
-            (yield from self._info())["parameters"] if stated.keys() & {"parameters", "rules", "candidates"} else []
-        )
+        names_parameters = stated.keys() & {"parameters", "rules", "candidates", "constraints"}
+        present = (yield from self._info())["parameters"] if names_parameters else []
         fields = yield from request_from(stated, self._client._reader(), present)
         info = yield from self._connection.post(self._path + "/update", {"request_id": new_request_id(), **fields})
         self._outline = Outline.of(info)

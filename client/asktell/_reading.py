@@ -13,7 +13,7 @@ from asktell._display.frame import frame_of
 from asktell._errors import AskTellError
 from asktell._files import File, writing
 from asktell._outbox import Outbox
-from asktell._records import Outline, Prediction, Recommendation, TrialRecord, is_trade_off
+from asktell._records import Advice, Outline, Prediction, Recommendation, TrialRecord, is_trade_off
 from asktell._steps import Steps
 
 AnyTrial = TypeVar("AnyTrial", bound=TrialRecord)
@@ -49,6 +49,9 @@ class StudyReading(Generic[AnyTrial]):
     def _recommended(self) -> Steps[Recommendation | None]:
         found = (yield from self._info()).get("recommended")
         return Recommendation.of(found, self._outline) if found else None
+
+    def _advice(self) -> Steps[list[Advice]]:
+        return [Advice.of(advice) for advice in (yield from self._info()).get("advice", ())]
 
     def _recommend(self, fixed: Setting = None) -> Steps[Recommendation | None]:
         """The setting to use when the parameters in `fixed` have those values, such as today's context."""

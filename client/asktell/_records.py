@@ -187,6 +187,25 @@ class Prediction(_Shown):
             yield "note", "The setting lies outside the bounds or the rules."
 
 
+@dataclass(frozen=True)
+class Advice:
+    """What the results suggest doing. Where a change of the study would do it, that is `study.update(**update)`."""
+
+    code: str
+    message: str
+    parameter: str | None = None
+    trial: int | None = None
+    update: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, reply: Json) -> Advice:
+        update = reply.get("action", {}).get("update")
+        return cls(reply["code"], reply["message"], reply.get("parameter"), reply.get("trial"), update)
+
+    def __str__(self) -> str:
+        return self.message
+
+
 def _setting_facts(params: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name, setting in params.items():
         yield name, f"{setting:.10g}" if isinstance(setting, float) else str(setting)

@@ -20,7 +20,7 @@ from asktell._operations import POLL_SECONDS, ClientOperations, StudyOperations,
 from asktell._optimize import Optimization, objective_for
 from asktell._optimize.executor import Submissions, default_workers
 from asktell._optimize.worker import Fixed, Worker
-from asktell._records import Recommendation
+from asktell._records import Advice, Recommendation
 from asktell._service import INSTALL_HINT, load_from_service
 from asktell._steps import Effect, blocking, run
 
@@ -73,6 +73,11 @@ class Study(_Study):
     def recommended(self) -> Recommendation | None:
         """The setting to use. Under noise it may differ from `best`, which is partly luck."""
         return run(self._recommended())
+
+    @property
+    def advice(self) -> list[Advice]:
+        """What the results suggest doing, the most urgent first."""
+        return run(self._advice())
 
     def __iter__(self) -> Iterator[Trial]:
         return self.iterate()
@@ -131,9 +136,10 @@ class Study(_Study):
     def _facts(self) -> Facts:
         """Showing a study neither waits for an absent server nor fails."""
         try:
-            return list(study_facts(run(self._connection.get(self._path, retry_seconds=0))))
+            info = run(self._connection.get(self._path, retry_seconds=0))
         except (AskTellError, RuntimeError) as error:  # RuntimeError is httpx's word for a client that is closed.
             return [("study", self.name), ("goal", self._outline.aim), ("status", f"unknown: {error}")]
+        return [*study_facts(info), *(("advice", advice["message"]) for advice in info.get("advice", ()))]
 
 
 def optimize(study: Study, info: Json, measure: Callable[[Trial], Any], **settings: Any) -> Trial | None:

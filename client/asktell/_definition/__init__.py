@@ -7,6 +7,7 @@ from typing import Any
 
 from asktell._bodies import is_missing, plain
 from asktell._connection import Json
+from asktell._definition.constraints import constraint_list
 from asktell._definition.literals import labels_by_name, marked, with_labels
 from asktell._definition.parameters import objective_list, parameter_list, spanning
 from asktell._definition.rules import parse_rule
@@ -39,6 +40,8 @@ def request_from(
             parameter["when"] = with_labels(parameter["when"], labels)
     if fields.get("parameters") is not None:
         fields["parameters"] = changed
+    if fields.get("constraints") is not None:
+        fields["constraints"] = constraint_list(fields["constraints"], parameters)
     if (rules := fields.get("rules")) is not None:
         rules = rules if isinstance(rules, (list, tuple)) else [rules]
         fields["rules"] = [_rule(rule, parameters, labels) for rule in rules]
@@ -86,7 +89,8 @@ def _rule(rule: Any, parameters: Sequence[Json], labels: Mapping[str, Sequence[s
 
 
 def _with_parameters(fields: Json) -> tuple[list[Json], list[Json]]:
-    named = [entry for key in ("objectives", "constraints") if _are_objects(fields.get(key)) for entry in fields[key]]
+    lists: list[Any] = [fields.get("objectives"), constraint_list(fields.get("constraints"), [])]
+    named = [entry for entries in lists if _are_objects(entries) for entry in entries]
     results = ["value", *(entry.get("metric") for entry in named)]
     rows = [
         plain({name: value for name, value in settings_for(row, {}).items() if name not in results})

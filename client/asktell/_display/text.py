@@ -92,6 +92,17 @@ def study_facts(study: Json) -> Iterator[tuple[str, str]]:
     yield "goal", aim_text(study)
     for rule in study.get("rules", ()):
         yield "rule", rule_text(rule)
+    for constraint in study.get("constraints", ()):
+        yield (
+            "constraint",
+            _limited(constraint["metric"], constraint) + (", kept safe" if constraint.get("safe") else ""),
+        )
+    if moves := [
+        f"{one['name']} {one['max_move']:.10g}{_unit(one)}" for one in study["parameters"] if "max_move" in one
+    ]:
+        yield "largest move", ", ".join(moves)
+    if study.get("drift"):
+        yield "drift", "followed: older results count for less"
     if "candidate_count" in study:
         yield "candidates", f"{study['candidate_count']:,}"
     yield "algorithm", study["algorithm"] + (f": {study['activity']}" if "activity" in study else "")
@@ -111,7 +122,6 @@ def answer_facts(study: Json) -> Iterator[tuple[str, str]]:
     if "recommended" in study:
         yield "recommended", recommended_text(study["recommended"], objectives)
     yield from fit_facts(study)
-    yield from (("advice", advice["message"]) for advice in study.get("advice", ()))
 
 
 def fit_facts(study: Json) -> Iterator[tuple[str, str]]:
@@ -155,5 +165,5 @@ def _estimate(entry: Mapping[str, Any]) -> str:
     return f"{entry['predicted']:.6g}{spread}"
 
 
-def _unit(objective: Json) -> str:
-    return f" {objective['unit']}" if objective.get("unit") else ""
+def _unit(quantity: Json) -> str:
+    return f" {quantity['unit']}" if quantity.get("unit") else ""

@@ -14,12 +14,14 @@ from asktell._display.text import answer_facts, forecast_text, recommended_text,
 from asktell._errors import AskTellError
 from asktell._steps import run
 from asktell._sync import Trial
+from asktell.cli._advice import advice_facts, advice_lines
 from asktell.cli._common import (
     add_command,
     add_pairs,
     assignment,
     connect,
     invalid,
+    objectives_of,
     open_client,
     positive,
     post,
@@ -35,6 +37,7 @@ def add_commands(commands: Any) -> None:
     add_command(commands, "best", best)
     add_pairs(add_command(commands, "recommend", recommend), "--fixed", "a value that is given, such as a context")
     add_command(commands, "front", front)
+    add_command(commands, "advice", advice)
 
     parser = add_command(commands, "trials", trials)
     parser.add_argument("--state", help="only open, told, failed or excluded trials")
@@ -53,7 +56,13 @@ def best(args: Namespace) -> None:
     if "best" not in study:
         raise AskTellError("no_result", NOTHING_YET)
     answers: Json = {field: study[field] for field in ("best", "recommended", "fit", "advice") if field in study}
-    show(args, answers, table(list(answer_facts(study))))
+    show(args, answers, table([*answer_facts(study), *advice_facts(study)]))
+
+
+def advice(args: Namespace) -> None:
+    """Show what the results suggest doing, and the commands that do it."""
+    study = run(connect(args).get(study_path(args.study)))
+    show(args, {"advice": study.get("advice", [])}, advice_lines(study) or ["There is no advice at present."])
 
 
 def recommend(args: Namespace) -> None:
@@ -61,7 +70,8 @@ def recommend(args: Namespace) -> None:
     reply = post(args, "recommend", given(fixed=dict(args.fixed) or None))
     if "recommended" not in reply:
         raise AskTellError("no_result", "The study has no setting to recommend yet. Tell it more results.")
-    show(args, reply, [recommended_text(reply["recommended"])])
+    answer = reply["recommended"]
+    show(args, reply, [recommended_text(answer, objectives_of(args, answer))])
 
 
 def front(args: Namespace) -> None:

@@ -109,6 +109,9 @@ def post(args: argparse.Namespace, action: str, body: Json) -> Json:
 
 
 def say(text: str) -> None:
+    # Where both go to one file, what was printed first must stand first.
+    with contextlib.suppress(OSError, AttributeError):
+        sys.stdout.flush()
     print(one_line(text), file=sys.stderr)
 
 
@@ -125,9 +128,14 @@ def best_line(reply: Json, objectives: Sequence[Json] = ()) -> list[str]:
     return [f"best: {best_text(reply['best'], objectives)}"] if "best" in reply else []
 
 
-def objectives_of(args: argparse.Namespace, trial: Json) -> list[Json]:
-    """For showing a trial's results by name. What was stored stays stored if the server is gone by now."""
-    if "metrics" in trial and "json" not in args:
+def study_for_showing(args: argparse.Namespace) -> Json:
+    """For its objectives and advice. What was stored stays stored if the server is gone by now."""
+    if "json" not in args:
         with contextlib.suppress(AskTellError):
-            return run(connect(args).get(study_path(args.study), retry_seconds=0)).get("objectives", [])
-    return []
+            return run(connect(args).get(study_path(args.study), retry_seconds=0))
+    return {}
+
+
+def objectives_of(args: argparse.Namespace, trial: Json) -> list[Json]:
+    """For showing a trial's results by name."""
+    return study_for_showing(args).get("objectives", []) if "metrics" in trial else []

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import json
 import sys
-from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
-from pathlib import Path
+from argparse import Namespace
 from typing import Any
 
 from asktell._bodies import given, new_request_id
 from asktell._connection import Json, study_path
-from asktell._definition import request_from
-from asktell._definition.tables import Reader
 from asktell._display.text import result_text, study_facts, table
 from asktell._steps import run
-from asktell.cli._common import add_command, add_pairs, assignment, connect, invalid, open_client, post, say, show
+from asktell.cli._advice import advice_facts
+from asktell.cli._common import add_command, assignment, connect, invalid, open_client, post, say, show
+from asktell.cli._fields import add_field_options, json_or_text, request_of
 from asktell.cli._study_file import read_study_file
 from asktell.cli._tables import add_table_options, draft, table_options
 
@@ -29,7 +26,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--goal", help="minimize or maximize; in a draft with several results, one for each: max,min")
     roles = "in a draft: parameter, context, minimize, maximize, descriptor or ignore; repeatable"
     parser.add_argument("--role", metavar="COLUMN=ROLE", action="append", default=[], help=roles)
-    _add_domain_options(parser)
+    add_field_options(parser)
     add_table_options(parser)
 
     add_command(commands, "list", list_studies, study=False)
@@ -37,7 +34,6 @@ def add_commands(commands: Any) -> None:
 
     parser = add_command(commands, "update", update)
     parser.add_argument("file", metavar="FILE", nargs="?", help="the changes, in JSON or TOML")
-    parser.add_argument("--budget", metavar="N")
     pausing = parser.add_mutually_exclusive_group()
     pausing.add_argument("--pause", dest="paused", action="store_const", const=True, help="hand out no new trials")
     pausing.add_argument("--resume", dest="paused", action="store_const", const=False, help="undo --pause")
@@ -49,52 +45,37 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--bounds", nargs=3, metavar=("NAME", "LOW", "HIGH"), help="a new range", **repeatable)
     parser.add_argument("--hold", nargs=2, metavar=("NAME", "VALUE"), help="keep a parameter still", **repeatable)
     parser.add_argument("--add-choice", nargs=2, metavar=("NAME", "CHOICE"), help="one more choice", **repeatable)
-    _add_domain_options(parser)
+    add_field_options(parser)
     parser.add_argument("--no-rules", action="store_true", help="drop the rules that the study has")
+    parser.add_argument("--no-constraints", action="store_true", help="drop the constraints that it has")
 
     add_command(commands, "events", events)
     add_command(commands, "delete", delete).add_argument("--yes", "-y", action="store_true", help="do not ask first")
 
 
-def _add_domain_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--rule", metavar="TEXT", action="append", default=[], help="one more rule: 'a + b <= 1'")
-    parser.add_argument("--candidates", metavar="TABLE", help="a spreadsheet of the only settings that may be asked")
-    add_pairs(parser, "--descriptors", "a spreadsheet with a row of numbers for each choice", "NAME=TABLE")
-    add_pairs(parser, "--smiles", "a spreadsheet with each choice's SMILES", "NAME=TABLE")
-
-
 def create(args: Namespace) -> None:
     """Create a study from a file, or draft one from a table."""
     if args.table:
-        return draft(args, lambda drafted: _request(args, drafted))
+        return draft(args, lambda drafted: request_of(args, drafted))
     if stray := [*table_options(args), *(["role"] if args.role else [])]:
         raise invalid(f"--{stray[0]} describes a table. Use it with --from TABLE.")
     fields = {**read_study_file(args.file), **given(name=args.name, goal=args.goal)}
-    study = run(connect(args).post("/v1/studies", _request(args, fields)))
+    study = run(connect(args).post("/v1/studies", request_of(args, fields)))
     show(args, study, _describe(study))
+    _explain_constraints(args, study)
 
 
-def _request(args: Namespace, stated: Json, present: Sequence[Json] = ()) -> Json:
-    """With the options that add to the fields, and with rules parsed and tables read."""
-    fields = dict(stated)
-    if args.rule:
-        fields["rules"] = [*_listed(fields.get("rules")), *args.rule]
-    if args.candidates:
-        fields["candidates"] = Path(args.candidates).absolute()
-    for field in ("descriptors", "smiles"):
-        for name, path in getattr(args, field):
-            fields["parameters"] = parameters = _listed(fields.get("parameters"))
-            entry = next((entry for entry in parameters if isinstance(entry, dict) and entry.get("name") == name), None)
-            if entry is None:
-                parameters.append(entry := {"name": name})
-            entry[field] = Path(path).absolute()
-    # A file's own paths count from where it lies. A list of mixed choices in one is more likely a slip than meant.
-    reader = Reader(connect(args), Path(args.file or "").parent, say)
-    return run(request_from(fields, reader, present, takes_literals=False))
-
-
-def _listed(items: Any) -> list[Any]:
-    return list(items) if isinstance(items, list) else [] if items is None else [items]
+def _explain_constraints(args: Namespace, study: Json) -> None:
+    # A limit on an objective says what is good enough, and nobody expects every trial to meet it.
+    objectives = [objective["metric"] for objective in study.get("objectives", ())]
+    learned = [
+        one["metric"] for one in study.get("constraints", ()) if not one.get("safe") and one["metric"] not in objectives
+    ]
+    if learned and "json" not in args:
+        say(
+            f"The limit on {', '.join(learned)} is learned by measuring, so some trials will cross it. If none may, "
+            "give a `start` that meets it and --safe METRIC, or state it on the settings with --rule."
+        )
 
 
 def list_studies(args: Namespace) -> None:
@@ -122,34 +103,31 @@ def status(args: Namespace) -> None:
 
 
 def _describe(study: Json) -> list[str]:
-    return table(list(study_facts(study)))
+    return table([*study_facts(study), *advice_facts(study)])
 
 
 def update(args: Namespace) -> None:
-    """Change a study's budget, bounds, choices, rules or algorithm, or pause it. All data is kept."""
+    """Change a study's budget, bounds, choices, limits or algorithm, or pause it. All data is kept."""
     changes = read_study_file(args.file) if args.file else {}
-    changes.update(given(budget=args.budget, paused=args.paused, algorithm=args.algorithm, restart=args.restart))
+    changes.update(given(paused=args.paused, algorithm=args.algorithm, restart=args.restart))
     study = run(connect(args).get(study_path(args.study)))
     if args.option:
         keeps_algorithm = changes.get("algorithm", study["algorithm"]) == study["algorithm"]
         kept: Any = changes.get("options", study["options"] if keeps_algorithm else {})
-        changes["options"] = {**kept, **{name: _json_or_text(text) for name, text in args.option}}
+        changes["options"] = {**kept, **{name: json_or_text(text) for name, text in args.option}}
     if patches := _parameter_patches(study["parameters"], args):
         changes["parameters"] = [*changes.get("parameters", ()), *patches]
-    if args.rule or args.no_rules:
-        changes.setdefault("rules", [] if args.no_rules else study.get("rules", []))
-    changes = _request(args, changes, study["parameters"])
+    if args.no_rules:
+        changes.setdefault("rules", [])
+    if args.no_constraints:
+        changes.setdefault("constraints", [])
+    changes = request_of(args, changes, study)
     if not changes:
         raise invalid("Nothing to change. See `asktell update --help`.")
     study = post(args, "update", {**changes, **given(reason=args.reason, request_id=new_request_id())})
     show(args, study, _describe(study))
-
-
-def _json_or_text(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        return text
+    if changes.get("constraints"):
+        _explain_constraints(args, study)
 
 
 def _parameter_patches(parameters: list[Json], args: Namespace) -> list[Json]:
@@ -157,7 +135,7 @@ def _parameter_patches(parameters: list[Json], args: Namespace) -> list[Json]:
     patches: dict[str, Json] = {name: {"low": low, "high": high} for name, low, high in args.bounds}
 
     def choice(name: str, text: str) -> Any:
-        return text if isinstance(choices[name][0], str) else _json_or_text(text)
+        return text if isinstance(choices[name][0], str) else json_or_text(text)
 
     for name, text in args.hold:
         patches[name] = {"choices": [choice(name, text)]} if choices.get(name) else {"low": text, "high": text}

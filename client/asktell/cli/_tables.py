@@ -15,16 +15,17 @@ from asktell._connection import Json, study_path
 from asktell._display.text import table
 from asktell._files import upload_table
 from asktell._steps import run
+from asktell.cli._advice import say_advice
 from asktell.cli._common import (
     add_command,
     add_pairs,
     best_line,
     connect,
     invalid,
-    objectives_of,
     open_client,
     say,
     show,
+    study_for_showing,
 )
 from asktell.cli._study_file import read_bytes
 
@@ -109,8 +110,10 @@ def import_table(args: Namespace) -> None:
     options = {**table_options(args), "fixed": dict(args.fixed) or None}
     reply = run(upload_table(connect(args), study_path(args.study) + "/import", read_bytes(args.file), options))
     summary = f"rows: {reply['imported']} imported, {reply['told']} told, {reply['skipped']} skipped"
-    best = best_line(reply, objectives_of(args, reply.get("best", {})))
+    study = study_for_showing(args)
+    best = best_line(reply, study.get("objectives", ()))
     show(args, reply, [*reply["notes"], summary, *filter(None, [reply.get("reason")]), *best])
+    say_advice(study)
 
 
 def export(args: Namespace) -> None:

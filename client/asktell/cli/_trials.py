@@ -11,6 +11,7 @@ from asktell._connection import Json, study_path
 from asktell._display.text import result_text, settings_text
 from asktell._errors import AskTellError, Refused
 from asktell._steps import run
+from asktell.cli._advice import say_advice
 from asktell.cli._common import (
     add_command,
     add_pairs,
@@ -25,6 +26,7 @@ from asktell.cli._common import (
     say,
     seconds,
     show,
+    study_for_showing,
 )
 from asktell.cli._tables import add_decimal_option
 
@@ -186,9 +188,10 @@ def retry(args: Namespace) -> None:
 
 
 def _show_trial(args: Namespace, reply: Json) -> None:
-    trial = reply["trial"]
-    objectives = objectives_of(args, trial if "metrics" in trial else reply.get("best", {}))
+    trial, study = reply["trial"], study_for_showing(args)
+    objectives = study.get("objectives", ())
     outcome = trial["state"]
     if outcome == "told":
         outcome += f" {result_text(trial, objectives) if objectives else trial['value']}"
     show(args, reply, [f"trial {trial['id']}: {outcome}", *best_line(reply, objectives)])
+    say_advice(study, trial=trial["id"])

@@ -15,6 +15,7 @@ from asktell._display.text import answer_facts
 from asktell._errors import AskTellError
 from asktell._records import is_trade_off
 from asktell._sync import Study, optimize
+from asktell.cli._advice import advice_lines
 from asktell.cli._common import add_command, add_pairs, invalid, open_client, positive, say, seconds, show
 from asktell.cli._run.command_line import USE_A_SHELL
 from asktell.cli._run.failures import Broken, Supervisor, show_reason
@@ -80,10 +81,11 @@ def _summary(info: Json, *, has_advised: bool) -> Iterator[str]:
         yield "There is no best yet."
     is_best_recommended = info.get("recommended", {}).get("params") == info.get("best", {}).get("params")
     for label, text in answer_facts(info):
-        if not ((label == "recommended" and is_best_recommended) or (label == "advice" and has_advised)):
+        if not (label == "recommended" and is_best_recommended):
             yield f"{label}: {text}"
     if "best" in info and is_trade_off(info.get("objectives", ())):
         yield "That is one compromise. `asktell front` lists them all."
+    yield from advice_lines(info, commands_only=has_advised)
 
 
 def _measure_all(args: Namespace, study: Study, info: Json, supervisor: Supervisor) -> None:

@@ -11,6 +11,9 @@ from asktell._sync import Study, Trial
 def repeatable(study: Study, fixed: Json) -> list[Trial]:
     """The trials that worked and may still be set, oldest first: a study may have been narrowed for a good reason."""
     info = study.info()
+    # The way back to an earlier setting would be a move that the study has not allowed.
+    if any("max_move" in parameter for parameter in info["parameters"]):
+        return []
     trials = [
         trial
         for trial in study.trials(state="told")

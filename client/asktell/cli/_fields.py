@@ -1,0 +1,102 @@
+"""The options that `create` and `update` share. Each adds to the fields of the request."""
+
+from __future__ import annotations
+
+import json
+import re
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from pathlib import Path
+from typing import Any
+
+from asktell._bodies import given
+from asktell._connection import Json
+from asktell._definition import request_from
+from asktell._definition.constraints import constraint_list
+from asktell._definition.tables import Reader
+from asktell._steps import run
+from asktell.cli._common import add_pairs, connect, invalid, say
+
+
+def add_field_options(parser: ArgumentParser) -> None:
+    def add_repeatable(flag: str, placeholder: str, meaning: str, **more: Any) -> None:
+        parser.add_argument(flag, metavar=placeholder, action="append", default=[], help=meaning, **more)
+
+    parser.add_argument("--budget", metavar="N", help="the most evaluations")
+    add_repeatable("--rule", "TEXT", "one more rule on the settings: 'a + b <= 1'")
+    parser.add_argument("--candidates", metavar="TABLE", help="a spreadsheet of the only settings that may be asked")
+    add_pairs(parser, "--descriptors", "a spreadsheet with a row of numbers for each choice", "NAME=TABLE")
+    add_pairs(parser, "--smiles", "a spreadsheet with each choice's SMILES", "NAME=TABLE")
+    add_repeatable("--constraint", "TEXT", "a limit on something that is measured: 'pressure <= 5'")
+    add_repeatable("--safe", "METRIC", "ask only where the model is confident that this metric's constraint holds")
+    add_pairs(parser, "--max-move", "the most that a parameter may change from one trial to the next", "NAME=SIZE")
+    parser.add_argument("--drift", action=BooleanOptionalAction, help="the response changes as the study runs")
+    any_field = "any other field of the study or of a parameter: noise=0.5, temperature.step=5; null removes one"
+    add_repeatable("--set", "[NAME.]FIELD=VALUE", any_field, type=_field_assignment)
+
+
+def _field_assignment(text: str) -> tuple[str | None, str, Any]:
+    """A parameter's name may hold dots and equals signs of its own."""
+    found = re.fullmatch(r"(?:(.+)\.)?([A-Za-z_]+) *=(.*)", text.strip(), re.DOTALL)
+    if found is None:
+        raise ArgumentTypeError(f"{text!r} must read FIELD=VALUE, or NAME.FIELD=VALUE for a parameter")
+    return found[1], found[2], json_or_text(found[3])
+
+
+def json_or_text(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def request_of(args: Namespace, stated: Json, study: Json | None = None) -> Json:
+    """The stated fields and the options, with rules parsed and tables read. `study` is the one being updated."""
+    before = study or {}
+    fields = {**stated, **given(budget=args.budget, drift=args.drift)}
+    if args.candidates:
+        fields["candidates"] = Path(args.candidates).absolute()
+    for name, field, value in [
+        *((name, "descriptors", Path(path).absolute()) for name, path in args.descriptors),
+        *((name, "smiles", Path(path).absolute()) for name, path in args.smiles),
+        *((name, "max_move", json_or_text(size)) for name, size in args.max_move),
+        *args.set,
+    ]:
+        (fields if name is None else _parameter_in(fields, name))[field] = value
+    if args.rule:
+        fields["rules"] = [*_listed(fields.get("rules", before.get("rules"))), *args.rule]
+    if args.constraint or args.safe:
+        named = [entry for entry in _listed(before.get("parameters", fields.get("parameters"))) if type(entry) is dict]
+        kept = constraint_list(fields.get("constraints", before.get("constraints")), named)
+        fields["constraints"] = _constraints(_listed(kept), constraint_list(args.constraint, named), args.safe)
+    # A file's own paths count from where it lies. A list of mixed choices in one is more likely a slip than meant.
+    reader = Reader(connect(args), Path(args.file or "").parent, say)
+    return run(request_from(fields, reader, before.get("parameters", ()), takes_literals=False))
+
+
+def _parameter_in(fields: Json, name: str) -> Json:
+    fields["parameters"] = parameters = _listed(fields.get("parameters"))
+    entry = next((entry for entry in parameters if isinstance(entry, dict) and entry.get("name") == name), None)
+    if entry is None:
+        parameters.append(entry := {"name": name})
+    return entry
+
+
+def _constraints(kept: list[Any], added: list[Json], safe: list[str]) -> list[Any]:
+    """A new limit on a metric leaves its other limit as it was, and leaves it safe."""
+    by_metric = {str(entry.get("metric")): entry for entry in kept if isinstance(entry, dict)}
+    for constraint in added:
+        if constraint["metric"] not in by_metric:
+            kept.append(by_metric.setdefault(constraint["metric"], {}))
+        by_metric[constraint["metric"]].update(constraint)
+    for metric in safe:
+        if metric not in by_metric:
+            having = ", ".join(by_metric) or "none"
+            raise invalid(
+                f"--safe takes a metric that has a constraint. Those are: {having}. Add one with --constraint."
+            )
+        by_metric[metric]["safe"] = True
+    return kept
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, list) else [] if items is None else [items]
