@@ -30,7 +30,7 @@ import optuna
 import psutil
 
 import asktell
-from asktell._worker import PREFETCH_AFTER_TRIALS
+from asktell._optimize.worker import PREFETCH_AFTER_TRIALS
 from tests.support.postgres import Postgres
 from tests.support.server import Server
 

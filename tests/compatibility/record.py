@@ -50,8 +50,9 @@ def connect(database):
 
 def contents(study):
     shown = study.get()
-    # A model's recommendation may improve from one release to the next.
+    # What a model says may improve from one release to the next.
     shown.pop("recommended", None)
+    shown.pop("advice", None)
     return {"study": shown, "trials": study.trials(), "events": study.events()}
 
 
