@@ -4,13 +4,14 @@ import csv
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import groupby, islice, takewhile
 
 from asktell_service import limits
 from asktell_service.tables.encoding import decode
 from asktell_service.tables.grid import Grid, too_large, unreadable
-from asktell_service.tables.numbers import is_number
+from asktell_service.tables.numbers import is_number, starts_as_number
 
+# From the least likely to stand within a cell to the most.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 SAMPLE_ROWS = 200
 SAMPLE_CHARACTERS = 2**17
@@ -74,17 +75,33 @@ def _lines(text: str, separator: str) -> Iterator[str]:
 
 
 def _likeliest_separator(sample: str) -> str:
-    """The one that leaves the most text in whole numbers: `1,5;2,5` has more with semicolons than with commas."""
+    """One that gives a header and even rows. Else, and among those, the one that leaves the most text in numbers.
 
-    def score(separator: str) -> tuple[float, int]:
-        rows: list[list[str]] = []
+    `1,5;2,5` has more with semicolons than with commas, but `ligand 7,7` has more with spaces.
+    """
+
+    def score(separator: str) -> tuple[bool, float, int]:
+        lines: list[list[str]] = []
         with suppress(csv.Error):
             reader = csv.reader(_lines(sample, separator), delimiter=separator, skipinitialspace=True)
-            rows.extend(row[: limits.FILE_COLUMNS] for row in islice(reader, SAMPLE_ROWS) if len(row) > 1)
-        in_numbers = sum(len(cell.strip()) for row in rows for cell in row if is_number(cell))
-        if separator == " ":
-            # Spaces also stand in notes and titles, so they must win clearly.
-            return in_numbers / 2 - 0.1, 0
-        return in_numbers, len(rows)
+            lines.extend(row[: limits.FILE_COLUMNS] for row in islice(reader, SAMPLE_ROWS) if any(row))
+        rows = [row for row in lines if len(row) > 1]
+        numbers = [cell.strip() for row in rows for cell in row if is_number(cell)]
+        in_numbers, has_header = sum(map(len, numbers)), _has_header(lines, separator)
+        if separator != " ":
+            return has_header, in_numbers, len(rows)
+        # Spaces also stand in notes, titles and a list of names such as `PEG 400`, so they must win clearly.
+        is_list = rows and len(lines[0]) == 1 and not has_header and 2 * len(numbers) <= sum(map(len, rows))
+        return False, -1 if is_list else in_numbers / 2 - 0.1, 0
 
     return max(SEPARATORS, key=score)
+
+
+def _has_header(lines: list[list[str]], separator: str) -> bool:
+    """Whether most lines are one block of equal width, which begins with names."""
+    block = max((list(run) for _, run in groupby(lines, len)), key=len, default=[])
+    if len(block) < 2 or 2 * len(block) <= len(lines) or len(block[0]) < 2:
+        return False
+    # A name may hold a comma, as in `Time, s;Yield`, but hardly a semicolon.
+    rarer = list(takewhile(separator.__ne__, SEPARATORS))
+    return not any(starts_as_number(cell) or any(mark in cell for mark in rarer) for cell in block[0])
