@@ -6,6 +6,7 @@ import zipfile
 
 import pytest
 
+from asktell_service.tables.layout import Hints, read_table
 from tests.support.api import checked
 from tests.support.sheets import counts, measurements, send, workbook
 
@@ -38,6 +39,7 @@ ALIKE = {
     "title": "Screen 4, March 2024\n\ntemperature,25\nOperator,Kim\n" + CLEAN,
     "title in another script": "Результаты\n".encode("cp1251") + CLEAN.encode("cp1252"),
     "units in the header": "TEMPERATURE (deg C),Flow_Rate [mL/min],Solvent ,Yield %\n" + BODY,
+    "wide brackets": "temperature（°C）,flow rate【mL/min】,solvent,yield\n" + BODY,
     "units below the header": HEADER + "°C,mL/min,,%\n" + BODY,
     "units in cells": CLEAN.replace("60", "60 °C"),
     "groups above the header": "Settings,,,Results\n" + CLEAN,
@@ -61,6 +63,44 @@ def test_a_file_reads_like_the_clean_one(one_api, name):
     study = one_api.create(PARAMETERS)
     assert counts(send(study, ALIKE[name])) == (2, 0, 0)
     assert measurements(study) == EXPECTED
+
+
+@pytest.mark.parametrize("title", ["", "Screen 4\n"])
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("header", ["name", "ligand name"])
+@pytest.mark.parametrize("name", ["a long name of ligand {}", "PEG 4000 lot 12345 no {}", "2,2,6,6,8,8-ol {}"])
+def test_numbers_within_names_do_not_decide_the_separator(title, separator, header, name):
+    names = [name.format(n).replace(separator, "-") for n in range(7, 10)]
+    file = title + "".join(f"{cell}{separator}7\n" for cell in [header, *names]).replace("7\n", "cone\n", 1)
+    table = read_table(file.encode(), Hints())
+    assert [(column.header, column.cells) for column in table.columns] == [(header, names), ("cone", ["7"] * 3)]
+
+
+@pytest.mark.parametrize(
+    ("file", "columns", "first"),
+    [
+        ("solvent\nPEG 400\nPEG 600\nwater", None, ["PEG 400", "PEG 600", "water"]),
+        ("Screen\nsolvent y\nwater 20\noil 30", None, ["water", "oil"]),
+        ("Screen, March\nx y\n0,5 1\n1,5 2\n2,5 3", None, ["0,5", "1,5", "2,5"]),
+        ("Time, s;y;note\n20,5;1\n30,5;2", None, ["20,5", "30,5"]),
+        ("KOAc;0,5;12\nCsF;1,5;13", ["a", "b", "c"], ["KOAc", "CsF"]),
+        ("Screen\n0,5 1,5\n2,5 3,5", ["a", "b"], ["0,5", "2,5"]),
+    ],
+)
+def test_a_mark_that_stands_within_cells_is_not_the_separator(file, columns, first):
+    assert read_table(file.encode(), Hints(columns)).columns[0].cells == first
+
+
+def test_a_unit_counts_in_any_letter_case(one_api):
+    study = one_api.create([{"name": "time", "low": 0, "high": 9, "unit": "h"}])
+    assert "It is in MIN" in send(study, "TIME (MIN),Y\n5,1", 422)["detail"]
+
+
+def test_a_percent_cell_that_lost_its_format_is_refused(one_api):
+    study = one_api.create(X)
+    assert "may be 40% or 0.4%" in send(study, "x,Yield (%)\n0,83%\n1,0.4\n1,0", 422)["detail"]
+    send(study, "x,Yield (%)\n0,83%\n1,0.4\n1,12")
+    assert [row[1] for row in measurements(study)] == [83, 0.4, 12]
 
 
 def test_the_reply_says_how_the_file_was_read(one_api):
@@ -110,6 +150,9 @@ def test_a_bad_row_is_not_taken_for_the_header(one_api, bad):
         ("1;1,234", {"decimal": "comma"}, [1.234]),
         ("1;1,234", {"decimal": "point"}, [1234]),
         ("1;83%\n1;7,5 %", {}, [83, 7.5]),
+        ("1;$1,234.50\n1;-$3", {}, [1234.5, -3]),
+        ("1;3,50 €\n1;4 EUR", {}, [3.5, 4]),
+        ("1;$3\n1;5", {}, None),
         ("1;1,234\n1;7", {}, None),
         ("0.5;1,234", {}, None),
         ("0,5;1.234", {}, None),

@@ -11,7 +11,7 @@ from typing import Literal
 from asktell_service.errors import quoted
 from asktell_service.fields import parse_number
 from asktell_service.tables.durations import read_duration
-from asktell_service.tables.names import is_unit, same_unit
+from asktell_service.tables.names import CURRENCIES, is_unit, same_unit
 
 Mark = Literal["point", "comma"]
 
@@ -19,10 +19,11 @@ BLANKS = frozenset(("", "-", "–", "—", "--"))
 _EITHER = re.compile(r"[+\-−]?[1-9]\d{0,2}([.,])\d{3}")
 _WITH_UNIT = re.compile(r"([+\-−]?[\d.,][\d., '’]*?(?:[eE][+-]?\d+)?) ?([^\d\s.,'’+\-].{0,20})")
 _BOUND = re.compile(r"(?:[<>]=?|[≤≥⩽⩾~≈]) ?([+\-−]?[\d.,]+(?:[eE][+-]?\d+)?) ?(%?).{0,20}")
+_PRICE = re.compile(rf"(-?)([{CURRENCIES}]) ?(-?[\d.,][\d., '’]*)")
 _SIGN_LAST = re.compile(r"\d[\d.,]*-")
 _IN_BRACKETS = re.compile(r"\((\d[\d.,]*)\)")
 _FORMULA_ERROR = re.compile(r"#(?!N/A$)([A-ZÀ-Ü/0]+[!?]|#+)|Err:\d{3}", re.IGNORECASE)
-_STARTS_AS_NUMBER = re.compile(r"\s*['<>=≤≥⩽⩾~≈ ]{0,3}[+\-−]?[.,]?\d(?!/[^\W\d])")
+_STARTS_AS_NUMBER = re.compile(rf"\s*['<>=≤≥⩽⩾~≈ {CURRENCIES}]{{0,3}}[+\-−]?[.,]?\d(?!/[^\W\d])")
 
 
 class Exact(str):
@@ -59,6 +60,12 @@ def is_quantity(cell: str) -> bool:
 
 def starts_as_number(cell: str) -> bool:
     return bool(_STARTS_AS_NUMBER.match(cell))
+
+
+def shared_suffix(cells: Iterable[str]) -> str | None:
+    """The word that follows the number in every one of the cells: a unit, though perhaps no common one."""
+    suffixes = {match[2] if (match := _WITH_UNIT.fullmatch(_tidy(cell))) and " " in cell else None for cell in cells}
+    return suffixes.pop() if len(suffixes) == 1 else None
 
 
 def decimal_marks(cells: Iterable[str]) -> set[Mark]:
@@ -177,6 +184,8 @@ def _try_duration(numbers: Numbers, index: int, text: str, unit: str | None) -> 
 
 
 def _split_unit(text: str, expected: str | None) -> tuple[str, str | None]:
+    if price := _PRICE.fullmatch(text):
+        return price[1] + price[3], price[2]
     match = None if text[-1:].isdigit() and expected is None else _WITH_UNIT.fullmatch(text)
     if match and (is_unit(match[2]) or (expected and same_unit(match[2], expected))):
         return match[1].strip(), match[2]
@@ -186,8 +195,16 @@ def _split_unit(text: str, expected: str | None) -> tuple[str, str | None]:
 def _settle_units(numbers: Numbers, cells: Sequence[str], units: dict[int, str], expected: str | None) -> None:
     """A unit in the cells is dropped only if every number is known to be in it."""
     numbers.unit = expected or next(iter(units.values()))
-    bare = any(v is not None and math.isfinite(v) and index not in units for index, v in enumerate(numbers.values))
+    bare = {at: v for at, v in enumerate(numbers.values) if v is not None and math.isfinite(v) and at not in units}
     numbers.in_percent = "%" in units.values()
+    if expected and numbers.in_percent and all(abs(value) <= 1 for value in bare.values()):
+        # That is how a percent cell looks once it has lost its format.
+        for index in filter(bare.get, bare):
+            numbers.values[index] = None
+            numbers.problems[index] = (
+                f"{quoted(cells[index].strip())} stands among percent cells, and may be {100 * bare[index]:g}% or "
+                f"{bare[index]:g}%. Write it with the sign."
+            )
     # A spreadsheet's percent format cannot say mol% or % w/w.
     agrees = {u: same_unit(u, numbers.unit) or (u == "%" and "%" in numbers.unit) for u in set(units.values())}
     for index, unit in units.items():

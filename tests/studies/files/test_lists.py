@@ -49,6 +49,24 @@ def test_descriptors_are_the_numbers_in_which_the_choices_differ(one_api):
     assert one_api.create([{"name": "solvent", "choices": ["ethanol", "water"], "descriptors": descriptors}]).take()
 
 
+def test_a_list_without_parameters_has_its_slips_and_gaps_named(one_api):
+    reply = read_list(one_api, "candidates", "base,T\nKOAc.,1\nKOAc,2\n,3")
+    assert reply["candidates"] == [{"base": "KOAc", "T": 1}, {"base": "KOAc", "T": 2}, {"T": 3}]
+    assert all(words in " ".join(reply["notes"]) for words in ("'KOAc.' as 'KOAc'", "'base' is empty in row 4"))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "SMILES,Solvent,mass\nO,water,18\nCCO,ethanol,46",
+        "mass,charge,group,solvent_name\n18,0,C2v,water\n46,0,Cs,ethanol",
+        "Solvent,IUPAC name,mass\nwater,oxidane,18 Da\nethanol,ethanol,46 Da",
+    ],
+)
+def test_the_names_and_the_numbers_of_descriptors_are_found(one_api, table):
+    assert read_list(one_api, "descriptors", table)["descriptors"] == {"water": {"mass": 18}, "ethanol": {"mass": 46}}
+
+
 def test_a_table_of_smiles_gives_descriptors(one_api):
     found = read_list(one_api, "descriptors", "name,SMILES\nethanol,CCO\nwater,O")["descriptors"]
     assert found["water"]["MolWt"] == pytest.approx(18.015)
@@ -61,6 +79,7 @@ def test_a_table_of_smiles_gives_descriptors(one_api):
         ("candidates", POOL.replace("°C", "K"), {"parameters": PARAMETERS}, "It is in K"),
         ("candidates", POOL.replace(";7;", ";8;"), {"parameters": PARAMETERS}, "row 2, column 'Lot'"),
         ("candidates", POOL, {"parameters": [{"name": "pH", "low": "x"}]}, "parameters[0].low"),
+        ("candidates", POOL.replace("20,5", ""), {"parameters": PARAMETERS}, "(°C)': The setting is missing"),
         ("candidates", POOL, {"parameters": [None]}, "parameters[0]"),
         ("candidates", "a,b\n", {}, "no rows"),
         ("candidates", "a,b\n1,2\n2,3\n3,hot\n", {}, "row 4, column 'b'"),
@@ -71,7 +90,7 @@ def test_a_table_of_smiles_gives_descriptors(one_api):
         ("descriptors", "name,kind\na,x\nb,y", {}, "No column has numbers"),
         ("descriptors", "name,smiles\na,CC\nb,C(", {}, "no molecule"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_table_that_gives_no_list_is_refused(one_api, kind, file, query, words):
     assert words in read_list(one_api, kind, file, 422, **query)["detail"]

@@ -51,6 +51,7 @@ class CellReader:
         self.everything = range(len(table.row_numbers))
         self.wanted: Sequence[int] = self.everything
         self.in_percent: set[Column] = set()  # the columns read so far whose cells have that sign
+        self.units: dict[Column, str] = {}  # of those whose cells have any unit
         marks = {mark for column in numeric for mark in decimal_marks(column.cells[:1_000])}
         self._commas = marks == {"comma"}
         if table.decimal == "comma" or (self._commas and not table.decimal):
@@ -73,6 +74,7 @@ class CellReader:
         if numbers.note:
             self.table.notes.append(f"In the column {column.header!r}, {numbers.note}.")
         if numbers.unit and not numbers.problems:
+            self.units[column] = numbers.unit
             self.table.notes.append(f"The cells of {column.header!r} are in {numbers.unit}.")
         if len(self.wanted) < len(numbers.values):
             numbers.values = [numbers.values[index] for index in self.wanted]

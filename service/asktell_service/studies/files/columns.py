@@ -8,7 +8,7 @@ from itertools import islice
 from asktell_service.errors import invalid, quoted, suggestion
 from asktell_service.storage.records import Study, TrialState
 from asktell_service.tables.layout import FAILURE_WORDS, PENDING_WORDS, Column, Table
-from asktell_service.tables.names import folded, is_unit, same_unit, split_unit, without_factor_letter
+from asktell_service.tables.names import folded, is_unit_in_any_case, same_unit, split_unit, without_factor_letter
 from asktell_service.tables.numbers import is_quantity
 
 RESULT_NAMES = ("value", "result", "objective")
@@ -151,7 +151,7 @@ def take_named(free: Unclaimed, units: Mapping[str, str | None], prefix: str) ->
 
 def require_unit(column: Column, name: str, unit: str | None) -> None:
     stated = column.unit if group_of(column)[1] != name else column.unit_below
-    if stated and unit and is_unit(stated) and not same_unit(stated, unit):
+    if stated and unit and is_unit_in_any_case(stated) and not same_unit(stated, unit):
         raise invalid(
             f"column {quoted(column.header)}",
             f"It is in {stated}, but the study has it in {unit}. Convert it, or write the same unit.",

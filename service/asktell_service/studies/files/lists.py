@@ -11,10 +11,11 @@ from asktell_service.studies.files.cells import CellReader, holds_numbers, plain
 from asktell_service.studies.files.columns import Unclaimed, is_bookkeeping, refuse_missing, take_named
 from asktell_service.studies.files.molecules import describe_molecules, is_named_smiles
 from asktell_service.studies.files.options import CandidateOptions, DescriptorOptions
-from asktell_service.studies.files.settings import blank_choice, read_choices, read_quantities
+from asktell_service.studies.files.settings import blank_choice, read_choices, read_labels, read_quantities
 from asktell_service.studies.views import Reply
-from asktell_service.tables.layout import PENDING_WORDS, Column, Table, read_table
-from asktell_service.tables.numbers import BLANKS
+from asktell_service.tables.layout import PENDING_WORDS, Column, Table, listed, read_table
+from asktell_service.tables.names import folded
+from asktell_service.tables.numbers import BLANKS, shared_suffix
 
 Descriptors = dict[str, dict[str, float]]
 
@@ -27,6 +28,7 @@ def read_candidates(data: bytes, options: CandidateOptions) -> Reply:
     reader = CellReader(table, list(filter(holds_numbers, columns.values())))
     settings = {name: _settings(reader, column, stated.get(name)) for name, column in columns.items()}
     reader.problems.refuse("")
+    _name_gaps(reader, columns, settings, stated)
     if not (candidates := candidates_of(settings)):
         raise invalid("file", "The table has no rows of settings. Give it a header, and a row for each candidate.")
     if repeated := len(reader.wanted) - len(candidates):
@@ -79,11 +81,31 @@ def _all_columns(table: Table) -> dict[str, Column]:
 
 def _settings(reader: CellReader, column: Column, parameter: Parameter | None) -> Sequence[Value | None]:
     if parameter is None and not holds_numbers(column):
-        return [None if text in BLANKS else text for text in reader.texts(column, limits.LABEL_LENGTH)]
+        reader.texts(column, limits.LABEL_LENGTH)
+        return read_labels(reader, column)[0]
     if parameter and parameter.unordered:
         blank = None if parameter.when else blank_choice(parameter)
         return [blank if choice is None else choice for choice in read_choices(reader, column, parameter)]
     return whole_where_possible(read_quantities(reader, column, parameter) if parameter else _numbers(reader, column))
+
+
+def _name_gaps(
+    reader: CellReader,
+    columns: dict[str, Column],
+    settings: dict[str, Sequence[Value | None]],
+    stated: dict[str, Parameter | None],
+) -> None:
+    """A blank in a row of settings is refused if its parameter needs one, and noted if that is not known."""
+    for name, cells in settings.items():
+        blanks = (index for index, cell in enumerate(cells) if cell is None)
+        gaps = [index for index in blanks if any(other[index] is not None for other in settings.values())]
+        if (parameter := stated.get(name)) is None and gaps:
+            rows = listed([reader.table.row_numbers[index] for index in gaps])
+            reader.table.notes.append(f"{name!r} is empty in {rows}. Fill it in, unless it does not apply there.")
+        elif parameter and not (parameter.when or parameter.context or parameter.constant is not None):
+            for index in gaps:
+                reader.blame(index, columns[name], "The setting is missing. Fill it in, or remove the row.")
+    reader.problems.refuse("")
 
 
 def whole_where_possible(numbers: Iterable[Value | None]) -> list[Value | None]:
@@ -91,8 +113,14 @@ def whole_where_possible(numbers: Iterable[Value | None]) -> list[Value | None]:
 
 
 def _numbers(reader: CellReader, column: Column) -> list[float | None]:
-    numbers = reader.numbers(column, cells=["" if says_nothing(cell) else cell for cell in column.cells]).values
+    cells = ["" if says_nothing(cell) else cell for cell in column.cells]
+    numbers = reader.numbers(column, None if holds_numbers(column) else _unit_in_cells(column), cells).values
     return [number if number is not None and abs(number) <= limits.MAGNITUDE else None for number in numbers]
+
+
+def _unit_in_cells(column: Column) -> str | None:
+    """Descriptors come in units of every kind."""
+    return shared_suffix(cell for cell in column.cells[:200] if not says_nothing(cell))
 
 
 def read_descriptors(data: bytes, options: DescriptorOptions) -> Reply:
@@ -104,7 +132,7 @@ def read_descriptors(data: bytes, options: DescriptorOptions) -> Reply:
     table.notes.append(f"The choices are named in the column {key.header!r}.")
     others = [column for column in table.columns if column is not key and not is_bookkeeping(column)]
     free = Unclaimed(others)
-    numeric = [column for column in others if holds_numbers(column) and free.take(column.header, 0)]
+    numeric = [c for c in others if (holds_numbers(c) or _unit_in_cells(c)) and free.take(c.header, 0)]
     reader = CellReader(table, numeric)
     reader.wanted = list(rows.values())
     descriptors = described(reader, list(rows), {column.header: column for column in numeric})
@@ -133,8 +161,11 @@ def described(reader: CellReader, choices: Sequence[str], columns: dict[str, Col
 
 
 def _rows_of_names(table: Table) -> tuple[Column, dict[str, int]]:
-    """The first column of text names the choices."""
-    key = next((column for column in table.columns if not holds_numbers(column)), table.columns[0])
+    """The first column of text names the choices, unless the numbers come first and another is called `… name`."""
+    texts = sorted((column for column in table.columns if not holds_numbers(column)), key=is_named_smiles)
+    key = next(iter(texts), table.columns[0])
+    if key not in table.columns[:2]:
+        key = next((column for column in texts if folded(column.header).endswith("name")), key)
     return key, _rows_by_name(table, key, None)
 
 
@@ -162,6 +193,8 @@ def _rows_by_name(table: Table, key: Column, forms: set[str] | None) -> dict[str
             first = rows.setdefault(name, index)
             if any(column.cells[first] != column.cells[index] for column in table.columns):
                 message = f"{quoted(name)} also has row {table.row_numbers[first]}, which differs. Keep one."
+                if forms is None:
+                    message += f" If {quoted(key.header)} does not name the choices, give them as `choices`."
                 raise invalid(f"row {table.row_numbers[index]}", message)
             if len(rows) > limits.CHOICES:
                 raise invalid("file", f"A parameter takes {limits.CHOICES:,} choices. Name those wanted in `choices`.")

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
@@ -9,13 +10,16 @@ from asktell_service import limits
 from asktell_service.errors import quoted, suggestion
 from asktell_service.fields import parse_number
 from asktell_service.search.definition import Parameter, Value
-from asktell_service.studies.files.cells import CellReader, says_nothing
+from asktell_service.studies.files.cells import CellReader, plain_text, says_nothing
+from asktell_service.studies.files.molecules import is_named_smiles, look_like_smiles
 from asktell_service.tables.layout import Column
-from asktell_service.tables.names import folded
+from asktell_service.tables.names import folded, loose_spelling
 from asktell_service.tables.numbers import BLANKS
 from asktell_service.tables.writing import unguarded
 
 NO_CHOICE = "none"
+# In a name as short as a formula, the letter case carries meaning.
+FORMULA_LENGTH = 3
 
 
 def blank_choice(parameter: Parameter) -> Value | None:
@@ -37,6 +41,24 @@ def read_quantities(reader: CellReader, column: Column, parameter: Parameter) ->
             message = "is no setting. Write the number that was set, or empty the row's result to leave it out."
             reader.blame(index, column, f"{quoted(column.cells[index].strip())} {message}")
     return values
+
+
+def read_labels(reader: CellReader, column: Column) -> tuple[list[str | None], bool]:
+    """Where no parameter lists the choices: each cell in its commonest spelling, and whether they are SMILES."""
+    cells = reader.cells(column)
+    texts = {cell: " ".join(plain_text(cell).split()) for cell in set(cells) if cell.strip() not in BLANKS}
+    counts = Counter(filter(None, map(texts.get, cells)))
+    is_smiles = is_named_smiles(column) or look_like_smiles(counts)
+    usual: dict[str, str] = {}
+    choices: dict[str | None, str] = {}
+    for text in sorted(counts, key=lambda text: (-counts[text], not text.isascii(), text.isupper(), len(text))):
+        # `Water` among many `water` is a slip, but `Co` and `CO` are two things, and so are benzene and cyclohexane.
+        case_matters = is_smiles or len(text.removesuffix(".")) <= FORMULA_LENGTH
+        form = _cased_spelling(text) if case_matters else loose_spelling(text)
+        choices[text] = usual.setdefault(form, text)
+    if slips := [f"{quoted(text)} as {quoted(choice)}" for text, choice in choices.items() if text != choice]:
+        reader.table.notes.append(f"In the column {column.header!r}, spellings were joined: {', '.join(slips[:10])}.")
+    return [choices.get(texts.get(cell)) for cell in cells], is_smiles
 
 
 def read_choices(
@@ -76,16 +98,20 @@ def read_choices(
     return found
 
 
+def _cased_spelling(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).removesuffix(".")
+
+
 def _forms(text: str) -> list[object]:
     """What is left of a choice after retyping, or after a spreadsheet has made 7 of 007."""
-    forms: list[object] = [text.casefold()]
+    forms: list[object] = [("cased", _cased_spelling(text)), text.casefold()]
     try:
         number = parse_number(text)
     except ValueError:
         # A sign or a point next to a digit carries meaning: (-)-menthol, PEG 1.5.
         if not any(character.isdigit() or character in "(+" for character in text):
             forms.append(("folded", folded(text)))
-        forms.append(("spaced", " ".join(text.casefold().split())))
+        forms.append(("spaced", loose_spelling(text)))
     else:
         forms += [number] if math.isfinite(number) else []
     return forms

@@ -49,6 +49,7 @@ def test_what_was_assumed_is_said(one_api):
         ("a,b\nx,y\n", {}, "No column holds numbers"),
         ("a,value\n", {}, "No parameter"),
         ("a,b\n1,2\n2,3\nhot,4\n", {}, "row 4, column 'a'"),
+        ("a,b,yield\n1,2,3 mg/plate\n2,3,4 mg/plate", {}, "row 2, column 'yield'"),
         ("a,b\n1,2\n", {"goal": "best"}, "goal"),
         ("a,b\n1,2\n", {"value": "c"}, "no column 'c'"),
     ],
@@ -131,6 +132,10 @@ def test_only_shares_of_a_whole_are_a_mixture(one_api, table, rules):
         ("x", "0.123456789 0.75", {"low": 0.123456789, "high": 0.75}),
         ("Time", "0:30 36:00", {"low": 0.5, "high": 36, "step": 0.1, "unit": "h"}),
         ("Hold (min)", "0:01:30 1:00:00", {"low": 1.5, "high": 60, "step": 0.1, "unit": "min"}),
+        ("LOADING (MOL%)", "1 5", {"type": "int", "low": 1, "high": 5, "unit": "MOL%"}),
+        ("Oven （°C）", "1 5", {"type": "int", "low": 1, "high": 5, "unit": "°C"}),
+        ("Base", "K2CO3. ＫＯＡｃ KOAC K2CO3 KOAc", {"choices": ["K2CO3", "KOAc"]}),
+        ("Metal", "Co. CO Co Ｃｏ", {"choices": ["CO", "Co"]}),
         ("Blend", "50:50 80:20", {"choices": ["50:50", "80:20"]}),
         ("Blend", "70:20:10 60:30:10", {"choices": ["60:30:10", "70:20:10"]}),
         ("Halide", "Cl Br I", {"choices": ["Br", "Cl", "I"]}),
@@ -141,6 +146,12 @@ def test_a_column_is_read_for_what_it_is(one_api, header, cells, expected):
     request, _, reply = drafted(one_api, f"{header},y\n" + "".join(f"{cell},1\n" for cell in cells.split()))
     assert request["parameters"] == [{"name": header.split()[0], **expected}]
     assert reply["imported"] == len(cells.split())
+
+
+def test_prices_are_a_result(one_api):
+    request, study, _ = drafted(one_api, "T,yield,cost\n40,12,$3\n60,35,$5.50")
+    assert request["objectives"][1] == {"metric": "cost", "goal": "minimize", "unit": "$"}
+    assert [trial["metrics"]["cost"] for trial in study.trials()] == [3, 5.5]
 
 
 def test_choices_that_are_smiles_get_descriptors_and_a_bad_one_is_named(one_api):

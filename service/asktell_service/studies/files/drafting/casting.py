@@ -18,9 +18,9 @@ from asktell_service.studies.files.drafting.vocabulary import (
 )
 from asktell_service.studies.files.molecules import is_named_smiles
 from asktell_service.studies.files.options import DraftOptions, Role
-from asktell_service.tables.durations import clock_parts
 from asktell_service.tables.layout import FAILURE_WORDS, PENDING_WORDS, Column, Table
 from asktell_service.tables.names import folded, split_unit
+from asktell_service.tables.numbers import starts_as_number
 
 GOALS = ("minimize", "maximize")
 # A first column that counts 1, 2, 3 through this many rows numbers them.
@@ -132,9 +132,10 @@ def _guess_results(table: Table, usable: list[Column], stated: Container[Column]
 def _may_be_measured(column: Column) -> bool:
     if has_numbers(column) or _is_pending(column):
         return True
-    # A design that has not been run has its results' columns, but nothing in them.
+    # A design that has not been run has nothing in them. `12 mg/plate` is better refused than passed over.
     filled = islice(filter(None, column.cells), 200)
-    return is_named_as_result(column) and all(clock_parts(c) or c.strip().casefold() in FAILURE_WORDS for c in filled)
+    is_measured = all(starts_as_number(cell) or cell.strip().casefold() in FAILURE_WORDS for cell in filled)
+    return is_named_as_result(column) and is_measured
 
 
 def _is_pending(column: Column) -> bool:
@@ -147,7 +148,7 @@ def _drop_other_results(table: Table, parts: dict[Column, Part], results: list[C
     settings = [c for c, part in parts.items() if part.role == "parameter" and c not in results and c not in alike]
     places = {column: place for place, column in enumerate(table.columns)}
     # Optuna declares all its parameters. An export of ours declares only those whose names it needs for itself.
-    all_declared = any(column.header.startswith("params_") for column in settings)
+    all_declared = any(column.header.lower().startswith("params_") for column in settings)
     end = max(map(places.__getitem__, results))
     come_first = any(places[column] < end for column in settings)
     for column in settings:

@@ -22,7 +22,7 @@ from asktell_service.studies.files.results import Results, read_results, unit_of
 from asktell_service.studies.views import Reply, present
 from asktell_service.tables.encoding import looks_misread
 from asktell_service.tables.layout import Column, Table, read_table
-from asktell_service.tables.names import folded, is_unit, split_unit, without_factor_letter
+from asktell_service.tables.names import ends_in_bracket, folded, is_unit_in_any_case, split_unit, without_factor_letter
 
 
 def draft(data: bytes, options: DraftOptions) -> Reply:
@@ -73,7 +73,7 @@ def _name_columns(table: Table, cast: Cast) -> dict[Column, str | None]:
         if part.role != "ignore" and table.guessed_encoding and looks_misread(header):
             raise invalid("encoding", garbled(header))
         name, unit = split_unit(header)
-        if not (unit and is_unit(unit) and header.endswith((")", "]")) and short[folded(name)] == 1):
+        if not (unit and is_unit_in_any_case(unit) and ends_in_bracket(header) and short[folded(name)] == 1):
             name, unit = header, column.unit_below
         part.name, units[column] = name, unit
     return units
@@ -103,7 +103,7 @@ def _wanted(reader: CellReader, cast: Cast, units: dict[Column, str | None]) -> 
         return {"goal": cast.parts[cast.results[0]].role}
     objectives = []
     for column in cast.results:
-        in_cells = None if column.unit else "%" if column in reader.in_percent else unit_of_result(column, None)
+        in_cells = None if column.unit else reader.units.get(column) or unit_of_result(column, None)
         part = cast.parts[column]
         objectives.append(present({"metric": part.name, "goal": part.role, "unit": units[column] or in_cells}))
     return {"objectives": objectives}

@@ -1,22 +1,19 @@
 """A column that may be a parameter, and the range or the choices that its cells span."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import islice, pairwise
 from typing import Any
 
 from asktell_service import limits
 from asktell_service.search.definition import Value
-from asktell_service.studies.files.cells import CellReader, holds_numbers, plain_text, says_nothing
+from asktell_service.studies.files.cells import CellReader, holds_numbers, says_nothing
 from asktell_service.studies.files.drafting.casting import Part
 from asktell_service.studies.files.drafting.vocabulary import is_named_as_time
-from asktell_service.studies.files.molecules import is_named_smiles, look_like_smiles
-from asktell_service.studies.files.settings import NO_CHOICE
+from asktell_service.studies.files.settings import NO_CHOICE, read_labels
 from asktell_service.tables.durations import clock_parts, seconds_in
 from asktell_service.tables.layout import Column
-from asktell_service.tables.numbers import BLANKS, decimals
+from asktell_service.tables.numbers import decimals
 
 # A range this wide is searched by its logarithm.
 LOG_RATIO = 100
@@ -55,16 +52,8 @@ def knob_of(reader: CellReader, column: Column, part: Part) -> Knob:
     if is_duration or holds_numbers(column):
         unit = "h" if is_duration and not column.unit else None
         return Knob(column, part, True, [None if says_nothing(cell) else cell.strip() for cell in cells], unit)
-    texts = list(map(cache(lambda cell: " ".join(plain_text(cell).split())), cells))
-    counts = Counter(text for text, cell in zip(texts, cells, strict=True) if cell.strip() not in BLANKS and text)
-    is_smiles = is_named_smiles(column) or look_like_smiles(counts)
-    # `Water` among many `water` is a slip, but `Co` and `CO` are two things, and so are benzene and cyclohexane.
-    spellings: dict[str, str] = {}
-    choices = {
-        text: text if is_smiles or len(text) <= 3 else spellings.setdefault(text.casefold(), text)
-        for text, _ in counts.most_common()
-    }
-    return Knob(column, part, False, list(map(choices.get, texts)), is_smiles=is_smiles)
+    choices, is_smiles = read_labels(reader, column)
+    return Knob(column, part, False, choices, is_smiles=is_smiles)
 
 
 def labels_rows(knob: Knob) -> bool:
