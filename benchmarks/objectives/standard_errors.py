@@ -34,7 +34,8 @@ def fit_ours(residuals, start: np.ndarray, seed: int) -> tuple[np.ndarray, np.nd
             study.tell(trials[0], value, residuals=misfits.tolist())
         else:
             study.tell(trials[0], None)
-    return np.array(study.recommended()), np.array(study.standard_errors(), float)
+    errors = study.fit().standard_errors
+    return np.array(study.recommended()), np.array([errors.get(entry["name"], np.nan) for entry in parameters])
 
 
 def fit_scipy(residuals, start: np.ndarray, _: int) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asktell_service.algorithms.least_squares.estimate import FitEstimate, estimate_fit
 from asktell_service.algorithms.registry import driver_for
 from asktell_service.fields import parse
 from asktell_service.search.algorithm import Demand, Stop
@@ -91,3 +92,6 @@ class OfflineStudy:
     def recommended(self, fixed: Mapping[str, Value] | None = None) -> list[Value] | None:
         answer = self.driver.recommend(self.checkpoint, self.history, fixed)
         return None if answer is None else list(answer.settings)
+
+    def fit(self) -> FitEstimate | None:
+        return estimate_fit(self.driver.problem, self.history)

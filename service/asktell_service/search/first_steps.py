@@ -24,6 +24,7 @@ FAR = 1e6
 MEANT = 1e-3
 # A smaller change, as a share of the value, is no effect. After one, a step 100 times longer changes a parabola by 1%.
 NO_EFFECT = 1e-6
+FELT = 1e-3  # the share of a sum of squares by which a step must change it, to be long enough for its residuals
 GROWTH, GROWTH_WITHOUT_EFFECT = 10.0, 100.0
 # Noise exceeds five known deviations next to never, and 30 times the gap between two readings once in 50 times.
 DEVIATIONS, GAPS = 5.0, 30.0
@@ -81,13 +82,15 @@ def bracket(problem: Problem, history: History, axis: int, longest: float) -> Ca
     if best is None or (len(readings) == 1 and not best.failed and not _noise_is_known(problem)):
         return Candidate(centre, "start" if best is None else "replicate")
     margin = _margin(problem, readings[np.isfinite(readings)])
-    sides, step, harmless, helpful = [1.0, -1.0], 1.0, 1.0, None
+    sides, step, harmless, helpful, first = [1.0, -1.0], 1.0, 1.0, None, best.value
     reached = {centre[axis]}  # a side that comes to the same place again has met its bound
     while True:
         for side in sides:
             point = space.project(centre + side * step * np.eye(space.n)[axis])
             if (outcome := history.lookup(point)) is None:
                 return Candidate(point, "size the step")
+            if history.residuals and math.inf > abs(outcome.value - first) > max(margin, FELT * abs(first)):
+                return step  # a model of the residuals widens its own region, once a step shows a slope
             if point[axis] not in reached and outcome.rank <= (best.violation, best.value + margin):
                 break
         else:

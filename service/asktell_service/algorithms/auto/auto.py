@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from asktell_service.algorithms.auto.campaign import Campaign, Portfolio, fill_by_kriging
 from asktell_service.algorithms.cma.cma_es import CmaEs
 from asktell_service.algorithms.kriging.kriging import Kriging
+from asktell_service.algorithms.least_squares.best_fit import recommend_fit
+from asktell_service.algorithms.least_squares.calibration import Calibration, Fits, can_calibrate
 from asktell_service.algorithms.pareto.breeding import breed
 from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.algorithms.shared.noise import judge_noise
@@ -54,6 +56,7 @@ class AutoState:
     tests: int = 0  # replicates asked for
     kriging: State | None = None
     campaign: Campaign = field(default_factory=Campaign)
+    fits: Fits | None = None  # only with residuals
 
 
 class Auto(Algorithm[Options]):
@@ -67,6 +70,8 @@ class Auto(Algorithm[Options]):
             return breed(self.problem, history, demand, POPULATION)
         memory, turn = load(AutoState, state or {}), Turn(self.problem, history, demand)
         was_noisy = memory.noisy
+        if not demand.same and (fitting := self._calibrate(turn, memory)):
+            return fitting
         if not demand.same:
             self._test_noise(turn, memory)
         revised = self.problem.noise is None and memory.noisy != was_noisy
@@ -84,9 +89,27 @@ class Auto(Algorithm[Options]):
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
         memory = load(AutoState, state or {})
         self._revise_verdict(memory, history, history.points[:0])  # results may have come since the last ask
+        if self._can_calibrate(history):
+            return recommend_fit(self.problem, history)
         if not self._needs_kriging(memory):
             return None
         return Kriging(self.problem, self.options).recommend(memory.kriging, history)
+
+    def _can_calibrate(self, history: History) -> bool:
+        return not self._only_kriging() and can_calibrate(self.problem, history)
+
+    def _calibrate(self, turn: Turn, memory: AutoState) -> Proposal | None:
+        """Models of the residuals show the noise by themselves, so they go before its test. None leaves the turn."""
+        if not self._can_calibrate(turn.history):
+            return None
+        self._revise_verdict(memory, turn.history, turn.pending)
+        memory.fits = memory.fits or Fits()
+        calibration = Calibration(turn, memory.fits, self.options.tolerance, noisy=bool(memory.noisy))
+        calibration.fill()
+        if turn.missing and not calibration.stop:
+            return None
+        proposal = turn.proposal(dump(memory), calibration.stop or CONVERGED, calibration.activity)
+        return replace(proposal, events=calibration.events)
 
     def _is_long(self, history: History) -> bool:
         """Whether so many evaluations are made that they must be cheap, and a model's asks would be the dearer."""
