@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 
 from asktell._async import AsyncClient, AsyncStudy, AsyncTrial
 from asktell._errors import AskTellError, Refused, Unreachable
+from asktell._least_squares import least_squares
 from asktell._minimize import minimize
 from asktell._records import Advice, Prediction, Recommendation
 from asktell._sync import Client, Study, Trial, local
@@ -23,6 +24,7 @@ __all__ = [
     "Study",
     "Trial",
     "Unreachable",
+    "least_squares",
     "local",
     "minimize",
 ]

@@ -18,7 +18,7 @@ def test_the_exports_are_these():
     assert sorted(public) == sorted(asktell.__all__)
     assert public == {
         *("Client", "Study", "Trial", "AsyncClient", "AsyncStudy", "AsyncTrial", "Prediction", "Recommendation"),
-        *("AskTellError", "Refused", "Unreachable", "local", "minimize"),
+        *("AskTellError", "Refused", "Unreachable", "least_squares", "local", "minimize"),
     }
 
 

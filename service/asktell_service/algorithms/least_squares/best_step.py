@@ -47,7 +47,8 @@ class Stepper:
         for axis in self._stepped_axes()[:ROUNDED_IN_TURN]:
             for change in (resolution[axis], -resolution[axis]):
                 z = model.locate(self.space.project(model.near.point + change * np.eye(self.space.n)[axis]))
-                if wider := z.any() and max(radius, 3 * float(np.linalg.norm(z))):
+                if z.any():
+                    wider = max(radius, 3 * float(np.linalg.norm(z)))
                     moves.append(self._rounded(self._minimize(wider, z, [axis]), wider, [axis]))
         return max(moves, key=lambda move: move.decrease)
 

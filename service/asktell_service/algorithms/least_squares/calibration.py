@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell_service.algorithms.least_squares.gauss_newton import GaussNewton
-from asktell_service.algorithms.least_squares.nearby import free_directions, is_usable, squares_at
+from asktell_service.algorithms.least_squares.nearby import first_squares, free_directions, is_usable, squares_at
 from asktell_service.algorithms.least_squares.progress import CLEARLY, Progress
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import Problem, Stop
@@ -112,10 +112,9 @@ class Calibration:
         if fits.stuck and fits.in_vain >= FEW:
             return None
 
-        first = squares_at(history, next(row for row in history.residuals if is_usable(history, row)))
         may_rest = fits.in_vain >= FEW or (self.space.start is not None and not (fits.stuck or fits.on_plateau))
         noisy = self.noisy or (fits.loud and turn.problem.noise is None)
-        if fits.level <= EXACT_SHARE * first and not noisy:
+        if fits.level <= EXACT_SHARE * first_squares(history) and not noisy:
             self.stop = EXACT
         elif budget is None and may_rest:
             self.stop = FITTED

@@ -58,7 +58,7 @@ class FitEstimate:
         model = self._fit.model
         residuals, jacobian = model.unpacked(self._fit.z)
         jacobian = jacobian @ self._to_z
-        jacobian[:, ~model.near.offsets.any(axis=0)[model.basis.any(axis=1)]] = np.nan
+        jacobian[:, ~np.compress(model.basis.any(axis=1), model.near.offsets.any(axis=0))] = np.nan
         return residuals if self._fit.modelled else model.near.history.residuals[model.near.centre], jacobian
 
 
@@ -79,7 +79,7 @@ def _estimate(space: Domain, fit: BestFit) -> FitEstimate:
     # What noise is left in modelled residuals is misfit too, or a perfect model would have no error.
     squares = float(residuals @ residuals) + (model.centre_error() ** 2 if fit.modelled else 0)
 
-    # The columns of the model's basis are parameters, or moves along the equalities, each as long as its results spread.
+    # The columns of the model's basis are single parameters, or moves along the equalities.
     jacobian, errors = model.jacobian(fit.z), model.slope_errors()
     effects, doubts = np.linalg.norm(jacobian, axis=0), np.linalg.norm(errors, axis=0)
     spreads = np.abs(model.z).max(axis=0)

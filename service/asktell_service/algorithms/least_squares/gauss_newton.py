@@ -10,11 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from asktell_service.algorithms.least_squares.best_step import Move, Stepper
-from asktell_service.algorithms.least_squares.nearby import Nearby, offsets_around, squares_at
+from asktell_service.algorithms.least_squares.nearby import Nearby, squares_at
 from asktell_service.algorithms.least_squares.noise_level import fit_noise
 from asktell_service.algorithms.least_squares.progress import CLEARLY, SMOOTH_LENGTH, Attempt, Progress
 from asktell_service.algorithms.least_squares.residual_model import ROUNDING, ResidualModel
-from asktell_service.algorithms.least_squares.slope_probes import ACCURATE, WORTHWHILE, Prober
+from asktell_service.algorithms.least_squares.slope_probes import (
+    ACCURATE,
+    WORTHWHILE,
+    Prober,
+    first_step,
+    points_around,
+)
 from asktell_service.algorithms.quadratic.restricted_step import separating_plane
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import NOISE_TEST
@@ -23,7 +29,8 @@ from asktell_service.search.arrays import Vector, both_ways
 # Tuned: the first steps' length, in first steps. After an unsuccessful step, a slope is measured, at this share of
 # the radius, if it is so many times less certain than a result on the rim would make it.
 OPENING, PROBE_LENGTH, BADLY_POISED = 0.4, 0.3, 5.0
-# The rest is by judgement. A decrease by this share of the tolerance, relative to the sum of squares, is none.
+OPENING_UNDER_NOISE = 1.0  # by judgement, like the rest
+# A decrease by this share of the tolerance, relative to the sum of squares, is none.
 NEGLIGIBLE = 0.01
 # Under noise, nor is one that moves the parameters by a hundredth of their standard errors.
 UNIMPORTANT = 1e-4
@@ -128,30 +135,11 @@ class GaussNewton:
         if state.centre is None and turn.offer(state.origin, "first point"):
             return True
         while state.opened < self.k:
-            direction = state.basis[:, state.opened] / np.linalg.norm(state.basis[:, state.opened])
+            point = first_step(turn, state, OPENING_UNDER_NOISE if self.noisy else OPENING)
             state.opened += 1
-            base = state.origin if state.centre is None else self.history.points[state.centre]
-            move = direction * max(
-                OPENING * (2.5 if self.noisy else 1), self.space.resolution(base) @ np.abs(direction)
-            )
-            ahead, behind = self.space.reach(base, np.array([move, -move])).clip(0, 1)
-            move *= ahead if ahead >= behind else -behind
-            if not self._is_shown(base, direction) and turn.offer(base + move, "first step"):
+            if point is not None and turn.offer(point, "first step"):
                 return True
         return False
-
-    def _is_shown(self, base: Vector, direction: Vector) -> bool:
-        """Whether the results and the pending points within a first step or two lie well along a direction."""
-        offsets = self.turn.pending - base
-        if self.state.centre is not None:
-            offsets = np.vstack([offsets, offsets_around(self.history, self.state.centre, self.state.basis)[1]])
-        lengths = np.linalg.norm(offsets, axis=1)
-        near = (lengths > 1e-3) & (lengths < 2)
-        units = (offsets[near] / lengths[near, None])[-4 * self.k :]
-        if not (np.abs(units @ direction) > 0.1).any():
-            return False
-        # The variance of the slope along it, where a step of its own would leave 1.
-        return bool(direction @ np.linalg.solve(units.T @ units + 1e-6 * np.eye(len(base)), direction) < 4)
 
     def _attempt(self, move: Move, radius: float, why: str) -> bool:
         if not self.turn.offer(move.point, why, repeat=True):
@@ -170,7 +158,9 @@ class GaussNewton:
         """A point all but at the centre, which tells noise from a model that is too smooth."""
         self.state.twin_distance = self._twin_distance
         move = model.basis @ np.full(model.k, self._twin_distance / math.sqrt(model.k))
-        return self.turn.offer_first([model.near.point + move, model.near.point - move], NOISE_TEST)
+        point = model.near.point
+        move[(point + move < self.space.lower) | (point + move > self.space.upper)] *= -1
+        return self.turn.offer_first([point + move, point - move], NOISE_TEST)
 
     def _settle(self, model: ResidualModel, prober: Prober, move: Move, *, finished: bool) -> bool:
         """Make the Jacobian accurate, which the verdict and the standard errors both rest on. Then end."""
@@ -239,13 +229,8 @@ class GaussNewton:
         return self._scatter(model, move.point, max(PROBE_LENGTH * move.length, prober.shortest))
 
     def _scatter(self, model: ResidualModel, target: Vector, length: float) -> bool:
-        """Around the target, at right angles to the latest pending points."""
-        turn = self.turn
-        latest = model.locate(turn.pending[max(0, len(turn.pending) - self.k + 1) :]) - model.locate(target)
-        direction = np.linalg.qr(np.vstack([latest, turn.rng.standard_normal(self.k)]).T)[0][:, -1]
-        move = model.basis @ direction * length * turn.rng.uniform(0.5, 1) * turn.rng.choice([-1, 1])
-        points = (target + move * widening * side for widening in 2.0 ** np.arange(40) for side in (1, -1))
-        return turn.offer_first(points, "measure a slope") or self._look_around()
+        points = points_around(self.turn, model, target, length)
+        return self.turn.offer_first(points, "measure a slope") or self._look_around()
 
     def _look_around(self) -> bool:
         """There is no model yet: the first results are pending, or they failed."""

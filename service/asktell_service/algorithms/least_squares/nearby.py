@@ -1,6 +1,7 @@
 """The residuals measured near one result, in a form whose size does not depend on how many there are."""
 
 from collections.abc import Iterator
+from statistics import median_low
 
 import numpy as np
 from scipy.linalg import null_space
@@ -12,7 +13,14 @@ from asktell_service.search.space import Domain
 BLOCK = 4_000  # residuals handled at a time, which bounds the memory
 # A longer vector of residuals has blown up, and its square would overflow in a fit.
 LARGEST = 1e120
+# By judgement: a sum of squares this many times the usual one is a penalty or an overflow, and shows no slope.
+BLOWN_UP = 1e8
 OFF_RULE = 1e-6  # a point this far from an equality, as a share of its distance, shows a move that is not allowed
+
+
+def triangle(rows: Matrix) -> Matrix:
+    """The R of a QR factorization: as few rows as can have the same inner products of their columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def is_usable(history: History, row: int) -> bool:
@@ -22,6 +30,10 @@ def is_usable(history: History, row: int) -> bool:
 def squares_at(history: History, row: int) -> float:
     """The sum of squares, which a told value need not be. Infinite where it is not known."""
     return float(history.residuals[row] @ history.residuals[row]) if is_usable(history, row) else np.inf
+
+
+def first_squares(history: History) -> float:
+    return squares_at(history, next(row for row in history.residuals if is_usable(history, row)))
 
 
 def free_directions(space: Domain, point: Vector) -> Matrix:
@@ -46,6 +58,14 @@ def offsets_around(history: History, centre: int, basis: Matrix) -> tuple[list[i
     return rows.tolist(), offsets
 
 
+def _without_blown_up(history: History, centre: int, rows: list[int], places: list[int]) -> list[int]:
+    """The first result counts too: near an exact fit, the early ones are all far above the latest."""
+    squares = [squares_at(history, rows[place]) for place in places]
+    here, first = squares_at(history, centre), first_squares(history)
+    usual = max(here, first, median_low([here, *squares]))
+    return [place for place, size in zip(places, squares, strict=True) if not 0 < usual < size / BLOWN_UP]
+
+
 class Nearby:
     """At most `most` results, nearest first. With `spread`, half of them are taken evenly from all the rest.
 
@@ -60,18 +80,19 @@ class Nearby:
         order = np.argsort(np.linalg.norm(offsets @ np.linalg.pinv(basis).T, axis=1), kind="stable")
         if spread and len(order) > most:
             order = order[np.append(np.arange(most // 2), np.linspace(most // 2, len(order) - 1, most // 2, dtype=int))]
-        repeats = [place for place in order[:most].tolist() if not offsets[place].any()]
+        places = _without_blown_up(history, centre, rows, order[:most].tolist())
+        repeats = [place for place in places if not offsets[place].any()]
         same = {place for place in repeats if np.array_equal(history.residuals[rows[place]], history.residuals[centre])}
-        kept = [place for place in order[:most].tolist() if place not in same]
+        kept = [place for place in places if place not in same]
         self.repeats_differ = len(repeats) > len(same)
         self.rows = [rows[place] for place in kept]
         self.offsets: Matrix = offsets[kept]  # (K, n)
 
-        packed = np.empty((0, len(kept) + 1))
+        packed: Matrix = np.empty((0, len(kept) + 1))
         for block in self.blocks():
             packed = np.vstack([packed, block.T])
             if len(packed) > len(kept) + 1:
-                packed = np.linalg.qr(packed, mode="r")
+                packed = triangle(packed)
         self.changes: Matrix = packed.T[:-1]  # (K, p): from the centre's residuals
         self.here: Vector = packed.T[-1]  # (p,): the centre's residuals
 

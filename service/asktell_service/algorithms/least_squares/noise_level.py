@@ -76,7 +76,9 @@ def _closest_pairs(model: ResidualModel, reach: float) -> tuple[Mask, Mask]:
     gaps = changes[first[close]] - changes[second[close]]
     explained = (z[first[close]] - z[second[close]]) @ model.jacobian(np.zeros(model.k)).T
     sizes, unexplained = np.linalg.norm(gaps, axis=1), np.linalg.norm(gaps - explained, axis=1)
-    # Equal readings at different settings are those of a coarse display.
-    are_equal = sizes <= 1e-14 * np.linalg.norm(changes[first[close]], axis=1)
+    # Equal readings are those of a coarse display, unless only some parameters moved: those may have no effect there.
+    offsets = np.vstack([model.near.offsets, 0 * model.near.point])[:, model.basis.any(axis=1)]
+    all_moved = (offsets[first[close]] != offsets[second[close]]).all(axis=1)
+    are_equal = all_moved & (sizes <= 1e-14 * np.linalg.norm(changes[first[close]], axis=1))
     differ = unexplained > model.deviation * np.maximum(distances[close], TWIN / 2)
     return differ | are_equal, unexplained < AGREEING * sizes

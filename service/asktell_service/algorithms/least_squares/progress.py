@@ -93,7 +93,7 @@ class Progress:
     def _is_own(self, turn: Turn, row: int) -> bool:
         """A late result of an earlier search may lie anywhere, and is followed only if it is the best of all."""
         history = turn.history
-        if row == history.best_row or self.centre is None and row in history.rows_at(self.origin):
+        if row == history.best_row or (self.centre is None and row in history.rows_at(self.origin)):
             return True
         offset = history.points[row] - (self.origin if self.centre is None else history.points[self.centre])
         reach = OWN_REACH * self.radius * np.linalg.norm(self.basis, axis=1)

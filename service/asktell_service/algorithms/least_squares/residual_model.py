@@ -33,7 +33,7 @@ class ResidualModel:
     def __init__(self, near: Nearby, basis: Matrix, noise: float = ROUNDING) -> None:
         self.near, self.basis, self.noise = near, basis, noise
         self.k = basis.shape[1]
-        self.inverse: Matrix = np.linalg.pinv(basis)
+        self.inverse: Matrix = np.asarray(np.linalg.pinv(basis), float)
         self.z: Matrix = (near.offsets @ self.inverse.T).clip(-FARTHEST, FARTHEST)
         self._axes = (basis / np.linalg.norm(basis, axis=1, keepdims=True).clip(1e-300)).T
         self._along_axes = (self.z @ self._axes) ** 2
@@ -123,7 +123,7 @@ class ResidualModel:
         return np.sqrt((1 + SEPARABLE + CUBIC * squares + NUGGET * squares**2) * squares**2 + 2 * self.noise**2)
 
     def bending(self) -> Matrix:
-        """The likelihood's gradient in the metric of z. It is high along directions that curve more than was thought."""
+        """The likelihood's gradient in the metric of z. It is high where the residuals curve more than was thought."""
         surprise = self._weights @ self._weights.T / self.amplitude**2 - self._precision()
         inner = self.z @ self.z.T
         shares = surprise * inner * (2 + 3 * CUBIC * inner) + np.diag(

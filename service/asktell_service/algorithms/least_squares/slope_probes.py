@@ -1,9 +1,12 @@
 """Points that are measured to learn the Jacobian: for the next step, and in the end for the standard errors."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from asktell_service.algorithms.least_squares.nearby import offsets_around, triangle
+from asktell_service.algorithms.least_squares.progress import Progress
 from asktell_service.algorithms.least_squares.residual_model import ResidualModel
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.arrays import Matrix, Vector, both_ways
@@ -14,7 +17,38 @@ WORTHWHILE = 0.3
 ACCURATE = 1e-4
 # Along a direction this much weaker than its parameters are alone, differences show only their own error.
 WEAKEST = 1e-7
+# Results between these distances, in first steps, save a first step if they leave its slope this variance.
+NEAREST_SHOWING, FARTHEST_SHOWING, SHOWN = 1e-3, 2.0, 4.0
 MOST_PENDING = 300  # bounds the work
+
+
+def first_step(turn: Turn, state: Progress, length: float) -> Vector | None:
+    """From the best point so far along the next direction, unless results or pending points already show its slope."""
+    space, column = turn.space, state.basis[:, state.opened]
+    direction = column / np.linalg.norm(column)
+    base = state.origin if state.centre is None else turn.history.points[state.centre]
+    offsets = turn.pending - base
+    if state.centre is not None:
+        offsets = np.vstack([offsets, offsets_around(turn.history, state.centre, state.basis)[1]])
+    distances = np.linalg.norm(offsets, axis=1)
+    near = (distances > NEAREST_SHOWING) & (distances < FARTHEST_SHOWING)
+    units = (offsets[near] / distances[near, None])[-4 * space.n :]
+    if (np.abs(units @ direction) > 0.1).any():
+        # The slope's variance, where a step of its own would leave 1.
+        variance = direction @ np.linalg.solve(units.T @ units + 1e-6 * np.eye(space.n), direction)
+        if variance < SHOWN:
+            return None
+    move = direction * max(length, space.resolution(base) @ np.abs(direction))
+    ahead, behind = space.reach(base, both_ways(move[None])).clip(0, 1)
+    return base + move * (ahead if ahead >= behind else -behind)
+
+
+def points_around(turn: Turn, model: ResidualModel, target: Vector, length: float) -> Iterator[Vector]:
+    """At right angles to the latest pending points, and ever farther from the target."""
+    latest = model.locate(turn.pending[max(0, len(turn.pending) - model.k + 1) :]) - model.locate(target)
+    direction = np.linalg.qr(np.vstack([latest, turn.rng.standard_normal(model.k)]).T)[0][:, -1]
+    move = model.basis @ direction * length * turn.rng.uniform(0.5, 1) * turn.rng.choice([-1, 1])
+    return (target + move * widening * side for widening in 2.0 ** np.arange(40) for side in (1, -1))
 
 
 class Prober:
@@ -36,7 +70,7 @@ class Prober:
         jacobian = model.jacobian(np.zeros(model.k))
         alone = np.linalg.norm(jacobian @ model.inverse, axis=0)[:, None] * model.basis
         floors = [WEAKEST * alone, (WEAKEST**2 * np.abs(jacobian).max() + 1e-150) * np.eye(model.k)]
-        to_z = np.linalg.inv(np.linalg.qr(np.vstack([jacobian, *floors]), mode="r"))
+        to_z = np.linalg.inv(triangle(np.vstack([jacobian, *floors])))
         _, errors, directions = np.linalg.svd(model.amplitude * self._errors(pending) @ to_z)
         direction = to_z @ directions[0]
         slope = 1 / float(np.linalg.norm(direction))
@@ -49,8 +83,8 @@ class Prober:
         uphill = model.near.here @ model.jacobian(0 * direction) @ direction > 0
         # Under noise the side with fewer results tells more. Otherwise the downhill one may also gain something.
         crowded = np.tanh(model.z @ direction / length).sum() > 0
-        moves = [both_ways((-length if (crowded if model.deviation else uphill) else length) * direction[None])]
-        moves[0] = moves[0] @ model.basis.T
+        backward = crowded if model.deviation else uphill
+        moves = [both_ways((-length if backward else length) * (model.basis @ direction)[None])]
         if space.discrete.any() or not space.contains(centre + moves[0]).all():
             # In a corner, or on steps, only a move along an axis may be possible.
             sizes = length / np.linalg.norm(model.inverse, axis=0).clip(1e-300)
@@ -66,5 +100,5 @@ class Prober:
         information = self.model.information
         if pending and len(self.turn.pending):
             z = self.model.locate(self.turn.pending[-MOST_PENDING:])
-            information = np.linalg.qr(np.vstack([information, z / self.model.scatter(z)[:, None]]), mode="r")
+            information = triangle(np.vstack([information, z / self.model.scatter(z)[:, None]]))
         return np.linalg.inv(information).T

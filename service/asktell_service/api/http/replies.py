@@ -142,6 +142,23 @@ class Advice(TypedDict):
     action: NotRequired[Action]
 
 
+class Fit(TypedDict):
+    residual_count: int
+    degrees_of_freedom: int
+    residual_deviation: NotRequired[float]
+    standard_errors: Annotated[dict[str, float], Field(description="Of the parameters for which one is known.")]
+    indistinguishable: Annotated[list[list[str]], Field(description="A group of one has no effect.")]
+    message: NotRequired[str]
+
+
+class WholeFit(Fit):
+    params: Params
+    covariance: dict[str, dict[str, float]]
+    residuals: NotRequired[list[float]]
+    parameters: NotRequired[Annotated[list[str], Field(description="The Jacobian's columns.")]]
+    jacobian: NotRequired[Annotated[list[list[float]], Field(description="A row for each residual.")]]
+
+
 class Study(TypedDict):
     name: str
     parameters: list[dict[str, Any]]
@@ -169,6 +186,7 @@ class Study(TypedDict):
     best: NotRequired[Best]
     recommended: NotRequired[Recommended]
     advice: NotRequired[list[Advice]]
+    fit: NotRequired[Fit]
     revision: int
     created_at: Time
     updated_at: Time

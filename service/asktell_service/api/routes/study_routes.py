@@ -22,12 +22,13 @@ from asktell_service.api.http.exchange import (
 from asktell_service.api.http.openapi import takes
 from asktell_service.api.middleware.access import confinement, refusal_to_create
 from asktell_service.api.scheduling.waiting import waiting_room
+from asktell_service.fields import Model
 from asktell_service.search.definition import Definition
 from asktell_service.studies.manage.correct import correct
 from asktell_service.studies.manage.create import create, delete
 from asktell_service.studies.manage.retry import retry
 from asktell_service.studies.manage.update import update
-from asktell_service.studies.queries import lookup
+from asktell_service.studies.queries import fit, lookup
 from asktell_service.studies.queries.advice import advice_view
 from asktell_service.studies.queries.recommend import recommend
 from asktell_service.studies.queries.trade_off import FrontQuery, read_front
@@ -90,6 +91,13 @@ async def read_trial(name: StudyName, id: TrialNumber, request: Request) -> Resp
 async def list_front(name: StudyName, request: Request) -> Response:
     """The feasible trials for which no other is as good in every objective and better in one, by id."""
     return json_reply(await runner(request)(read_front, study_name(name), read_query(request, FrontQuery)))
+
+
+@router.get("/{name}/fit", response_model=replies.WholeFit)
+async def read_fit(name: StudyName, request: Request) -> Response:
+    """For a study that is told residuals: the standard errors, the covariance and the Jacobian at the best fit."""
+    read_query(request, Model)
+    return json_reply(await runner(request)(fit.read_fit, study_name(name)))
 
 
 @router.get("/{name}/candidates", response_model=replies.Candidates, openapi_extra=takes(query=Page))

@@ -7,6 +7,7 @@ from asktell_service.storage.queries import log_rows, study_rows, trial_rows
 from asktell_service.storage.records import Study
 from asktell_service.studies.change import unknown_trial
 from asktell_service.studies.queries.advice import Consultation, current_consultation
+from asktell_service.studies.queries.fit import fit_view
 from asktell_service.studies.queries.recommend import recommended_view
 from asktell_service.studies.requests import Page, TrialPage
 from asktell_service.studies.service import Service
@@ -22,7 +23,8 @@ def read_study(service: Service, name: str) -> tuple[Reply, Consultation]:
     with service.remembering(name) as (study, snapshot):
         recommended = recommended_view(service, study, snapshot)
         consultation = current_consultation(snapshot, recommended)
-    return present({**study_view(snapshot.definition, study), "recommended": recommended}), consultation
+        fit = fit_view(snapshot)
+    return present({**study_view(snapshot.definition, study), "recommended": recommended, "fit": fit}), consultation
 
 
 def list_studies(service: Service, page: Page, only: str | None = None) -> Reply:
