@@ -145,3 +145,23 @@ def test_a_refusal_names_its_cause(fields, field, cause):
         domain(**{"parameters": shares(3), **fields})
     assert refusal.value.errors[0].field == field
     assert cause in refusal.value.detail
+
+
+HALVES = [(a / 2, b / 2, 1 - a / 2 - b / 2) for a in range(3) for b in range(3 - a)]
+
+
+@pytest.mark.parametrize(
+    ("fields", "ingredients"),
+    [
+        ({"rules": [{"sum": names(3), "equals": 1}]}, [1, 1, 1, 0]),
+        ({"rules": [{"nonzero": names(2), "max": 1}]}, [1, 1, 0, 0]),
+        ({"rules": [{"sum": {"x0": 1, "x1": -1}, "equals": 0}]}, [0, 0, 0, 0]),
+        (
+            {"candidates": [dict(zip(names(4), (*row, 0.25 + row[0] / 2), strict=True)) for row in HALVES]},
+            [1, 1, 1, 0],
+        ),
+        ({"candidates": [dict(zip(names(4), (*row, row[0]), strict=True)) for row in HALVES]}, [0, 0, 0, 0]),
+    ],
+)
+def test_the_shares_of_a_blend_are_known_from_its_rule_or_from_its_list(fields, ingredients):
+    assert domain(parameters=shares(4, step=0.25), **fields).ingredients.tolist() == ingredients

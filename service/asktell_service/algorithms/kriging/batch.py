@@ -69,10 +69,14 @@ def fill_rest(problem: Problem, batch: Batch, history: History, rng: np.random.G
 
 
 def farthest_first(feature_map: FeatureMap, points: Matrix, known: Matrix) -> Matrix:
+    """The points by their distance from the nearest known one. Choices are as far apart as their descriptors say."""
     lower, spans = feature_map.lower, feature_map.spans
     offsets = ((points - lower) / spans)[:, None] - (known - lower) / spans
-    distances = np.where(feature_map.space.unordered, offsets != 0, offsets**2).sum(axis=2).min(axis=1, initial=np.inf)
-    return points[np.argsort(-distances)]
+    squares = np.where(feature_map.space.unordered, offsets != 0, offsets**2)
+    for axis, (coordinates, shares) in feature_map.space.embeddings().items():
+        new, old = (coordinates.take(rows[:, axis].astype(int), axis=0, mode="clip") for rows in (points, known))
+        squares[..., axis] *= 1 - shares.sum() + (new[:, None] - old) ** 2 @ shares
+    return points[np.argsort(-squares.sum(axis=2).min(axis=1, initial=np.inf))]
 
 
 def _in_emptiest_slices(feature_map: FeatureMap, known: Matrix, size: int, rng: np.random.Generator) -> Matrix:

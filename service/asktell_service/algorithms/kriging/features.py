@@ -16,6 +16,11 @@ HELD_RANGE = 0.1
 DESCRIBED_SHARE = 0.6
 # The weight of a context beside a parameter that is chosen.
 CONTEXT_SHARE = 1.0
+# The first tenth of an ingredient changes a blend more than the last, so its share is seen on a logarithmic scale
+# above this part of its range. It weighs less than a free parameter, since no share can change alone.
+# Both are from `benchmarks.spaces.lab_tables --tuning`. They are for lists: the top of a smooth peak among continuous
+# shares is located less well on this scale.
+TRACE, INGREDIENT_SHARE = 0.1, 0.5
 
 
 class FeatureMap:
@@ -56,6 +61,8 @@ class FeatureMap:
     def _origins(self) -> Origins:
         context = np.append(self.space.context, np.zeros(len(self._extent), bool))
         axes, shares = list(range(len(context))), np.where(context, CONTEXT_SHARE, 1.0).tolist()
+        for axis in np.flatnonzero(self.space.ingredients):
+            shares[axis] = INGREDIENT_SHARE
         for axis, embedding in self._embeddings.items():
             described = shares[axis] * DESCRIBED_SHARE * embedding.shares
             axes += [axis] * len(described)
@@ -65,6 +72,9 @@ class FeatureMap:
 
     def features(self, points: Matrix, held: Matrix | None = None) -> Matrix:
         unit = (points - self._lowest) / self.spans
+        if self.space.ingredients.any():
+            stretched = np.sign(unit) * np.log1p(np.abs(unit) / TRACE) / np.log1p(1 / TRACE)
+            unit = np.where(self.space.ingredients, stretched, unit)
         exist = self.space.exist(points) if self._conditional.any() else None
         if exist is not None:
             # A parameter that does not exist is in the middle of its range, or a choice of its own.

@@ -60,6 +60,9 @@ LONGEST_OPENING = 60
 OPENING_PER_AXIS = 8
 # Below this share of the values' variance, fitted noise counts as none.
 QUIET = 1e-4
+# In a list each entry has its quirks, which only measuring it reveals. So every other step, and all in this last share
+# of the budget, go through the most promising entries, with this factor on the model's standard deviation.
+LIST_CLOSING_SHARE, LIST_DEFLATION = 0.4, 0.7
 
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
@@ -176,8 +179,11 @@ class Kriging(Algorithm[Options]):
         budget, remaining = self.problem.budget, self.problem.remaining
         if not optimizer.any_feasible:
             return "improve"
-        if self._is_table or self._is_list:
+        if self._is_table:
             return "explore"
+        if self._is_list:
+            closing = budget is not None and remaining is not None and remaining - index <= LIST_CLOSING_SHARE * budget
+            return "improve" if closing or position % 2 == 0 else "explore"
         if budget is not None and remaining is not None and remaining - index <= CLOSING_SHARE * budget:
             # Where a constraint binds, the top is on its edge and not between two flanks.
             return "improve" if optimizer.model.limits and position % 2 else "pinpoint"
@@ -205,7 +211,8 @@ class Kriging(Algorithm[Options]):
             if optimizer.shortfall(ranked[0]) < HOPELESS:
                 return step, ranked
         if step == "improve" or self._is_quiet(optimizer):
-            return "improve", optimizer.maximize(optimizer.expected_improvement(), rounds=4)
+            inflation = LIST_DEFLATION if self._is_list else 1.0
+            return "improve", optimizer.maximize(optimizer.expected_improvement(inflation), rounds=4)
         return "pinpoint", optimizer.maximize(optimizer.information_gain(optimizer.optimum()))
 
     def _fill(self, batch: Batch, optimizer: AcquisitionOptimizer, rng: np.random.Generator) -> None:

@@ -52,6 +52,8 @@ class Domain(Space, ABC):
         # The axes that a rule, a condition or the candidates tie to others, and those that are added up or counted.
         self.tied: Mask = np.zeros(self.n, bool)
         self.amounts: Mask = np.zeros(self.n, bool)
+        # Where all blends are listed, their shares that begin at 0.
+        self.ingredients: Mask = np.zeros(self.n, bool)
         self._embeddings: dict[int, Embedding | None] = {}  # shared with the copies that `fixing` makes
 
     @property

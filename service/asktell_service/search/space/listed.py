@@ -14,6 +14,9 @@ from asktell_service.search.space.box import Box
 from asktell_service.search.space.index import PointIndex
 from asktell_service.search.space.ruled import Ruled
 
+# Shares that were rounded to whole percents miss their total by up to about this much, from lowest to highest.
+ROUNDED_TOTAL = 0.05
+
 
 class Listed(Ruled):
     """The candidates that the bounds, steps and rules allow. A context that they leave out may take any value."""
@@ -47,6 +50,12 @@ class Listed(Ruled):
             for index in np.flatnonzero(exists & self._listed_axes & ~self.pinned) if number >= 0 else ():
                 row[self._free[index]] = self._columns[self.free_parameters[index].name][number]
         return rows
+
+    def _blended(self, from_zero: Mask) -> Mask:
+        """A list of blends seldom comes with its rule, but the columns that reach 0 then add up to one total."""
+        shares = self._listed_axes & ~self.unordered & from_zero
+        totals = self._numbers(self._listing)[:, self._free] @ shares
+        return super()._blended(from_zero) | (shares & (np.ptp(totals) < ROUNDED_TOTAL * totals.max()))
 
     def _candidates_at(self, points: Matrix) -> NDArray[np.intp]:
         """The number of the candidate at each point, or -1."""

@@ -40,6 +40,9 @@ class Ruled(Box):
         lowest, highest = self._seeds.min(axis=0), self._seeds.max(axis=0)
         narrowed = self.tied & ~self.unordered & ~self.context & (lowest < highest)
         self._extent = np.where(narrowed, lowest, self.lower), np.where(narrowed, highest, self.upper)
+        if self._listing is not None:
+            from_zero = self._numbers(self._listing)[:, self._free].min(axis=0) == 0
+            self.ingredients = narrowed & from_zero & self._blended(from_zero)
 
     @property
     def listing(self) -> Matrix | None:
@@ -143,6 +146,14 @@ class Ruled(Box):
             raise EmptyDomain
         self.start = self.snap(self.start) if self.start is not None and self.contains(self.start) else None
         self.centre = self.project(self.centre) if self.start is None else self.start
+
+    def _blended(self, from_zero: Mask) -> Mask:
+        """The axes whose number is limited, or that add up to a given total."""
+        rules = self._rule_set
+        blended = rules.weights[rules.equalities & (rules.weights >= 0).all(axis=1)].any(axis=0)
+        for columns, _ in rules.supports:
+            blended[columns] = True
+        return blended[self._free]
 
     def _numbers(self, points: Matrix, *, rounded: bool = True) -> Matrix:
         """Rows of the user's numbers for all parameters, as the rules see them."""
