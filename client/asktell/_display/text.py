@@ -12,6 +12,7 @@ from asktell._connection import Json
 Facts = Iterable[tuple[str, str]]
 
 MOST_NAMES = 12
+_SIGNS = {"equals": "==", "min": ">=", "max": "<="}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -140,11 +141,19 @@ def rule_text(rule: Json) -> str:
     if "forbid" in rule:
         return f"not ({' and '.join(_match_text(name, match) for name, match in rule['forbid'].items())})"
     factors = rule["sum"] if isinstance(rule["sum"], dict) else dict.fromkeys(rule["sum"], 1)
+    left = {name: factor for name, factor in factors.items() if factor > 0}
+    right = {name: -factor for name, factor in factors.items() if factor < 0}
+    if left and right and [rule[end] for end in _SIGNS if end in rule] == [0]:
+        return f"{_sum_text(left)} {next(sign for end, sign in _SIGNS.items() if end in rule)} {_sum_text(right)}"
+    return _limited(_sum_text(factors), rule)
+
+
+def _sum_text(factors: Json) -> str:
     terms = [
         f"{'-' if factor < 0 else '+'} {'' if abs(factor) == 1 else f'{abs(factor):.15g}*'}{name}"
         for name, factor in factors.items()
     ]
-    return _limited(" ".join(terms).removeprefix("+ "), rule)
+    return " ".join(terms).removeprefix("+ ")
 
 
 def _match_text(name: str, match: Any) -> str:
@@ -156,8 +165,8 @@ def _match_text(name: str, match: Any) -> str:
 def _limited(quantity: str, ends: Json) -> str:
     if "min" in ends and "max" in ends:
         return f"{ends['min']:.15g} <= {quantity} <= {ends['max']:.15g}"
-    end, sign = next(pair for pair in (("equals", "=="), ("min", ">="), ("max", "<=")) if pair[0] in ends)
-    return f"{quantity} {sign} {ends[end]:.15g}"
+    end = next(end for end in _SIGNS if end in ends)
+    return f"{quantity} {_SIGNS[end]} {ends[end]:.15g}"
 
 
 def _estimate(entry: Mapping[str, Any]) -> str:

@@ -52,7 +52,7 @@ def json_or_text(text: str) -> Any:
 def request_of(args: Namespace, stated: Json, study: Json | None = None) -> Json:
     """The stated fields and the options, with rules parsed and tables read. `study` is the one being updated."""
     before = study or {}
-    fields = {**stated, **given(budget=args.budget, drift=args.drift)}
+    fields = {**stated, **given(budget=args.budget and json_or_text(args.budget), drift=args.drift)}
     if args.candidates:
         fields["candidates"] = Path(args.candidates).absolute()
     for name, field, value in [
