@@ -22,7 +22,7 @@ LEAST_TRADE = 0.02
 # A front is taken to span at least this share of the range of all results.
 LEAST_RANGE = 0.05
 MARGIN = 0.15
-CAUTION = 0.0
+DOUBTS, MOST_TRADE = 4.0, 0.15
 TRIMS = 2
 INFLATION = 1.0
 NOISE_WEIGHT = 1.0
@@ -31,18 +31,14 @@ NOISE_WEIGHT = 1.0
 class VolumeGain:
     """Under noise a reading is partly luck, so the front to improve on is that of the predictions where measured."""
 
-    def __init__(self, models: MetricModels, pool: Matrix, margin: float = 0.0) -> None:
+    def __init__(self, models: MetricModels, pool: Matrix) -> None:
         """The predictions at the `pool` show how far the front may reach."""
         self.models = models
         known = models.losses(models.measured)
         reached = known[models.feasible]
-        responses, deviations = models.predict(
-            np.vstack([models.measured[models.feasible], pool[models.likely_feasible(pool)]])
-        )
-        hoped = models.objectives.losses(responses) + CAUTION * deviations
-        self.reference, self.ranges = _reference(
-            hoped if len(hoped) else known, np.ptp(known, axis=0), margin or MARGIN
-        )
+        hopeful = np.vstack([models.measured[models.feasible], pool[models.likely_feasible(pool)]])
+        responses, deviations = models.predict(hopeful if len(hopeful) else models.measured)
+        self.reference, self.ranges = _reference(models.objectives.losses(responses), deviations, np.ptp(known, axis=0))
         k = len(self.reference)
         self._region = Undominated(self.reference, max(BOX_WORK // k**2, k))
         for losses in reached[non_dominated(reached)]:
@@ -76,15 +72,17 @@ class VolumeGain:
         self._levels, (self._lower, self._upper) = self._region.rows[used], places.reshape(corners.shape)
 
 
-def _reference(losses: Matrix, whole_ranges: Vector, margin: float) -> tuple[Vector, Vector]:
+def _reference(losses: Matrix, deviations: Matrix, whole_ranges: Vector) -> tuple[Vector, Vector]:
     """A point beyond the front of these rows, and the ranges of that front."""
-    front = losses[non_dominated(losses)]
+    on_front = non_dominated(losses)
+    front, doubts = losses[on_front], np.median(deviations[on_front], axis=0)
     least = np.where(whole_ranges > 0, LEAST_RANGE * whole_ranges, 1.0)
     for _ in range(TRIMS):
-        scaled = (front - front.min(axis=0)) / np.maximum(np.ptp(front, axis=0), least)
-        front = front[non_dominated(scaled + LEAST_TRADE * scaled.sum(axis=1, keepdims=True))]
+        ranges = np.maximum(np.ptp(front, axis=0), least)
+        scaled, trades = (front - front.min(axis=0)) / ranges, (DOUBTS * doubts / ranges).clip(LEAST_TRADE, MOST_TRADE)
+        front = front[non_dominated(scaled + trades * scaled.sum(axis=1, keepdims=True))]
     ranges = np.maximum(np.ptp(front, axis=0), least)
-    return front.max(axis=0) + margin * ranges, ranges
+    return front.max(axis=0) + MARGIN * ranges, ranges
 
 
 def _expected_below(metric: Regression, features: Matrix, levels: Matrix, target: float) -> Matrix:
