@@ -31,7 +31,7 @@ def groups(tables: dict[str, list[str]], problems: dict) -> dict[str, tuple[list
     }
 
 
-REPORTED = groups({"tables, tuned on": fronts.TUNING_TABLES, "tables": fronts.HELD_OUT_TABLES}, trade_offs.REPORTED)
+REPORTED = groups({"tables, tuned on": fronts.TUNED_ON_TABLES, "tables": fronts.HELD_OUT_TABLES}, trade_offs.REPORTED)
 TUNING = groups({"tables, tuned on": fronts.TUNING_TABLES}, trade_offs.TUNING)
 PEERS_OF = {case: peers for cases, peers, _ in [*REPORTED.values(), *TUNING.values()] for case in cases}
 

@@ -1,6 +1,7 @@
 """Campaigns with several objectives, and the share of the true front's hypervolume that a run misses.
 
-The tables are from Garrido Torres et al. (2022), Perera et al. (2018) and Reizman et al. (2016).
+The tables are from Garrido Torres et al. (2022), Perera et al. (2018), Ahneman et al. (2018) and
+Reizman et al. (2016).
 `python -m benchmarks.problems.fronts` searches the published problems' true fronts again, and stores their measures.
 """
 
@@ -20,7 +21,8 @@ from benchmarks.problems.screens import BUDGET, CONDITIONS, LookUp, read_rows
 
 TRUE_FRONTS = Path(__file__).parents[1] / "results" / "true-fronts.json"
 PUBLISHED = trade_offs.REPORTED | trade_offs.TUNING
-TUNING_TABLES = ["arylation-cost", "suzuki-ii"]
+TUNED_ON_TABLES = ["arylation-cost", "suzuki-ii"]  # these are reported too, apart from the others
+TUNING_TABLES = [*TUNED_ON_TABLES, "amination", "suzuki-i"]
 HELD_OUT_TABLES = ["suzuki-selectivity", "suzuki-iii", "suzuki-iv"]
 REFERENCE = 1.1
 NOISE = 0.03
@@ -102,7 +104,13 @@ def table(name: str, data: Path) -> FrontSearch:
         header, *rows = read_rows(folder / "suzuki_conversion_and_selectivity.csv")
         rows = [[*row[:3], *row[4:]] for row in rows]  # the fourth column follows from the ligand
         return _search(LookUp(rows, header[:3], ["conversion", "selectivity"]), ["maximize"] * 2)
-    emulated = _flow_emulator(read_rows(folder / f"{name.replace('-', '_')}.csv"))
+    if name == "amination":
+        return _search(_two_halides(read_rows(folder / "buchwald_a.csv")), ["maximize"] * 2)
+    if name == "suzuki-i":
+        rows = [[*row[1:5], row[6]] for row in read_rows(data / "as-saved" / "reizman_suzuki_case_1.csv")[2:]]
+    else:
+        rows = read_rows(folder / f"{name.replace('-', '_')}.csv")
+    emulated = _flow_emulator(rows)
     search, tops = _search(emulated, ["maximize"] * 2), np.max(list(emulated.results.values()), axis=0)
     noise = dict(zip(emulated.metrics, (NOISE * tops).tolist(), strict=True))
     return replace(search, campaign=replace(search.campaign, noise=noise))
@@ -112,6 +120,14 @@ def _search(results: LookUp, goals: list[str]) -> FrontSearch:
     objectives = [{"metric": metric, "goal": goal} for metric, goal in zip(results.metrics, goals, strict=True)]
     campaign = Campaign({"parameters": results.grid(), "objectives": objectives, "budget": BUDGET}, results)
     return FrontSearch(campaign, TrueFront.of(_losses(campaign, [results(setting) for setting in results.settings()])))
+
+
+def _two_halides(rows: list[list]) -> LookUp:
+    """Conditions that suit two substrates: the objectives are the yields of the first and the last halide."""
+    first, *_, last = sorted({row[0] for row in rows})
+    yields = {tuple(row[:4]): row[4] for row in rows}
+    results = [[*row[1:], yields[last, *row[1:4]]] for row in rows if row[0] == first]
+    return LookUp(results, ["additive", "base", "ligand"], ["first", "last"])
 
 
 def _flow_emulator(rows: list[list]) -> LookUp:
