@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.support.api import Api
 from tests.support.browser import chromium
 
-PATIENCE_MS = 90_000
+PATIENCE_MS = int(__import__("os").environ.get("PAT", 90_000))
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -28,6 +28,10 @@ class Visitor:
         self.page.goto(f"{server.url}/{path}{fragment}")
         return self.page
 
+    def open_file(self, path):
+        self._origins.add("file://")
+        self.page.goto(path.as_uri())
+
     def tab(self, name):
         self.page.get_by_role("navigation", name="Study").get_by_role("link", name=name).click()
 
@@ -36,6 +40,18 @@ class Visitor:
 
     def type(self, label, text, within=None):
         (within or self.page).get_by_label(label, exact=True).locator("visible=true").fill(text)
+
+    def choose(self, label, option, within=None):
+        (within or self.page).get_by_label(label, exact=True).locator("visible=true").select_option(option)
+
+    def tick(self, *labels, within=None):
+        for label in labels:
+            (within or self.page).get_by_role("checkbox", name=label, exact=True).check()
+
+    def give(self, name, text):
+        """Chooses a file in the open dialog, or else on the page."""
+        file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+        self.page.locator("input[type=file]").last.set_input_files(file)
 
     def card(self, title):
         return self.page.locator("section").filter(has=self.page.get_by_role("heading", name=title))

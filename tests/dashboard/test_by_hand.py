@@ -5,6 +5,8 @@ import io
 
 from playwright.sync_api import expect
 
+from asktell_service.algorithms.offline import OfflineStudy
+from asktell_service.algorithms.registry import ALGORITHMS
 from tests.support.api import RemoteStudy, unique_name
 
 PAST = "solvent;temperature;yield\nwater;20,5;11,5\nethanol;80;64\nwater;60;40,25\nethanol;35;22\n"
@@ -22,10 +24,10 @@ def drop(zone, name, text):
 def test_a_study_is_created_and_run_to_its_end(visitor, server, worker):
     study, page = RemoteStudy(worker, unique_name()), visitor.open(server, path="#/new")
     visitor.type("Study name", study.name)
-    page.get_by_label("Goal").select_option("maximize")
+    page.get_by_label("Goal").first.select_option("maximize")
     visitor.type("Budget", "4")
     rows = page.get_by_role("group", name="Parameter")
-    for label, text in {"Name": "temperature", "From": "120", "To": "20", "Step": "0,5", "Unit": "°C"}.items():
+    for label, text in {"Name": "temperature", "From": "120", "To": "20", "Resolution": "0,5", "Unit": "°C"}.items():
         visitor.type(label, text, rows.first)
     visitor.press("Add a parameter")
     visitor.type("Name", "solvent", rows.last)
@@ -35,12 +37,13 @@ def test_a_study_is_created_and_run_to_its_end(visitor, server, worker):
     visitor.press("Add a constraint")
     visitor.type("Measurement", "pressure")
     visitor.type("At most", "5")
+    expect(visitor.card("Constraints")).to_contain_text("Some trials will cross this limit.")
 
     visitor.expect_failed_requests(422)
     visitor.press("Create the study")
     low = rows.first.get_by_label("From")
     expect(low).to_be_focused()
-    expect(low.locator("..").get_by_role("alert")).to_contain_text("is above high")
+    expect(low.locator("..").get_by_role("alert")).to_contain_text("“From” (120) is above “To” (20)")
     visitor.type("From", "20", rows.first)
     visitor.type("To", "120", rows.first)
     visitor.press("Create the study")
@@ -63,7 +66,7 @@ def test_a_study_is_created_and_run_to_its_end(visitor, server, worker):
 
     # From here the keyboard alone is enough.
     for number, value, pressure in ((2, "70", "9"), (3, "55", "4")):
-        expect(visitor.card(f"Trial {number}").get_by_label("Value")).to_be_focused()
+        expect(visitor.card(f"Trial {number}").get_by_label("Value", exact=True)).to_be_focused()
         for key in (*value, "Tab", *pressure, "Enter"):
             page.keyboard.press(key)
     visitor.type("Note", "The line clogged.", visitor.card("Trial 4"))
@@ -127,7 +130,7 @@ def test_a_spreadsheet_makes_a_study_and_comes_back_out(visitor, server, worker)
     expect(page.get_by_label("Study name")).to_have_value(study.name)
     visitor.press("Create the study")
     expect(page.get_by_role("alert")).to_contain_text("higher or lower")
-    page.get_by_label("Goal").select_option("maximize")
+    page.get_by_label("Goal").first.select_option("maximize")
     visitor.press("Create the study")
     expect(visitor.card("Best so far")).to_contain_text("64 in trial 2")
 
@@ -176,3 +179,40 @@ def test_the_plan_is_changed_and_the_study_deleted(visitor, server, worker):
     visitor.press("Delete the study")
     expect(page.get_by_role("heading", name="Studies", exact=True)).to_be_visible()
     study.get(status=404)
+
+
+def test_a_trial_at_the_bench_is_explained_and_never_stuck(visitor, server, worker):
+    study = worker.create()
+    for value in range(4):
+        study.tell(study.take(worker="by hand")["id"], value)
+    page = visitor.open(server, study, "measure")
+    visitor.press("Ask what to try")
+    expect(visitor.card("Trial 5")).to_contain_text("Drawn at random.")
+    expect(visitor.card("Trial 5")).to_contain_text("More digits than you can set?")
+    study.take(worker="robot")
+    expect(page.locator(".verdict")).to_contain_text("2 trials are being measured.")
+
+    script = """async () => {
+        const { health } = await import("./static/study/health.js");
+        const { trials } = await (await fetch(`v1/studies/${location.hash.split("/")[2]}/changes`)).json();
+        const earlier = (time) => time && new Date(Date.parse(time) - 3 * 86_400_000).toISOString();
+        const aged = trials.map((each) => ({ ...each, asked_at: earlier(each.asked_at), expires_at: earlier(each.expires_at) }));
+        return health(aged).open.map(({ trial, trouble }) => [trial.worker, trouble]);
+    }"""
+    assert page.evaluate(script) == [["robot", "slow"], ["by hand", None]]
+
+
+def test_every_why_of_every_method_has_an_explanation(visitor, server):
+    whys = set()
+    for name in ALGORITHMS:
+        study = OfflineStudy(algorithm=name, parameters=[{"name": "x", "low": -5, "high": 5}], budget=25, seed=1)
+        while trials := study.ask(2):
+            for trial in trials:
+                whys.add(trial.why)
+                study.tell(trial, abs(trial.values[0] - 1.3))
+    script = """async (whys) => {
+        const { explanation } = await import("./static/bench/why.js");
+        return whys.filter((why) => !explanation(why));
+    }"""
+    assert len(whys) > 20
+    assert visitor.open(server).evaluate(script, sorted(whys)) == []

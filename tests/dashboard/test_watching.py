@@ -5,6 +5,7 @@ import sys
 
 from playwright.sync_api import expect
 
+from tests.dashboard.charts import marks
 from tests.support.api import XY, Api, unique_name
 from tests.support.server import Server
 
@@ -18,18 +19,6 @@ RECORD_CANVAS_TEXT = """
         return fillText.call(this, text, ...rest);
     };
 """
-
-
-def marks(canvas):
-    """Where each trial of a chart is drawn, in the canvas's pixels."""
-    script = """canvas => {
-        const chart = Chart.getChart(canvas);
-        return chart.data.datasets.flatMap(({ data }, index) => data.flatMap(({ trial }, position) => {
-            const { x, y } = chart.getDatasetMeta(index).data[position];
-            return trial ? [[trial.id, { x, y }]] : [];
-        }));
-    }"""
-    return dict(canvas.evaluate(script))
 
 
 def test_another_workers_results_appear_without_a_reload(visitor, server, worker):

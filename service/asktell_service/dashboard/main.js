@@ -3,8 +3,8 @@
 import { account, identify, signOut } from "./core/account.js";
 import { server } from "./core/api.js";
 import { button, fill, h, loading } from "./core/dom.js";
-import { currentRoute, studyLink } from "./core/routes.js";
 import { repeat } from "./core/repeat.js";
+import { currentRoute, studyLink } from "./core/routes.js";
 import { createPage } from "./pages/create.js";
 import { signInPage } from "./pages/sign_in.js";
 import { studiesPage } from "./pages/studies.js";

@@ -28,13 +28,25 @@ export const requestId = () => crypto.getRandomValues(new Uint32Array(4)).join("
 export const get = (path, query) => send(path, query, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) });
 export const post = (path, body = {}) =>
   upload(path, {}, new Blob([JSON.stringify(body)], { type: "application/json" }));
-export const upload = (path, query, body) => send(path, query, { method: "POST", body });
+
+/** Options that are lists or objects may be too long for a query, and go beside the file. */
+export function upload(path, options, file) {
+  const isLong = ([, value]) => value && typeof value === "object";
+  const [long, short] = [true, false].map((wanted) =>
+    Object.entries(options).filter((option) => Boolean(isLong(option)) === wanted),
+  );
+  const parts = new FormData();
+  for (const [name, value] of long) parts.append(name, JSON.stringify(value));
+  parts.append("file", file);
+  return send(path, Object.fromEntries(short), { method: "POST", body: long.length ? parts : file });
+}
+
 export const download = (path, query) => send(path, query, {}, "blob");
 
-/** Every item of a paged list. */
-export async function getAll(path, kind, after = 0) {
+/** Every item of a paged list, or at least the first `most`. */
+export async function getAll(path, kind, { after = 0, most = Infinity } = {}) {
   const items = [];
-  while (after !== undefined) {
+  while (after !== undefined && items.length < most) {
     const page = await get(path, { after });
     items.push(...page[kind]);
     after = page.next_after;

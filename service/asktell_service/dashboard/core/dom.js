@@ -67,6 +67,26 @@ export function dialog(title, ...children) {
   return element;
 }
 
+/** Resolves to whether the user went on. Going back has the focus, so that a second Enter does not go on. */
+export function confirmed(title, question, back, on) {
+  return new Promise((resolve) => {
+    const retreat = button(back, () => element.close(), { class: "primary" });
+    const choices = actions(
+      retreat,
+      button(on, () => element.close("on")),
+    );
+    const element = dialog(title, h("div", { class: "stack" }, question, choices));
+    element.addEventListener("close", () => resolve(element.returnValue === "on"));
+    retreat.focus();
+  });
+}
+
+export function save(blob, name) {
+  const link = h("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
 let toastTimer;
 
 export function toast(text, tone = "good") {

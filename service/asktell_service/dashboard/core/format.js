@@ -44,16 +44,32 @@ export const ago = (time) => tick(h("time", { class: "ago", datetime: time, titl
 export const elapsed = (time) => tick(h("time", { class: "elapsed", datetime: time, title: clockTime(time) }));
 setInterval(() => document.querySelectorAll("time.ago, time.elapsed").forEach(tick), 1000);
 
-/** Names and settings with their units. With `exact`, every digit: someone is going to set them. */
+/**
+ * Names and settings with their units, but for those that the trial lacks.
+ * With `exact`, every digit: someone is going to set them.
+ */
 export function settingsList(parameters, settings, exact = false) {
-  const rows = parameters.map(({ name, unit }, index) => [
-    h("dt", {}, name),
-    h("dd", { title: settings[index] }, setting(settings[index], exact ? 15 : 6), unit && [" ", h("small", {}, unit)]),
-  ]);
+  const rows = parameters.map(
+    ({ name, unit, context }, index) =>
+      settings[index] !== undefined && [
+        h("dt", {}, name),
+        h(
+          "dd",
+          { title: settings[index] },
+          setting(settings[index], exact ? 15 : 6),
+          unit && [" ", h("small", {}, unit)],
+          context && [" ", h("small", {}, "(given)")],
+        ),
+      ],
+  );
   return h("dl", { class: "settings" }, rows);
 }
 
-export const inOrder = (parameters, params) => parameters.map(({ name }) => params[name]);
+export const inOrder = (parameters, params) =>
+  parameters.map(({ name }) => (Object.hasOwn(params, name) ? params[name] : undefined));
+
+/** A number as someone typed it, or NaN. Only for the page's own checks: the server gets the text. */
+export const typedNumber = (text) => (text?.trim() ? Number(text.replace(",", ".")) : NaN);
 
 const STATUS_TONES = { active: "good", paused: "warn", finished: "done" };
 

@@ -3,6 +3,7 @@
 
 import { Problem } from "./api.js";
 import { button, h, toast } from "./dom.js";
+import { onScreen, placeOnScreen } from "./messages.js";
 
 let lastId = 0;
 
@@ -30,6 +31,10 @@ export function field(label, control, hint) {
 export function checkbox(label, name, checked = false, attributes = {}) {
   return h("label", { class: "check" }, h("input", { type: "checkbox", name, checked, ...attributes }), label);
 }
+
+/** Boxes to tick, under one name. They are the children of its last child. */
+export const group = (legend, ...boxes) =>
+  h("fieldset", {}, h("legend", {}, legend), h("div", { class: "boxes" }, boxes));
 
 export const fields = (...children) => h("div", { class: "fields" }, children);
 export const more = (summary, ...children) => h("details", {}, h("summary", {}, summary), children);
@@ -64,28 +69,31 @@ export async function attempt(element, work) {
 /** A button that makes a request and has no form to show a refusal in. */
 export function actionButton(label, work, attributes = {}) {
   const run = () =>
-    work().catch((error) => (error instanceof Problem ? toast(error.message, "bad") : reportError(error)));
+    work().catch((error) => (error instanceof Problem ? toast(onScreen(error.message), "bad") : reportError(error)));
   return button(label, (event) => attempt(event.currentTarget, run), attributes);
 }
 
+/** A refusal stands beside the control of its field, or else in the nearest part of the form that has a `data-field`. */
 function showProblem(element, problem) {
+  const places = [...element.querySelectorAll("[name], [data-field]")].filter((place) => !place.closest("[hidden]"));
+  const pathOf = (place) => place.dataset.field ?? place.name;
+  const labels = new Map(
+    places.filter(({ labels }) => labels?.length).map(({ name, labels }) => [name, labels[0].textContent]),
+  );
   const note = (text) => h("p", { class: "error", role: "alert", id: `error-${++lastId}` }, text);
-  const controls = [...element.querySelectorAll("[name]")].filter((control) => !control.closest("[hidden]"));
-  const homeless = problem.errors.length ? [] : [problem.message];
+  if (!problem.errors.length) element.append(note(onScreen(problem.message, labels)));
   for (const { field: path, message } of problem.errors) {
-    const within = ({ name }) => path.startsWith(`${name}.`) || path.startsWith(`${name}[`);
-    const control = controls.find(({ name }) => name === path) ?? controls.find(within);
-    if (!control) {
-      homeless.push(`${path}: ${message}`);
-      continue;
+    const holds = (outer) => outer && (path === outer || [".", "["].some((mark) => path.startsWith(outer + mark)));
+    const [place] = places.filter((each) => holds(pathOf(each))).sort((a, b) => pathOf(b).length - pathOf(a).length);
+    const named = place || !path ? "" : `${placeOnScreen(path)}: `;
+    const shown = note(named + onScreen(message, labels));
+    if (place?.name) {
+      place.ariaInvalid = "true";
+      place.setAttribute("aria-errormessage", shown.id);
     }
-    const shown = note(message);
-    control.ariaInvalid = "true";
-    control.setAttribute("aria-errormessage", shown.id);
-    control.closest(".field, .check").append(shown);
-    control.closest("details")?.setAttribute("open", "");
+    (place?.name ? place.closest(".field, .check") : (place ?? element)).append(shown);
+    place?.closest("details")?.setAttribute("open", "");
   }
-  element.append(...homeless.map(note));
   element.querySelector("[aria-invalid]")?.focus();
   element.querySelector(".error").scrollIntoView({ block: "nearest" });
 }

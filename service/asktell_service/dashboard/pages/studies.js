@@ -7,14 +7,17 @@ import { ago, count, number, shortened, statusPill } from "../core/format.js";
 import { input } from "../core/forms.js";
 import { repeat } from "../core/repeat.js";
 import { studyLink } from "../core/routes.js";
+import { goalText } from "../definition/wording.js";
 import { sparkline } from "../plots/sparkline.js";
 import { health } from "../study/health.js";
+import { isTradeOff, objectivesOf, quantitiesOf, withUnit } from "../study/quantities.js";
 
 const PAGE = 50;
 const JUDGED = 50;
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-// A trend changes with the best trial, but for the rare correction of an earlier one.
-const trendKey = ({ created_at, best }) => [created_at, best?.id, best?.value].join();
+// A trend changes with the best trial, but for the rare correction of an earlier one. A front may grow with any result.
+const trendKey = (study) =>
+  [study.created_at, study.best?.id, study.best?.value, isTradeOff(study) && study.counts.told].join();
 const trialCount = ({ counts }) => counts.told + counts.failed + counts.open + counts.excluded + counts.shared;
 
 export function studiesPage(signal) {
@@ -105,7 +108,7 @@ function warnings(trials = []) {
 }
 
 function row(study, trend, troubles) {
-  const { name, goal, algorithm, budget, counts, best } = study;
+  const { name, algorithm, budget, counts, best } = study;
   const done = Math.max(0, counts.spent - counts.open);
   const extras = [
     counts.open > 0 && `${count(counts.open)} open`,
@@ -115,7 +118,12 @@ function row(study, trend, troubles) {
   return h(
     "tr",
     {},
-    h("td", {}, h("a", { href: studyLink(name), "data-key": name }, name), h("small", {}, `${goal} · ${algorithm}`)),
+    h(
+      "td",
+      {},
+      h("a", { href: studyLink(name), "data-key": name }, name),
+      h("small", {}, `${goalText(study)} · ${algorithm}`),
+    ),
     h(
       "td",
       {},
@@ -123,10 +131,23 @@ function row(study, trend, troubles) {
       troubles.map(([tone, text]) => h("span", { class: `pill ${tone}` }, text)),
     ),
     h("td", {}, progress, budget && bar(done / budget), h("small", {}, extras.filter(Boolean).join(" · "))),
-    h("td", {}, best ? h("strong", {}, number(best.value)) : h("span", { class: "muted" }, "none yet")),
+    h("td", {}, best ? bestOf(study) : h("span", { class: "muted" }, "none yet")),
     h("td", {}, trend?.length > 0 && sparkline(trend, trialCount(study))),
     h("td", {}, ago(study.updated_at)),
   );
+}
+
+function bestOf(study) {
+  const { best } = study;
+  if (!isTradeOff(study)) return h("strong", {}, withUnit(number(best.value), quantitiesOf(study)[0]));
+  const reading = (objective) =>
+    h(
+      "div",
+      {},
+      `${shortened(objective.name, 16)} `,
+      h("strong", {}, withUnit(number(objective.read(best), 4), objective)),
+    );
+  return objectivesOf(study).slice(0, 3).map(reading);
 }
 
 function firstSteps(newStudy) {

@@ -1,15 +1,16 @@
 // One study: its heading, its verdict and its tabs.
 
+import { measureTab } from "../bench/measure.js";
 import { may } from "../core/account.js";
 import { actions, button, empty, fill, h, loading, muted, refill } from "../core/dom.js";
 import { count, plural, statusPill } from "../core/format.js";
 import { actionButton } from "../core/forms.js";
 import { studyLink } from "../core/routes.js";
+import { goalText } from "../definition/wording.js";
 import { connectTab } from "../study/connect.js";
 import { exportDialog, importDialog } from "../study/files.js";
 import { LiveStudy } from "../study/live.js";
 import { logTab } from "../study/log.js";
-import { measureTab } from "../study/measure.js";
 import { overviewTab } from "../study/overview.js";
 import { budgetDialog, settingsTab } from "../study/settings.js";
 import { trialsTab } from "../study/trials.js";
@@ -34,6 +35,7 @@ export function studyPage(name, signal) {
   const body = h("div", {}, loading("Loading the study…"));
   let chosen = tabs[0];
   let shown = null;
+  let shownLayout;
   let leaveTab = new AbortController();
   signal.addEventListener("abort", () => leaveTab.abort());
 
@@ -51,9 +53,17 @@ export function studyPage(name, signal) {
       return fill(body, refusalNotice(live.refusal));
     }
     if (!live.study) return fill(body, loading(`Loading the study… ${count(live.trials.length)} trials so far`));
-    const { status, paused, error, goal, algorithm, parameters } = live.study;
-    refill(head, [status, paused, error, goal, algorithm, parameters.length], () => heading(live));
+    const { status, paused, error, algorithm, parameters, objectives, constraints } = live.study;
+    refill(head, [status, paused, error, goalText(live.study), algorithm, parameters.length], () => heading(live));
     verdict(banner, live);
+    // A tab is laid out for these. The settings change them themselves, and keep what is typed in their other forms.
+    const layout = JSON.stringify([
+      parameters.map(({ name, context, when }) => [name, context, when]),
+      objectives,
+      constraints,
+    ]);
+    if (layout !== shownLayout && chosen.build !== settingsTab) closeTab();
+    shownLayout = layout;
     if (!shown) {
       shown = chosen.build(live, leaveTab.signal);
       fill(body, shown.element);
@@ -80,9 +90,9 @@ export function studyPage(name, signal) {
 }
 
 function heading(live) {
-  const { name, paused, status, goal, algorithm, parameters } = live.study;
+  const { name, paused, status, algorithm, parameters } = live.study;
   const pause = () => live.post("update", { paused: !paused });
-  const about = `${goal} · ${plural(parameters.length, "parameter")} · ${algorithm}`;
+  const about = `${goalText(live.study)} · ${plural(parameters.length, "parameter")} · ${algorithm}`;
   return [
     h("div", {}, h("div", { class: "title" }, h("h1", {}, name), statusPill(live.study)), muted(about)),
     actions(

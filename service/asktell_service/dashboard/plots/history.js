@@ -1,14 +1,14 @@
 // Each trial's value, and the best so far.
 
+import { extent, linearAxis } from "../charting/axes.js";
+import { canvasChart, legend, plotCard } from "../charting/chart.js";
+import { guideLegend, layers, quantityGuides, rule } from "../charting/guides.js";
+import { markLegend, trialMarks, valuePlacement } from "../charting/marks.js";
+import { improvementsOf } from "../charting/scene.js";
 import { now } from "../core/api.js";
 import { actions, fill, h } from "../core/dom.js";
 import { clockTime, number, plural } from "../core/format.js";
 import { checkbox } from "../core/forms.js";
-import { extent, linearAxis } from "./axes.js";
-import { canvasChart, legend, plotCard } from "./chart.js";
-import { palette } from "./colors.js";
-import { markLegend, trialMarks, valuePlacement } from "./marks.js";
-import { improvementsOf } from "./scene.js";
 
 const MOST_STEPS = 1000;
 const TIME_UNITS = [
@@ -22,19 +22,21 @@ export function historyPlot(context, tools) {
   const chart = canvasChart(context);
   const key = h("p", { class: "legend" });
   const clock = checkbox("By time", "time", false, { onchange: () => draw(last) });
+  const title = h("span");
   let last;
 
   function draw(scene) {
     last = scene;
-    const colors = palette();
+    const { colors, quantity, valueAxis } = scene;
     const { axis: y, up } = valuePlacement(scene);
     const { axis: x, across, improvements } = (clock.control.checked ? byTime : byNumber)(scene);
-    const { datasets, under } = trialMarks(scene, colors, across, up);
+    const { datasets, under } = trialMarks(scene, across, up);
     const stride = Math.ceil(improvements.length / MOST_STEPS);
     const steps = improvements
       .filter((_, index) => (improvements.length - 1 - index) % stride === 0)
       .map((trial) => ({ x: across(trial), y: up(trial) }));
-    if (scene.best) steps.push({ x: x.end, y: up(scene.best) });
+    const record = improvements.at(-1);
+    if (record) steps.push({ x: x.end, y: up(record) });
     const unmarked = { pointRadius: 0, pointHitRadius: 0, pointHoverRadius: 0 };
     datasets.splice(1, 0, {
       data: steps,
@@ -44,20 +46,33 @@ export function historyPlot(context, tools) {
       borderColor: colors.best,
       ...unmarked,
     });
-    const best = scene.best ? `, the best ${number(scene.best.value)} in trial ${scene.best.id}` : "";
-    const label = `Value by trial: ${plural(scene.results.length, "result")}${best}`;
-    chart.draw({ label, study: scene.study, x, y, datasets, under });
-    fill(key, legend([["dot", "result"], scene.best && ["steps", "best so far"], ...markLegend(scene)]));
+    const best = record ? `, the best ${number(record.value)} in trial ${record.id}` : "";
+    title.textContent = `${quantity.name} by trial`;
+    const label = `${title.textContent}: ${plural(scene.results.length, "result")}${best}`;
+    const predicted = scene.recommended?.predicted;
+    const advised = predicted !== undefined && rule("y", valueAxis.place(predicted), colors.good);
+    chart.draw({
+      label,
+      scene,
+      x,
+      y,
+      datasets,
+      under: layers(quantityGuides("y", quantity, valueAxis, colors), advised, under),
+    });
+    const lines = [record && ["steps", "best so far"], advised && ["advised", "expected of the recommendation"]];
+    fill(key, legend([["dot", "result"], ...lines, ...markLegend(scene), ...guideLegend([quantity, valueAxis])]));
   }
-  return { element: plotCard("history", "Value by trial", actions(clock, tools), chart.element, key), draw };
+  return { element: plotCard("history", title, actions(clock, tools), chart.element, key), draw };
 }
 
-function byNumber({ size, improvements }) {
+export function trialAxis({ size }) {
   const axis = { ...linearAxis("Trial", [1, Math.max(size, 5)]), whole: true, end: size };
-  return { axis: { ...axis, min: Math.max(axis.min, -0.01 * axis.max) }, across: ({ id }) => id, improvements };
+  return { ...axis, min: Math.max(axis.min, -0.01 * axis.max) };
 }
 
-function byTime({ results, failed, feasible, sign }) {
+const byNumber = (scene) => ({ axis: trialAxis(scene), across: ({ id }) => id, improvements: scene.improvements });
+
+function byTime({ results, failed, feasible, quantity }) {
   const times = new Map([...results, ...failed].map((trial) => [trial, Date.parse(trial.told_at) || now()]));
   const [first, last] = extent(times.values());
   const [unit, milliseconds] = TIME_UNITS.find(([, size]) => last - first >= 3 * size) ?? TIME_UNITS.at(-1);
@@ -69,7 +84,7 @@ function byTime({ results, failed, feasible, sign }) {
     across,
     improvements: improvementsOf(
       feasible.toSorted((a, b) => times.get(a) - times.get(b)),
-      sign,
+      quantity.loss,
     ),
   };
 }

@@ -1,8 +1,8 @@
 // Which parameters matter, by the model.
 
+import { plotCard } from "../charting/chart.js";
 import { bar, h, loading, muted, refill } from "../core/dom.js";
 import { plural } from "../core/format.js";
-import { plotCard } from "./chart.js";
 
 const SHOWN = 10;
 // Below this many results for each parameter, the ranking is little better than a guess.
@@ -13,7 +13,7 @@ export function importancePlot() {
 
   function draw(scene, model) {
     const rough = scene.results.length < RESULTS_TO_TRUST * scene.varied.length;
-    refill(body, [Boolean(model), model?.importances, rough], () => {
+    refill(body, [Boolean(model), model?.importances, rough, scene.quantity.name], () => {
       if (!model) return loading("Fitting a model…");
       if (!model.importances) return muted("This needs at least three results.");
       const rows = model.importances
@@ -26,7 +26,7 @@ export function importancePlot() {
         h("ol", { class: "ranking" }, rows),
         rest > 0 && muted(`And ${plural(rest, "lesser one")}.`),
         muted(
-          "Share of the variation in a model of the results.",
+          `Share of the variation in a model of ${scene.quantity.metric ?? "the results"}.`,
           rough && " With so few results, it is a first guess.",
         ),
       ];

@@ -1,15 +1,19 @@
 // Two parameters: the trials, the path from each best to the next, and the model's surface beneath.
 
-import { fill, h, refill } from "../core/dom.js";
+import { scattered } from "../charting/axes.js";
+import { axisPickers } from "../charting/axis_pickers.js";
+import { canvasChart, legend, plotCard, rampLegend } from "../charting/chart.js";
+import { ramp } from "../charting/colors.js";
+import { layers, star } from "../charting/guides.js";
+import { markLegend, trialMarks } from "../charting/marks.js";
+import { having } from "../charting/scene.js";
+import { fill, h } from "../core/dom.js";
 import { estimate, setting } from "../core/format.js";
-import { select } from "../core/forms.js";
-import { extent, scattered } from "./axes.js";
-import { canvasChart, legend, plotCard, rampLegend } from "./chart.js";
-import { palette, ramp } from "./colors.js";
-import { markLegend, trialMarks } from "./marks.js";
 
 const PATH_STEPS = 200;
+const RULED_OUT_OPACITY = 0.3;
 const ABOUT = "The colours hold the other parameters at their best settings.";
+const RULED_OUT = "They are faint where that breaks a rule.";
 
 /** `onChoice` is called when the user picks other parameters; `chosen()` then gives their names as `x` and `y`. */
 export function pairPlot(context, onChoice) {
@@ -20,9 +24,8 @@ export function pairPlot(context, onChoice) {
   let chosen = {};
   let last, cells;
 
-  function choose(field, name, shown) {
-    const other = field === "x" ? "y" : "x";
-    chosen = { [field]: name, [other]: shown[other] === name ? shown[field] : shown[other] };
+  function choose(names) {
+    chosen = names;
     draw(...last);
     onChoice();
   }
@@ -35,23 +38,17 @@ export function pairPlot(context, onChoice) {
     if (!fits(chosen)) chosen = {};
     const modelled = { x: model?.surface?.x.name, y: model?.surface?.y.name };
     const shown = [chosen, modelled, { x: names[0], y: names[1] }].find(fits);
-    const options = names.map((name) => [name, name]);
-    const picker = (field, label) =>
-      select(field, options, shown[field], {
-        "aria-label": label,
-        "data-key": field,
-        onchange: (event) => choose(field, event.target.value, shown),
-      });
-    refill(tools, [names, shown], () => [picker("x", "Horizontal axis"), picker("y", "Vertical axis")]);
+    axisPickers(tools, names, shown, choose);
 
-    const colors = palette();
+    const { colors } = scene;
     const indices = [shown.x, shown.y].map((name) => scene.varied[names.indexOf(name)]);
     const [x, y] = indices.map(scene.axis);
     const [across, up] = [x, y].map(
       (axis, which) => (trial) => scattered(axis, trial.settings[indices[which]], trial.id, which),
     );
-    const { datasets, under: cloud } = trialMarks(scene, colors, across, up, true);
-    const path = scene.improvements.slice(-PATH_STEPS).map((trial) => ({ x: across(trial), y: up(trial), trial }));
+    const present = having(scene, indices);
+    const { datasets, under: cloud } = trialMarks(present, across, up, { color: colors.text, opacity: 0.35 });
+    const path = present.improvements.slice(-PATH_STEPS).map((trial) => ({ x: across(trial), y: up(trial), trial }));
     datasets.splice(1, 0, {
       data: path,
       showLine: true,
@@ -62,31 +59,44 @@ export function pairPlot(context, onChoice) {
     });
 
     const surface = modelled.x === shown.x && modelled.y === shown.y ? model.surface : null;
-    cells = surface && { surface, columns: spans(x, surface.x.settings), rows: spans(y, surface.y.settings) };
+    // A list of candidates meets hardly any cell, which says nothing of the settings between them.
+    const allowed = scene.study.candidate_count ? undefined : surface?.allowed;
+    cells = surface && { surface, allowed, columns: spans(x, surface.x.settings), rows: spans(y, surface.y.settings) };
     const [worst, best] = surface ? shadedRange(scene, surface) : [];
-    const [from, to] = surface ? [worst, best].map(scene.valueAxis.place) : [];
+    const place = meritScale(scene);
+    const [from, to] = surface ? [worst, best].map(place) : [];
     const shade = ramp(colors);
-    const color = (value) => shade((scene.valueAxis.place(value) - from) / (to - from) || 0);
+    const color = (value) => shade((place(value) - from) / (to - from) || 0);
     const painted = cells;
-    const under = (drawn) => (painted && paintSurface(drawn, painted, color), cloud(drawn));
+    const under = layers(painted && ((drawn) => paintSurface(drawn, painted, color)), cloud);
+    const advised =
+      present.recommended && [x, y].map((axis, which) => axis.place(present.recommended.settings[indices[which]]));
     chart.draw({
       label: `Trials over ${x.title} and ${y.title}`,
-      study: scene.study,
+      scene,
       x: { ...x, plain: true },
       y: { ...y, plain: true },
       datasets,
       under,
+      over: layers(advised && star(...advised, colors)),
     });
     fill(
       key,
       surface && rampLegend("predicted", worst, best),
-      legend([["steps", "path of the best"], ...markLegend(scene)]),
+      legend([
+        path.length > 0 && ["steps", "path of the best"],
+        advised && ["star", "recommended"],
+        ...markLegend(present),
+      ]),
     );
     explain();
   }
 
   function explain(event) {
-    readout.textContent = cells && last[0].varied.length > 2 ? ABOUT : "";
+    const remarks = cells
+      ? [last[0].varied.length > 2 && ABOUT, cells.allowed?.flat().includes(false) && RULED_OUT]
+      : [];
+    readout.textContent = remarks.filter(Boolean).join(" ");
     if (!event || !cells || !chart.chart()) return;
     const { scales } = chart.chart();
     const at = (list, position) => list.findIndex(([from, to]) => from <= position && position < to);
@@ -107,11 +117,20 @@ export function pairPlot(context, onChoice) {
   };
 }
 
+/** What the colours follow: the reading as its axis spaces it, or its distance from a target. */
+const meritScale = ({ quantity, valueAxis }) => (quantity.target === undefined ? valueAxis.place : quantity.loss);
+
 /** From worst to best. Far from the data a model may predict worse than is possible; that gets no shade of its own. */
-function shadedRange({ sign, results }, { predicted }) {
-  const [best, worst] = extent(predicted.flat().map((value) => sign * value));
-  const [, worstMeasured] = extent(results.map(({ value }) => sign * value));
-  return [sign * (worstMeasured > best ? Math.min(worst, worstMeasured) : worst), sign * best];
+function shadedRange({ quantity, results }, { predicted }) {
+  const { loss = (value) => -value } = quantity;
+  const byLoss = (values) =>
+    values.reduce(
+      ([best, worst], value) => [loss(value) < loss(best) ? value : best, loss(value) > loss(worst) ? value : worst],
+      [values[0], values[0]],
+    );
+  const [best, worst] = byLoss(predicted.flat());
+  const [, worstMeasured] = byLoss(results.map(({ value }) => value));
+  return [loss(best) < loss(worstMeasured) && loss(worstMeasured) < loss(worst) ? worstMeasured : worst, best];
 }
 
 /** The stretch of the axis that each of a surface's settings stands for. */
@@ -124,7 +143,7 @@ function spans(axis, settings) {
   });
 }
 
-function paintSurface({ ctx, chartArea, scales }, { surface, columns, rows }, color) {
+function paintSurface({ ctx, chartArea, scales }, { surface, allowed, columns, rows }, color) {
   ctx.beginPath();
   ctx.rect(chartArea.left, chartArea.top, chartArea.width, chartArea.height);
   ctx.clip();
@@ -133,6 +152,7 @@ function paintSurface({ ctx, chartArea, scales }, { surface, columns, rows }, co
   const lefts = pixels(columns, scales.x);
   pixels(rows, scales.y).forEach(([bottom, top], row) => {
     lefts.forEach(([left, right], column) => {
+      ctx.globalAlpha = allowed?.[row][column] === false ? RULED_OUT_OPACITY : 1;
       ctx.fillStyle = color(surface.predicted[row][column]);
       ctx.fillRect(left, top, right - left, bottom - top);
     });

@@ -1,157 +1,73 @@
-// Parallel coordinates: each trial is a line through its settings and its value.
+// All parameters at once: each trial is a line through its settings and its results.
 
+import { legend, plotCard } from "../charting/chart.js";
+import { guideLegend } from "../charting/guides.js";
+import { parallelChart } from "../charting/parallel_chart.js";
+import { leading, quantityAxis } from "../charting/scene.js";
 import { fill, h } from "../core/dom.js";
-import { count, number, shortened } from "../core/format.js";
-import { canvasChart, legend, plotCard } from "./chart.js";
-import { palette } from "./colors.js";
-import { leading } from "./scene.js";
+import { count } from "../core/format.js";
+import { readingsOf } from "../study/quantities.js";
 
-const MOST_AXES = 10;
+const MOST_PARAMETERS = 10;
+const MOST_OTHER_READINGS = 3;
 const MOST_LINES = 240;
-const AXIS_WIDTH = 96;
-const LINE_HEIGHT = 15;
-
-const height = (axis, position) => (position - axis.min) / (axis.max - axis.min);
+const COLUMNS_IN_HALF = 6;
 
 export function parallelPlot(context) {
-  const chart = canvasChart(context);
+  const chart = parallelChart(context, "Parallel coordinates");
   const key = h("p", { class: "legend" });
-  const scroller = h(
-    "div",
-    { class: "sideways", tabindex: 0, role: "region", "aria-label": "Parallel coordinates" },
-    chart.element,
-  );
+
+  const element = plotCard("parallel", "All parameters at once", null, chart.element, key);
 
   function draw(scene, model) {
     if (scene.varied.length < 2) return;
-    const colors = palette();
-    const columns = leading(scene, model, MOST_AXES).map((index) => ({
-      ...scene.study.parameters[index],
+    const { study, quantity, recommended } = scene;
+    const settings = leading(scene, model, MOST_PARAMETERS).map((index) => ({
+      ...study.parameters[index],
       axis: scene.axis(index),
       read: (trial) => trial.settings[index],
     }));
-    columns.push({ name: "Value", axis: scene.valueAxis, read: (trial) => trial.value });
-    const line = (trial) =>
-      columns.map(({ axis, read }, x) => ({ x, y: height(axis, axis.place(read(trial))), trial }));
-    const { top, rest } = sample(scene);
-
-    function under({ ctx, scales }) {
-      for (const [trials, color, opacity, width] of [
-        [rest, colors.muted, rest.length > 60 ? 0.13 : 0.3, 1],
-        [top, colors.accent, top.length > 20 ? 0.4 : 0.8, 1.4],
-      ]) {
-        Object.assign(ctx, { strokeStyle: color, globalAlpha: opacity, lineWidth: width });
-        for (const trial of trials)
-          stroke(
-            ctx,
-            line(trial).map(({ x, y }) => [scales.x.getPixelForValue(x), scales.y.getPixelForValue(y)]),
-          );
-      }
-    }
-    const over = (drawn) => columns.forEach((_, position) => paintAxis(drawn, columns, position, colors));
-
-    chart.element.style.minWidth = `${AXIS_WIDTH * columns.length}px`;
-    chart.draw({
-      label: `Parallel coordinates of ${columns.map(({ axis }) => axis.title).join(", ")}`,
-      study: scene.study,
-      x: { min: -0.5, max: columns.length - 0.5, hidden: true },
-      y: { min: 0, max: 1, hidden: true },
-      datasets: [
-        {
-          data: scene.best ? line(scene.best) : [],
-          showLine: true,
-          borderColor: colors.best,
-          backgroundColor: colors.best,
-          borderWidth: 3,
-        },
-        {
-          data: top.map((trial) => line(trial).at(-1)),
-          pointRadius: 2.5,
-          pointBorderWidth: 0,
-          backgroundColor: colors.accent,
-        },
-      ],
-      padding: { top: 34, bottom: 6 },
-      under,
-      over,
-    });
-    const shown = top.length + rest.length;
-    const others =
-      shown < scene.feasible.length
-        ? `${count(rest.length)} of the other ${count(scene.feasible.length - top.length)}`
-        : "the others";
+    const readings = readingsOf(study)
+      .filter(({ metric }) => metric && metric !== quantity.metric)
+      .slice(0, MOST_OTHER_READINGS)
+      .map((other) => ({ ...other, axis: quantityAxis(other, scene.results.map(other.read), false) }));
+    readings.push({ ...quantity, axis: scene.valueAxis, read: (trial) => trial.value });
+    const top = leaders(scene);
+    const inTop = new Set(top);
+    const others = scene.feasible.filter((trial) => !inTop.has(trial));
+    const kept = (MOST_LINES - top.length) / (scene.results.length - top.length);
+    // Not every n-th trial, which would fall in step with a grid of settings.
+    const [rest, infeasible] = [others, scene.infeasible].map((trials) =>
+      trials.filter(({ id }) => (id * 0.6180339887) % 1 < kept),
+    );
+    const advised = recommended && { ...recommended, value: recommended.predicted };
+    element.classList.toggle("wide", settings.length + readings.length > COLUMNS_IN_HALF);
+    chart.draw(scene, [...settings, ...readings], { top, rest, infeasible, recommended: advised });
+    const sampled =
+      rest.length < others.length ? `${count(rest.length)} of the other ${count(others.length)}` : "the others";
+    const [limit] = guideLegend(...readings.map((column) => [column, column.axis]));
     fill(
       key,
       legend([
-        ["steps", "best"],
-        ["top", `the best ${count(top.length)}`],
-        ["rest", others],
+        scene.best && ["steps", scene.bestLabel],
+        recommended && ["advised", "recommended"],
+        top.length > 1 && ["top", `the best ${count(top.length)}`],
+        ["rest", sampled],
+        infeasible.length > 0 && ["limit", "infeasible"],
+        limit && ["beyond", "beyond a limit"],
       ]),
     );
   }
-  return { element: plotCard("parallel", "All parameters at once", null, scroller, key), draw };
+  return { element, draw };
 }
 
-/** The best tenth, and the rest; of many trials, as many of each as can be told apart. */
-function sample({ feasible, sign }) {
+/** The best tenth, or as many as can be told apart. */
+function leaders({ feasible, quantity: { loss } }) {
+  if (!loss) return [];
   const wanted = Math.min(Math.ceil(feasible.length / 10), MOST_LINES / 6);
-  const threshold = new Float64Array(feasible.map(({ value }) => sign * value)).sort()[wanted - 1];
-  const top = feasible
-    .filter(({ value }) => sign * value <= threshold)
-    .sort((a, b) => sign * (a.value - b.value))
+  const threshold = new Float64Array(feasible.map(({ value }) => loss(value))).sort()[wanted - 1];
+  return feasible
+    .filter(({ value }) => loss(value) <= threshold)
+    .sort((a, b) => loss(a.value) - loss(b.value))
     .slice(0, wanted);
-  const inTop = new Set(top);
-  const kept = (MOST_LINES - wanted) / (feasible.length - wanted);
-  // Not every n-th trial, which would fall in step with a grid of settings.
-  return { top, rest: feasible.filter((trial) => (trial.id * 0.6180339887) % 1 < kept && !inTop.has(trial)) };
-}
-
-function stroke(ctx, points) {
-  ctx.beginPath();
-  for (const point of points) ctx.lineTo(...point);
-  ctx.stroke();
-}
-
-function roundTicks({ low, high, whole }) {
-  const rough = (high - low) / 7;
-  if (!rough) return [{ value: low, label: number(low) }];
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = Math.max(decade * [1, 2, 5, 10].find((lead) => lead * decade >= rough), whole ? 1 : 0);
-  const first = Math.ceil(low / step);
-  const values = Array.from({ length: 8 }, (_, index) => (first + index) * step).filter(
-    (value) => value <= high + step / 1e6,
-  );
-  return values.map((value) => ({ value, label: number(value, 12) }));
-}
-
-function paintAxis({ ctx, chartArea, scales }, columns, position, colors) {
-  const { name, unit = "", axis } = columns[position];
-  const x = scales.x.getPixelForValue(position);
-  const room = chartArea.width / columns.length;
-  const letters = Math.floor(room / 6.5);
-  Object.assign(ctx, {
-    strokeStyle: colors.muted,
-    lineWidth: 1,
-    fillStyle: colors.text,
-    textAlign: "center",
-    textBaseline: "middle",
-    lineJoin: "round",
-  });
-  stroke(ctx, [
-    [x, chartArea.top],
-    [x, chartArea.bottom],
-  ]);
-  ctx.font = `600 12px ${Chart.defaults.font.family}`;
-  ctx.fillText(shortened(name, letters), x, 9, room - 6);
-  ctx.font = `11px ${Chart.defaults.font.family}`;
-  ctx.fillText(shortened(unit, letters), x, 23, room - 6);
-
-  const ticks = axis.ticks ?? roundTicks(axis);
-  const stride = Math.ceil((ticks.length * LINE_HEIGHT) / chartArea.height);
-  Object.assign(ctx, { textAlign: "left", strokeStyle: colors.surface, lineWidth: 3.5 });
-  for (const { value, label } of ticks.filter((_, index) => index % stride === 0)) {
-    const place = [shortened(label, letters), x + 6, scales.y.getPixelForValue(height(axis, value))];
-    ctx.strokeText(...place);
-    ctx.fillText(...place);
-  }
 }

@@ -1,8 +1,8 @@
 // The best value so far, the size of a word.
 
+import { linearAxis, logAxis, share } from "../charting/axes.js";
 import { svg } from "../core/dom.js";
 import { number } from "../core/format.js";
-import { linearAxis, logAxis, share } from "./axes.js";
 
 const [WIDTH, HEIGHT, MARGIN] = [120, 32, 4];
 

@@ -2,6 +2,7 @@
 
 import { account } from "../core/account.js";
 import { button, card, h, muted, toast } from "../core/dom.js";
+import { isTradeOff, readingsOf } from "./quantities.js";
 
 const WORKER = "instrument-1";
 // A JSON string is also a Python one.
@@ -10,7 +11,16 @@ const shell = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 export function connectTab({ study, path }) {
   const root = new URL(".", location.href).href.replace(/\/$/, "");
-  const metrics = [...new Set(study.constraints.map(({ metric }) => metric))];
+  // With several objectives there is no one value: all go by name.
+  const hasValue = !(study.objectives?.length > 1);
+  const metrics = readingsOf(study)
+    .slice(hasValue ? 1 : 0)
+    .map(({ metric }) => metric);
+  const told = {
+    hasValue,
+    metrics,
+    contexts: study.parameters.filter(({ context }) => context).map(({ name }) => name),
+  };
   const token = account.name && [
     "This server needs a token. Make one with ",
     h("code", {}, `asktell token create ${WORKER} --role worker --study=${shell(study.name)}`),
@@ -22,12 +32,8 @@ export function connectTab({ study, path }) {
     "div",
     { class: "stack" },
     token && h("p", {}, token),
-    snippet(
-      "curl",
-      "Anything that speaks HTTP can take part: ask, measure, tell.",
-      curlLines(`${root}/${path}`, metrics),
-    ),
-    snippet("Python", "With the asktell client, which waits and retries for you.", pythonLines(root, study, metrics)),
+    snippet("curl", "Anything that speaks HTTP can take part: ask, measure, tell.", curlLines(`${root}/${path}`, told)),
+    snippet("Python", "With the asktell client, which waits and retries for you.", pythonLines(root, study, told)),
     muted(
       "Give each instrument a name of its own. ",
       h("a", { href: "docs" }, "The API reference"),
@@ -37,34 +43,44 @@ export function connectTab({ study, path }) {
   return { element };
 }
 
-function curlLines(url, metrics) {
+function curlLines(url, { hasValue, metrics, contexts }) {
   const authorization = account.name ? ' -H "Authorization: Bearer $ASKTELL_TOKEN"' : "";
-  const call = (route, body) => `curl ${shell(`${url}/${route}`)}${authorization} \\\n  -d ${shell(body)}`;
-  const readings = metrics.map((name) => `${JSON.stringify(name)}: NUMBER`).join(", ");
+  const call = (route, ...fields) =>
+    `curl ${shell(`${url}/${route}`)}${authorization} \\\n  -d ${shell(`{${fields.filter(Boolean).join(", ")}}`)}`;
+  const object = (field, names, blank) =>
+    names.length > 0 && `"${field}": {${names.map((name) => `${JSON.stringify(name)}: ${blank}`).join(", ")}}`;
   return [
-    "# Ask what to try.",
-    call("ask", `{"worker": "${WORKER}"}`),
+    `# Ask what to try.${contexts.length ? " SETTING is what the context is now." : ""}`,
+    call("ask", `"worker": "${WORKER}"`, object("fixed", contexts, "SETTING")),
     "",
     "# Tell the result: ID is the trial's id in the reply, and NUMBER what you measured.",
-    call("tell", `{"trial": ID, "value": NUMBER${readings && `, "metrics": {${readings}}`}}`),
+    call("tell", '"trial": ID', hasValue && '"value": NUMBER', object("metrics", metrics, "NUMBER")),
   ];
 }
 
-function pythonLines(root, study, metrics) {
-  const measured = metrics.length ? "value, metrics" : "value";
+function pythonLines(root, study, { hasValue, metrics, contexts }) {
+  const listed = (names) =>
+    `${names
+      .slice(0, 8)
+      .map((name) => python(name))
+      .join(", ")}${names.length > 8 ? ", …" : ""}`;
+  const results = (named) => [hasValue && "value", metrics.length > 0 && named].filter(Boolean).join(", ");
+  const loop = contexts.length
+    ? [
+        `# observe() is your own function, and gives ${listed(contexts)} by name`,
+        `while trial := study.ask(worker=${python(WORKER)}, fixed=observe()):`,
+      ]
+    : [`for trial in study.iterate(worker=${python(WORKER)}):`];
   return [
     "import asktell",
     "",
     `study = asktell.Client(${python(root)}).study(${python(study.name)})`,
-    `for trial in study.iterate(worker=${python(WORKER)}):`,
-    `    # trial.params has ${study.parameters
-      .slice(0, 8)
-      .map(({ name }) => python(name))
-      .join(", ")}${study.parameters.length > 8 ? ", …" : ""}`,
+    ...loop,
+    `    # trial.params has ${listed(study.parameters.map(({ name }) => name))}`,
     ...(metrics.length ? [`    # metrics needs ${metrics.map((name) => python(name)).join(", ")}`] : []),
-    `    ${measured} = measure(trial.params)  # your own function`,
-    `    trial.tell(value${metrics.length ? ", metrics=metrics" : ""})`,
-    "print(study.best)",
+    `    ${results("metrics")} = measure(trial.params)  # your own function`,
+    `    trial.tell(${results("metrics=metrics")})`,
+    isTradeOff(study) ? "print(study.front())" : "print(study.best)",
   ];
 }
 

@@ -1,10 +1,14 @@
 // Spreadsheets in and out.
 
+import { reportButton } from "../answers/report.js";
+import { settingFields, typedSettings } from "../bench/setting_fields.js";
 import { download, upload } from "../core/api.js";
-import { actions, dialog, fill, h, muted } from "../core/dom.js";
+import { actions, dialog, fill, h, muted, save } from "../core/dom.js";
 import { plural } from "../core/format.js";
-import { checkbox, dropZone, field, fields, form, input, more, select, submit } from "../core/forms.js";
+import { dropZone, field, fields, form, input, more, select, submit } from "../core/forms.js";
+import { onScreen } from "../core/messages.js";
 
+const LABELS = new Map([["value", "Result column"]]);
 const OPTIONS = ["value", "columns", "sheet", "encoding", "decimal"];
 const MARKS = [
   ["", "As the file suggests"],
@@ -16,37 +20,40 @@ export const notesList = (notes) =>
   h(
     "ul",
     { class: "notes muted" },
-    notes.map((note) => h("li", {}, note)),
+    notes.map((note) => h("li", {}, onScreen(note, LABELS))),
   );
 
 /**
- * A form that takes a file. `read(file, options)` runs when one is dropped, and again when the user has amended
- * how to read it; it resolves to what should be shown.
+ * A form that takes a file. `read(file, options, typed)` runs when one is dropped, and again when the user has amended
+ * how to read it; it resolves to what should be shown. `hasResults` is false for a table of settings alone.
  */
-export function fileForm(label, hint, read) {
+export function fileForm(label, hint, read, hasResults = true) {
   const outcome = h("div", { class: "stack", role: "status" });
   const again = submit("Read it again", { class: null, disabled: true });
-  let file;
+  let file, shown;
 
   async function send(typed) {
     if (!file) return;
-    fill(outcome, muted(`Reading ${file.name}…`));
+    // What is shown of this file stays, since it may hold the way to mend a refusal.
+    if (shown !== file) fill(outcome, muted(`Reading ${file.name}…`));
     try {
-      fill(outcome, await read(file, Object.fromEntries(OPTIONS.map((name) => [name, typed(name)]))));
+      fill(outcome, await read(file, Object.fromEntries(OPTIONS.map((name) => [name, typed(name)])), typed));
+      shown = file;
     } catch (error) {
-      fill(outcome);
+      if (shown !== file) fill(outcome);
       throw error;
     }
   }
 
   function take(dropped) {
     file = dropped;
+    shown = null;
     again.disabled = false;
     element.requestSubmit();
   }
 
   const options = fields(
-    field("Result column", input("value")),
+    hasResults && field("Result column", input("value")),
     field("Column names", input("columns"), "For a file with no header: a, b, c. A - leaves one out."),
     field("Sheet", input("sheet")),
     field("Encoding", input("encoding"), "Such as cp1251."),
@@ -58,38 +65,56 @@ export function fileForm(label, hint, read) {
     outcome,
     more("How to read the file", options, actions(again)),
   );
-  return element;
+  return Object.assign(element, { readAgain: () => element.requestSubmit() });
 }
 
-export function importSummary({ imported, told, skipped }) {
+export function importSummary({ imported, told, skipped, reason }) {
   const extras = [told && `${plural(told, "open trial")} told`, skipped && `${plural(skipped, "row")} skipped`];
-  return `${[`${plural(imported, "row")} imported`, ...extras.filter(Boolean)].join(", ")}.`;
+  const tally = `${[`${plural(imported, "row")} imported`, ...extras.filter(Boolean)].join(", ")}.`;
+  return reason ? `${tally} ${onScreen(reason, LABELS)}` : tally;
 }
 
 export function importDialog(live) {
-  async function read(file, options) {
-    const reply = await upload(`${live.path}/import`, options, file);
+  const contexts = live.study.parameters.filter(({ context }) => context);
+  async function read(file, options, typed) {
+    const reply = await upload(
+      `${live.path}/import`,
+      { ...options, fixed: typedSettings(typed, "fixed", contexts) },
+      file,
+    );
     await live.refresh();
     return [h("p", {}, h("strong", {}, importSummary(reply))), notesList(reply.notes)];
   }
-  const hint = "CSV or .xlsx, with a column for each parameter and one for the result. Rows already here are skipped.";
-  dialog("Import results", fileForm("Drop a spreadsheet, or choose one", hint, read));
+  const hint = "CSV or a workbook, with a column for each parameter and each result. Rows already here are skipped.";
+  const entry = fileForm("Drop a spreadsheet, or choose one", hint, read);
+  if (contexts.length) {
+    const about = muted("If the file has no column for a context, say what it was in all rows.");
+    entry.prepend(about, fields(settingFields("fixed", contexts, [], "As in the file")));
+  }
+  dialog("Import results", entry);
 }
+
+const FORMATS = [
+  ["csv", "CSV"],
+  ["comma", "CSV with decimal commas and semicolons"],
+  ["xlsx", "Workbook (.xlsx)"],
+];
 
 export function exportDialog(live) {
   async function send(typed, pressed) {
+    const extension = typed("format") === "xlsx" ? "xlsx" : "csv";
+    const query = { state: pressed, decimal: typed("format") === "comma" && "comma" };
     // Fetched, because a link could not carry the token.
-    const blob = await download(`${live.path}/trials.csv`, { state: pressed, decimal: typed("decimal") && "comma" });
-    const link = h("a", {
-      href: URL.createObjectURL(blob),
-      download: `${live.name}${pressed ? " to measure" : ""}.csv`,
-    });
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+    const blob = await download(`${live.path}/trials.${extension}`, query);
+    save(blob, `${live.name}${pressed ? " to measure" : ""}.${extension}`);
     element.close();
   }
   const sheet =
     live.study.counts.open > 0 && submit("Open trials, as a sheet to fill in", { value: "open", class: null });
-  const commas = checkbox("Decimal commas and semicolons", "decimal");
-  const element = dialog("Export as CSV", form(send, commas, actions(submit("Every trial"), sheet)));
+  const trials = form(send, field("Format", select("format", FORMATS)), actions(submit("Every trial"), sheet));
+  const about = muted(
+    "One file with the definition, the recommendation, the plots and the results. It needs no server.",
+  );
+  const page = [h("h3", {}, "For a colleague"), about, actions(reportButton(live, () => element.close()))];
+  const element = dialog("Export", h("div", { class: "stack" }, trials, page));
 }

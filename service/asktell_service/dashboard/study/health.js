@@ -8,6 +8,12 @@ const FEWEST_TO_JUDGE = 3;
 const OVERDUE_FACTOR = 3;
 const GRACE_SECONDS = 60;
 export const FAILURES_IN_A_ROW = 3;
+// A person sends no heartbeats and goes home at night, so asks by hand take a lease of a year. That marks them too.
+export const BY_HAND_SECONDS = 365 * 86_400;
+const SHORTEST_BY_HAND_MS = 28 * 86_400_000;
+
+export const isByHand = ({ asked_at, expires_at }) =>
+  Date.parse(expires_at) - Date.parse(asked_at) >= SHORTEST_BY_HAND_MS;
 
 const quantile = (sorted, share) => sorted[Math.round(share * (sorted.length - 1))];
 
@@ -37,7 +43,7 @@ export function health(trials) {
   const judged = open.reverse().map((trial) => {
     const own = pace(measured.filter(({ worker }) => worker === trial.worker)) ?? overall;
     const expired = trial.expires_at && secondsSince(trial.expires_at) > 0;
-    const slow = own && trial.asked_at && secondsSince(trial.asked_at) > own.overdue;
+    const slow = own && !isByHand(trial) && trial.asked_at && secondsSince(trial.asked_at) > own.overdue;
     return { trial, usual: own?.usual, trouble: expired ? "expired" : slow ? "slow" : null };
   });
   judged.sort((a, b) => Boolean(b.trouble) - Boolean(a.trouble));

@@ -9,12 +9,14 @@ const REST_FACTOR = 25;
 export class LiveStudy {
   /** Null until every trial is loaded. */
   study = null;
-  /** By id. Each is as `changes` gives it. */
+  /** By id. Each is as `changes` gives it, but a setting that it lacks is undefined. */
   trials = [];
   /** Rises whenever the study or a trial has changed. */
   version = 0;
   /** Why the server will not show the study, if it will not. */
   refusal = null;
+  /** The id of the trial that the user has picked on the front. */
+  picked = null;
   #byId = [];
   #cursor;
   #createdAt;
@@ -23,10 +25,6 @@ export class LiveStudy {
   constructor(name, signal, onPoll) {
     Object.assign(this, { name, signal, onPoll, path: studyPath(name) });
     repeat(signal, POLL_SECONDS, () => this.refresh(), REST_FACTOR);
-  }
-
-  get sign() {
-    return this.study.goal === "maximize" ? -1 : 1;
   }
 
   trial(id) {
@@ -64,7 +62,10 @@ export class LiveStudy {
       if (reply.study.created_at !== this.#createdAt || reply.study.revision < this.study?.revision)
         return location.reload();
       this.#cursor = reply.cursor;
-      for (const trial of reply.trials) this.#byId[trial.id] = trial;
+      for (const trial of reply.trials) {
+        for (const position of trial.absent ?? []) trial.settings[position] = undefined;
+        this.#byId[trial.id] = trial;
+      }
       if (reply.trials.length) this.trials = this.#byId.filter(Boolean);
       if (reply.trials.length || reply.study.revision !== this.study?.revision) this.version++;
       if (reply.more && !this.study) this.onPoll();

@@ -39,7 +39,7 @@ export function logTab(live) {
   async function update() {
     const version = live.version;
     if (loadedVersion === version) return;
-    const fetched = await getAll(`${live.path}/events`, "events", events.at(-1)?.id);
+    const fetched = await getAll(`${live.path}/events`, "events", { after: events.at(-1)?.id });
     // Two updates may overlap.
     const added = fetched.filter(({ id }) => id > (events.at(-1)?.id ?? 0));
     events = events.concat(added);

@@ -1,15 +1,20 @@
 // The summary and the plots.
 
-import { get } from "../core/api.js";
-import { empty, h, muted } from "../core/dom.js";
-import { checkbox } from "../core/forms.js";
+import { contextCard } from "../answers/best.js";
+import { fitPart } from "../answers/fit.js";
+import { loadFront, tradeOffCard } from "../answers/trade_off.js";
+import { sceneOf, suitsLog } from "../charting/scene.js";
+import { get, post } from "../core/api.js";
+import { card, empty, h, muted, refill } from "../core/dom.js";
+import { checkbox, field, select } from "../core/forms.js";
 import { repeat } from "../core/repeat.js";
 import { historyPlot } from "../plots/history.js";
+import { hypervolumePlot } from "../plots/hypervolume.js";
 import { importancePlot } from "../plots/importance.js";
 import { pairPlot } from "../plots/pair.js";
 import { parallelPlot } from "../plots/parallel.js";
-import { sceneOf, suitsLog } from "../plots/scene.js";
 import { slicePlots } from "../plots/slices.js";
+import { isTradeOff, quantitiesOf } from "./quantities.js";
 import { summary } from "./summary.js";
 import { trialDialog } from "./trial_dialog.js";
 
@@ -18,60 +23,116 @@ const MODEL_SECONDS = 2;
 const MODEL_REST_FACTOR = 60;
 // The browser may share a computer with the instruments, and drawing costs more than the script's share of it.
 const DRAW_REST_FACTOR = 60;
+// The other plots follow a pick once the user has come to rest on it.
+const PICK_REST_MS = 250;
 
 export function overviewTab(live, signal) {
   const cards = summary(live);
   const context = { signal, pick: (id) => trialDialog(live, id) };
-  const logScale = checkbox("Log scale", "log", false, { onchange: () => ((logChosen = true), draw()) });
-  const history = historyPlot(context, logScale);
-  const importance = importancePlot();
-  const pair = pairPlot(context, () => ((modelVersion = null), refreshModel()));
-  const slices = slicePlots(context);
-  const parallel = parallelPlot(context);
-  const nothing = empty("No results yet", muted("Plots appear with the first result."));
-  const plots = h(
-    "div",
-    { class: "plots" },
-    [history, importance, slices, pair, parallel].map((plot) => plot.element),
+  const quantities = quantitiesOf(live.study);
+  const shownQuantity = select(
+    "quantity",
+    quantities.map(({ name }, index) => [index, name]),
+    0,
+    {
+      onchange: () => ((model = undefined), (logChosen = false), draw(), refit()),
+    },
   );
+  const chooser =
+    quantities.length > 1 && h("div", { class: "chooser" }, field("Result in the plots below", shownQuantity));
+  const quantity = () => quantities[shownQuantity.value];
+  const logScale = checkbox("Log scale", "log", false, { onchange: () => ((logChosen = true), draw()) });
+  const [importance, pair] = [importancePlot(), pairPlot(context, refit)];
+  const ofQuantity = [historyPlot(context, logScale), importance, slicePlots(context), pair, parallelPlot(context)];
+  const ofFront = isTradeOff(live.study) ? [tradeOffCard(live, context, showPick), hypervolumePlot(context)] : [];
+  const forContext = contextCard(live, (answer) => ((recommended = answer), draw(), update()));
+  const fit = h("div", { class: "stack" });
+  const nothing = empty("No results yet", muted("Plots appear with the first result."));
+  const elements = (list) => list.map((plot) => plot.element);
+  const plots = h("div", { class: "plots" }, elements(ofFront), chooser, elements(ofQuantity));
   let logChosen = false;
   let drawn = { version: null, restsUntil: 0 };
-  let scene, model, recommended, modelVersion;
+  let scene, model, recommended, front, modelVersion, frontVersion, pickTimer;
+
+  function setScene() {
+    const toggle = logScale.control;
+    if (!logChosen) toggle.checked = suitsLog(live, quantity());
+    scene = sceneOf(live, { quantity: quantity(), log: toggle.checked, recommended, front });
+  }
 
   function draw() {
+    if (signal.aborted) return;
     const started = performance.now();
-    const toggle = logScale.control;
-    if (!logChosen) toggle.checked = suitsLog(live);
-    scene = sceneOf(live, toggle.checked);
+    setScene();
     plots.hidden = !(nothing.hidden = scene.results.length + scene.failed.length > 0);
     plots.classList.toggle("single", scene.varied.length < 2);
-    if (!plots.hidden) for (const plot of [history, importance, slices, pair, parallel]) plot.draw(scene, model);
+    if (!plots.hidden) for (const plot of [...ofFront, ...ofQuantity]) plot.draw(scene, model);
     // The first drawing also builds the charts.
     const cost = drawn.version === null ? 0 : performance.now() - started;
     drawn = { version: live.version, restsUntil: started + Math.min(DRAW_REST_FACTOR * cost, 20_000) };
   }
 
+  function showPick() {
+    setScene();
+    ofFront[0].draw(scene);
+    clearTimeout(pickTimer);
+    pickTimer = setTimeout(draw, PICK_REST_MS);
+  }
+
+  function refit() {
+    modelVersion = null;
+    refreshModel();
+  }
+
   async function loadModel() {
     if (modelVersion === live.version) return;
     const version = live.version;
-    const asked = pair.chosen();
-    model = await get(`${live.path}/model`, asked);
-    if (signal.aborted) return;
+    const query = () => ({ ...pair.chosen(), objective: quantity().metric });
+    const asked = query();
+    const fitted = await get(`${live.path}/model`, asked);
+    if (signal.aborted || asked.objective !== quantity().metric) return;
+    model = fitted;
     if (!plots.hidden) for (const plot of [importance, pair]) plot.draw(scene, model);
-    const study = await get(live.path);
-    recommended = study.recommended && { ...study.recommended, bestAtTheTime: study.best };
-    cards.update(recommended);
-    if (!model.stale && JSON.stringify(asked) === JSON.stringify(pair.chosen())) modelVersion = version;
+    await loadAnswers();
+    if (!model?.stale && JSON.stringify(asked) === JSON.stringify(query())) modelVersion = version;
+  }
+
+  async function loadAnswers() {
+    const [study, fixed] = [await get(live.path), forContext.fixed()];
+    const answer = fixed ? await post(`${live.path}/recommend`, { fixed }) : study;
+    if (signal.aborted || fixed !== forContext.fixed()) return;
+    const before = JSON.stringify(recommended);
+    recommended = answer.recommended && { ...answer.recommended, bestAtTheTime: study.best };
+    refill(
+      fit,
+      [study.fit, recommended],
+      () => study.fit && recommended && card("The fit", fitPart(study, study.fit, recommended)),
+    );
+    if (JSON.stringify(recommended) !== before) drawn.version = undefined;
+    update();
+  }
+
+  async function followFront() {
+    if (frontVersion === live.version) return;
+    const version = live.version;
+    front = await loadFront(live);
+    frontVersion = version;
+    drawn.version = undefined;
+    if (!scene?.front) draw();
+    update();
   }
 
   function update() {
-    cards.update(recommended);
+    if (signal.aborted) return;
+    cards.update(forContext.element.hidden ? recommended : undefined, front);
+    forContext.update(recommended);
     // A new best is worth a drawing at once, unless results are pouring in.
-    const urgent = live.study.best?.id !== scene?.best?.id && live.trials.length - (scene?.size ?? 0) < 10;
+    const urgent = live.study.best?.id !== scene?.study.best?.id && live.trials.length - (scene?.size ?? 0) < 10;
     if (drawn.version !== live.version && (urgent || performance.now() >= drawn.restsUntil)) draw();
   }
 
   const refreshModel = repeat(signal, MODEL_SECONDS, loadModel, MODEL_REST_FACTOR);
+  if (ofFront.length) repeat(signal, 1, followFront, MODEL_REST_FACTOR);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw, { signal });
-  return { element: [cards.element, nothing, plots], update };
+  return { element: h("div", { class: "stack" }, cards.element, forContext.element, fit, nothing, plots), update };
 }

@@ -1,11 +1,15 @@
 // Changing a study's plan, and deleting it.
 
 import { fieldProblem, post, requestId } from "../core/api.js";
-import { actions, card, dialog, h, muted, toast } from "../core/dom.js";
+import { actions, button, card, dialog, fill, h, muted, toast } from "../core/dom.js";
 import { count } from "../core/format.js";
 import { actionButton, field, form, input, submit } from "../core/forms.js";
-import { budgetField, methodFields, typedMethod } from "./method_fields.js";
-import { parameterRow, rowList } from "./parameter_fields.js";
+import { budgetField, methodFields, typedMethod } from "../definition/method_fields.js";
+import { constraintList, objectiveList } from "../definition/objective_fields.js";
+import { parameterList } from "../definition/parameter_fields.js";
+import { Roster } from "../definition/roster.js";
+import { ruleList } from "../definition/rule_fields.js";
+import { candidateField } from "../definition/table_fields.js";
 
 export function budgetDialog(live) {
   async function send(typed) {
@@ -22,19 +26,21 @@ export function budgetDialog(live) {
 
 export function settingsTab(live) {
   const { study } = live;
-  const rows = rowList("parameters", (parameter) => parameterRow(parameter, true), study.parameters);
+  const roster = new Roster(study.parameters);
   async function save(changes) {
     await live.post("update", changes);
+    roster.set(live.study.parameters);
     toast("Saved. Every result carries over.");
   }
   const restart = actionButton("Restart the search", () => save({ restart: true, request_id: requestId() }));
+  const rules = card("Rules and candidates", rulesForm(live, roster, save));
+  const toRules = button("State a rule", () => rules.querySelector("[data-field=rules] > .actions button").focus());
   const element = h(
     "div",
     { class: "stack" },
-    card(
-      "Parameters",
-      form(() => save({ parameters: rows.read() }), rows.element, actions(submit("Save the parameters"))),
-    ),
+    card("Parameters", parametersForm(live, save)),
+    rules,
+    card("Objectives and constraints", objectivesForm(live, save, toRules)),
     card(
       "Search",
       form((typed) => save(typedMethod(typed)), methodFields(study), actions(submit("Save the method"), restart)),
@@ -42,6 +48,50 @@ export function settingsTab(live) {
     card("Delete", deleteForm(live)),
   );
   return { element };
+}
+
+function parametersForm(live, save) {
+  const holder = h("div");
+  let list;
+  const draw = () => fill(holder, (list = parameterList(live.study.parameters, true)).element);
+  async function send() {
+    await save({ parameters: list.read() });
+    // A parameter that was new is now one of the study's.
+    draw();
+  }
+  draw();
+  return form(send, holder, actions(submit("Save the parameters")));
+}
+
+function rulesForm(live, roster, save) {
+  const rules = ruleList(roster, live.study.rules);
+  const candidates = candidateField(live.study, roster, { read: () => live.study.parameters }, live.path);
+  return form(
+    () => save({ rules: rules.read(), candidates: candidates.read() }),
+    muted("No trial ever breaks a rule. With a list of candidates, only its rows are tried."),
+    rules.element,
+    candidates.element,
+    actions(submit("Save the rules and candidates")),
+  );
+}
+
+function objectivesForm(live, save, toRules) {
+  const { study } = live;
+  const objectives = objectiveList(study.objectives);
+  const constraints = constraintList(study.constraints, toRules);
+  function send() {
+    const named = objectives.read(live.study.objectives ? 1 : 0);
+    if (live.study.objectives && !named.length) throw fieldProblem("objectives", "Keep at least one objective.");
+    return save({ objectives: named.length ? named : undefined, constraints: constraints.read() });
+  }
+  const unnamed = `The goal is to ${study.goal} one value. To name it or to add others, list them all: the first takes over the values so far.`;
+  return form(
+    send,
+    !study.objectives && muted(unnamed),
+    objectives.element,
+    constraints.element,
+    actions(submit("Save the objectives and constraints")),
+  );
 }
 
 function deleteForm(live) {

@@ -1,13 +1,13 @@
 // Every trial in a table that sorts, filters and pages.
 
 import { actions, button, empty, fill, h, muted, table } from "../core/dom.js";
-import { ago, count, number, setting, titled } from "../core/format.js";
+import { count, setting } from "../core/format.js";
 import { input, select } from "../core/forms.js";
-import { stateOf, statePill, trialDialog } from "./trial_dialog.js";
+import { columnsOf } from "./trial_columns.js";
+import { stateOf, trialDialog } from "./trial_dialog.js";
 
 const PAGE = 50;
-const METRICS_SHOWN = 12;
-const STATES = ["told", "open", "failed", "infeasible", "excluded"];
+const STATES = ["told", "open", "failed", "infeasible", "incomplete", "excluded"];
 
 export function trialsTab(live) {
   const restart = () => ((page = 0), draw());
@@ -78,55 +78,6 @@ export function trialsTab(live) {
 
   const tools = actions(search, state, muted("Open a trial to correct it."));
   return { element: h("div", { class: "stack" }, tools, body), update: () => drawnVersion !== live.version && draw() };
-}
-
-function columnsOf({ study, trials, sign }) {
-  const metrics = new Set(study.constraints.map(({ metric }) => metric));
-  for (const trial of trials.slice(-1000)) for (const name in trial.metrics) metrics.add(name);
-  const open = (id) =>
-    h("button", { type: "button", class: "link", "aria-label": `Trial ${id}`, "data-key": `trial ${id}` }, id);
-  const state = (_, trial) =>
-    trial.id === study.best?.id ? h("span", { class: "pill best" }, "best") : statePill(trial);
-  const metric = (trial, name) =>
-    trial.metrics && Object.hasOwn(trial.metrics, name) ? trial.metrics[name] : undefined;
-  const texts = [
-    { key: "worker", label: "Worker", read: (trial) => trial.worker },
-    {
-      key: "note",
-      label: "Note",
-      read: (trial) => (trial.failed && trial.note ? `${trial.failed} ${trial.note}` : (trial.failed ?? trial.note)),
-    },
-    { key: "why", label: "Chosen by", read: (trial) => trial.why },
-  ];
-  return [
-    { key: "id", label: "Trial", numeric: true, read: (trial) => trial.id, show: open },
-    { key: "state", label: "State", read: stateOf, show: state },
-    {
-      key: "value",
-      label: "Value",
-      numeric: true,
-      firstDirection: sign,
-      read: (trial) => trial.value,
-      show: (value) => h("strong", {}, number(value)),
-    },
-    ...study.parameters.map((parameter, index) => ({
-      key: `parameter ${index}`,
-      label: titled(parameter),
-      numeric: typeof parameter.choices?.[0] !== "string",
-      read: (trial) => trial.settings[index],
-    })),
-    ...[...metrics]
-      .slice(0, METRICS_SHOWN)
-      .map((name) => ({ key: `metric ${name}`, label: name, numeric: true, read: (trial) => metric(trial, name) })),
-    ...texts.filter(({ read }) => trials.some(read)),
-    {
-      key: "time",
-      label: "When",
-      firstDirection: -1,
-      read: (trial) => trial.told_at ?? trial.asked_at,
-      show: (time) => ago(time),
-    },
-  ];
 }
 
 /** Blanks come last in either direction. */

@@ -1,11 +1,12 @@
 // The one sentence above every tab: is the study working, and if not, what to do.
 
+import { releaseButton } from "../bench/result.js";
 import { may } from "../core/account.js";
 import { actions, button, h, refill } from "../core/dom.js";
 import { ago, count, duration, elapsed, plural, secondsSince } from "../core/format.js";
+import { onScreen } from "../core/messages.js";
 import { studyLink } from "../core/routes.js";
-import { FAILURES_IN_A_ROW, health, workerName } from "./health.js";
-import { releaseButton } from "./result.js";
+import { FAILURES_IN_A_ROW, health, isByHand, workerName } from "./health.js";
 import { budgetDialog } from "./settings.js";
 
 export function verdict(element, live) {
@@ -26,7 +27,7 @@ export function verdict(element, live) {
 }
 
 const algorithmError = ({ study }) =>
-  study.error && { tone: "bad", headline: "The algorithm had an error.", detail: study.error };
+  study.error && { tone: "bad", headline: "The algorithm had an error.", detail: onScreen(study.error) };
 
 function stuck(live, { open }) {
   const late = open.filter(({ trouble }) => trouble);
@@ -59,7 +60,7 @@ function course(live, { open, recent }, quiet) {
   const { name, status, stop, reason, budget, counts, updated_at } = live.study;
   if (status === "finished") {
     const raise = stop === "budget" && may("admin") && button("Raise the budget", () => budgetDialog(live));
-    const detail = stop === "budget" ? `The budget of ${count(budget)} is spent.` : reason;
+    const detail = stop === "budget" ? `The budget of ${count(budget)} is spent.` : onScreen(reason ?? "");
     return { tone: "done", headline: "Finished.", detail, action: raise };
   }
   if (status === "paused") {
@@ -76,6 +77,13 @@ function course(live, { open, recent }, quiet) {
       tone: "idle",
       headline: "Idle.",
       detail: ["Nothing is being measured. The last activity was ", ago(updated_at), "."],
+    };
+  }
+  if (held && open.every(({ trial }) => trial.released || isByHand(trial))) {
+    return {
+      tone: "good",
+      headline: "At the bench.",
+      detail: `${plural(held, "trial is", "trials are")} being measured by hand.`,
     };
   }
   const lastTold = recent.reduce((latest, { told_at }) => (told_at > latest ? told_at : latest), "");

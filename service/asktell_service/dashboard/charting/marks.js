@@ -9,9 +9,10 @@ const MOST_NOTABLE = 300;
 
 /**
  * The datasets and the painter for the scene's trials. `across` and `up` give a trial's position.
- * `onSurface` makes them stand out from coloured ground without hiding it.
+ * The feasible ones may get another `color` and `opacity`, to stand out from coloured ground or behind other marks.
  */
-export function trialMarks(scene, colors, across, up, onSurface = false) {
+export function trialMarks(scene, across, up, { color: plain = scene.colors.accent, opacity } = {}) {
+  const { colors } = scene;
   const point = (trial) => ({ x: across(trial), y: up(trial), trial });
   const radius = scene.results.length > 600 ? 1.8 : scene.results.length > 150 ? 2.4 : 3.4;
   const kinds = [
@@ -27,7 +28,7 @@ export function trialMarks(scene, colors, across, up, onSurface = false) {
     },
     {
       trials: scene.feasible,
-      color: onSurface ? colors.text : colors.accent,
+      color: plain,
       style: { pointRadius: radius, pointBorderWidth: 0 },
       notable: scene.improvements.slice(-MOST_NOTABLE),
     },
@@ -39,7 +40,7 @@ export function trialMarks(scene, colors, across, up, onSurface = false) {
     return {
       data: shown.map(point),
       borderColor: color,
-      backgroundColor: faded(color, onSurface && trials.length > 300 ? 0.35 : 0.65),
+      backgroundColor: faded(color, trials.length > 300 && opacity ? opacity : 0.65),
       pointHitRadius: 3,
       pointHoverRadius: 6,
       ...style,
@@ -55,7 +56,7 @@ export function trialMarks(scene, colors, across, up, onSurface = false) {
     borderColor: colors.surface,
     clip: 10,
   };
-  const clouds = crowded.map(({ trials, color }) => cloud(trials, across, up, color, onSurface ? 0.35 : 1));
+  const clouds = crowded.map(({ trials, color }) => cloud(trials, across, up, color, opacity ?? 1));
   const under = (chart) => clouds.toReversed().forEach((paint) => paint(chart));
   // Chart.js draws the first dataset on top.
   return { datasets: [best, ...datasets], under };
@@ -69,8 +70,8 @@ export function valuePlacement({ valueAxis, failed, results }) {
   return { axis: { ...valueAxis, min: valueAxis.min - band, foot, ticks: results.length ? valueAxis.ticks : [] }, up };
 }
 
-export const markLegend = ({ best, infeasible, failed }) => [
-  best && ["best", "best"],
+export const markLegend = ({ best, bestLabel, infeasible, failed }) => [
+  best && ["best", bestLabel],
   infeasible.length > 0 && ["infeasible", "infeasible"],
   failed.length > 0 && ["failed", "failed"],
 ];

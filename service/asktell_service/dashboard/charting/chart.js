@@ -2,7 +2,7 @@
 
 import { h } from "../core/dom.js";
 import { number, setting, shortened } from "../core/format.js";
-import { palette } from "./colors.js";
+import { outcomeText } from "../study/quantities.js";
 import { zoomer } from "./zoom.js";
 
 const TOOLTIP_SETTINGS = 8;
@@ -33,9 +33,9 @@ export function canvasChart({ signal, pick }) {
 
   /** A dataset's points may carry a `trial`. `under(chart)` and `over(chart)` paint beneath and above them. */
   function draw(next) {
-    const { label, study, datasets, padding } = (content = next);
+    const { label, scene, datasets, padding } = (content = next);
     const [x, y] = zoom.apply(content.x, content.y);
-    const colors = palette();
+    const { colors } = scene;
     const trialOf = ({ datasetIndex, index }) => datasets[datasetIndex].data[index].trial;
     canvas.ariaLabel = label;
     Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
@@ -53,7 +53,7 @@ export function canvasChart({ signal, pick }) {
       interaction: { mode: "nearest", intersect: true },
       onClick: (_, [hit]) => hit && trialOf(hit) && !zoom.dragged() && pick(trialOf(hit).id),
       onHover: (_, [hit]) => (canvas.style.cursor = hit && trialOf(hit) ? "pointer" : ""),
-      plugins: { legend: { display: false }, tooltip: tooltip(study) },
+      plugins: { legend: { display: false }, tooltip: tooltip(scene) },
     };
     chart.update();
   }
@@ -90,17 +90,23 @@ function scale(axis, colors, across) {
   };
 }
 
-function tooltip({ parameters }) {
-  const outcome = ({ state, value, feasible }) =>
-    state === "failed" ? "failed" : `${number(value)}${feasible === false ? ", infeasible" : ""}`;
+function tooltip({ study, quantity }) {
+  function outcome(trial) {
+    if (trial.state === "failed") return "failed";
+    const shown = quantity.metric ? `${quantity.name} ${number(trial.value)}` : number(trial.value);
+    const readings = quantity.metric && quantity.loss ? shortened(outcomeText(study, trial), 80) : shown;
+    return `${readings}${trial.feasible === false ? ", infeasible" : ""}`;
+  }
   const line = (settings) => (parameter, index) =>
-    shortened(`${parameter.name}: ${setting(settings[index])} ${parameter.unit ?? ""}`, 60);
+    settings[index] === undefined
+      ? []
+      : shortened(`${parameter.name}: ${setting(settings[index])} ${parameter.unit ?? ""}`, 60);
   return {
     displayColors: false,
     filter: ({ raw }, position) => raw.trial && position === 0,
     callbacks: {
       title: ([item]) => (item ? `Trial ${item.raw.trial.id}: ${outcome(item.raw.trial)}` : ""),
-      label: ({ raw }) => parameters.slice(0, TOOLTIP_SETTINGS).map(line(raw.trial.settings)),
+      label: ({ raw }) => study.parameters.slice(0, TOOLTIP_SETTINGS).flatMap(line(raw.trial.settings)),
     },
   };
 }

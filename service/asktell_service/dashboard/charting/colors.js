@@ -7,6 +7,7 @@ const NAMES = [
   "surface",
   "accent",
   "best",
+  "good",
   "bad",
   "infeasible",
   "ramp-worst",
@@ -14,8 +15,8 @@ const NAMES = [
   "ramp-best",
 ];
 
-export function palette() {
-  const style = getComputedStyle(document.documentElement);
+export function palette(element = document.documentElement) {
+  const style = getComputedStyle(element);
   return Object.fromEntries(NAMES.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
 }
 

@@ -1,0 +1,79 @@
+// The server's messages name JSON fields. On the page they name what is on the screen.
+
+const LABELS = new Map(
+  Object.entries({
+    algorithm: "Method",
+    budget: "Budget",
+    candidates: "Candidates",
+    choices: "Choices",
+    columns: "Column names",
+    constraints: "Constraints",
+    context: "Context",
+    decimal: "Decimal mark",
+    descriptors: "Descriptors",
+    encoding: "Encoding",
+    equals: "Equals",
+    file: "The file",
+    fixed: "Fixed settings",
+    forbid: "Forbidden combination",
+    goal: "Goal",
+    high: "To",
+    lease_seconds: "Lease in seconds",
+    log: "Log scale",
+    low: "From",
+    max: "At most",
+    metric: "Measurement",
+    metrics: "Results",
+    min: "At least",
+    name: "Name",
+    noise: "Noise",
+    nonzero: "Few ingredients",
+    objectives: "Objectives",
+    options: "Options",
+    parameters: "Parameters",
+    params: "Settings",
+    previously: "Setting so far",
+    roles: "Columns",
+    rules: "Rules",
+    same: "The same in all",
+    sheet: "Sheet",
+    start: "Start",
+    step: "Resolution",
+    sum: "Sum",
+    target: "Target",
+    unit: "Unit",
+    update: "Settings",
+    value: "Value",
+    weight: "Weight",
+    when: "Only when",
+  }),
+);
+
+const REWORDINGS = [
+  [/^(low|min)( \(\S+\))? is above (high|max)\b/, "`$1`$2 is above `$3`"],
+  [/ steps from low\b/, " steps from `low`"],
+  [/^An int parameter/, "This kind of parameter"],
+  [/^This field is required\b.*/, "Fill this in."],
+  [/give `candidates` as false/, "remove the candidates"],
+  [/give its value with `fixed`/, "enter its value above"],
+  [/^Steps are /, "Resolutions are "],
+  [/ Add "fixed": .*/, ""],
+  [/,? such as [{[]["{].*[}\]]/, ""],
+  [/`?\b(\w+)=(comma|point)\b`?/g, "$2 as the `$1`"],
+];
+
+/** `labels` maps a field's name to its label, where a form calls it something else. */
+export function onScreen(message, labels = new Map()) {
+  const label = (whole, name) => {
+    const found = labels.get(name) ?? LABELS.get(name);
+    return found ? `“${found}”` : whole;
+  };
+  return REWORDINGS.reduce((text, [from, to]) => text.replace(from, to), message).replace(/`(\w+)`/g, label);
+}
+
+/** "parameters[2].when" is "Parameters, number 3, Only when". */
+export const placeOnScreen = (path) =>
+  path
+    .split(/\.|(?=\[\d+\])/)
+    .map((part) => (/^\[\d+\]$/.test(part) ? `number ${Number(part.slice(1, -1)) + 1}` : (LABELS.get(part) ?? part)))
+    .join(", ");

@@ -1,0 +1,91 @@
+// The rows of a form that say what is wanted of the results: objectives and constraints.
+
+import { fieldProblem } from "../core/api.js";
+import { h, muted } from "../core/dom.js";
+import { field, input, select } from "../core/forms.js";
+import { rowList, rowOf, text, texts } from "./row_list.js";
+
+// There is no default: a study that runs the wrong way wastes every measurement.
+export const GOALS = [
+  ["", "Choose…"],
+  ["maximize", "Maximize: higher is better"],
+  ["minimize", "Minimize: lower is better"],
+];
+
+export function objectiveList(objectives = []) {
+  const list = rowList("objectives", objectiveRow, objectives, { "Add an objective": {} });
+  const about = muted(
+    "Leave the weights blank to see the whole trade-off and choose afterwards. ",
+    "With weights, the study seeks the best score: each weight is what one unit of its result is worth.",
+  );
+  const explain = () => (about.hidden = list.rows().length < 2);
+  list.element.addEventListener("rows", explain);
+  list.element.lastChild.before(about);
+  explain();
+  return list;
+}
+
+function objectiveRow(objective) {
+  const goals = [...GOALS, ["target", "Hit a target"]];
+  const goal = select("", goals, objective.target === undefined ? objective.goal : "target", { onchange: arrange });
+  const controls = Object.fromEntries(
+    ["metric", "target", "unit", "weight"].map((key) => [key, input("", objective[key])]),
+  );
+  const target = field("Target", controls.target);
+  const parts = [field("Result", controls.metric), field("Goal", goal), target];
+
+  function arrange() {
+    target.hidden = goal.value !== "target";
+  }
+
+  function read() {
+    if (!text(controls.metric)) throw fieldProblem(controls.metric.name, "Name the result, such as yield.");
+    if (!goal.value) throw fieldProblem(goal.name, "Say whether higher or lower values are better.");
+    if (target.hidden) return { ...texts(controls), goal: goal.value, target: null };
+    if (!text(controls.target)) throw fieldProblem(controls.target.name, "Type the value to hit.");
+    return texts(controls);
+  }
+
+  arrange();
+  return {
+    element: rowOf("objective", "Objective", parts, field("Unit", controls.unit), field("Weight", controls.weight)),
+    controls: { ...controls, goal },
+    entry: () => ({ id: objective.metric, name: text(controls.metric) }),
+    read,
+  };
+}
+
+/** `offer` is what leads to the rules, which are never crossed. */
+export function constraintList(constraints = [], offer) {
+  const list = rowList("constraints", constraintRow, constraints, { "Add a constraint": {} });
+  const warning = h(
+    "div",
+    { class: "verdict warn" },
+    h(
+      "p",
+      {},
+      h("strong", {}, "Some trials will cross this limit."),
+      " The study learns where it lies by measuring. If some settings must never be tried, narrow the ranges or state a rule.",
+    ),
+    offer,
+  );
+  const warn = () => (warning.hidden = list.rows().length <= constraints.length);
+  list.element.addEventListener("rows", warn);
+  list.element.lastChild.before(warning);
+  warn();
+  return list;
+}
+
+function constraintRow(constraint) {
+  const controls = Object.fromEntries(["metric", "min", "max"].map((key) => [key, input("", constraint[key])]));
+  const parts = [
+    field("Measurement", controls.metric),
+    field("At least", controls.min),
+    field("At most", controls.max),
+  ];
+  return {
+    element: rowOf("constraint", "Constraint", parts),
+    controls,
+    read: () => ({ ...constraint, ...texts(controls) }),
+  };
+}
