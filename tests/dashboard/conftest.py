@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.support.api import Api
 from tests.support.browser import chromium
 
-PATIENCE_MS = int(__import__("os").environ.get("PAT", 90_000))
+PATIENCE_MS = 90_000
 expect.set_options(timeout=PATIENCE_MS)
 
 

@@ -196,8 +196,8 @@ def test_a_trial_at_the_bench_is_explained_and_never_stuck(visitor, server, work
         const { health } = await import("./static/study/health.js");
         const { trials } = await (await fetch(`v1/studies/${location.hash.split("/")[2]}/changes`)).json();
         const earlier = (time) => time && new Date(Date.parse(time) - 3 * 86_400_000).toISOString();
-        const aged = trials.map((each) => ({ ...each, asked_at: earlier(each.asked_at), expires_at: earlier(each.expires_at) }));
-        return health(aged).open.map(({ trial, trouble }) => [trial.worker, trouble]);
+        const aged = (each) => ({ ...each, asked_at: earlier(each.asked_at), expires_at: earlier(each.expires_at) });
+        return health(trials.map(aged)).open.map(({ trial, trouble }) => [trial.worker, trouble]);
     }"""
     assert page.evaluate(script) == [["robot", "slow"], ["by hand", None]]
 

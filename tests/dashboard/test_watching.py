@@ -10,7 +10,7 @@ from tests.support.api import XY, Api, unique_name
 from tests.support.server import Server
 
 MARKUP = "<img src=x onerror=alert(1)>"
-TABS = ("Overview", "Measure", "Trials", "Log", "Connect", "Settings")
+TABS = ("Overview", "Measure", "What if", "Trials", "Log", "Connect", "Settings")
 RECORD_CANVAS_TEXT = """
     window.painted = new Set();
     const fillText = CanvasRenderingContext2D.prototype.fillText;
@@ -209,7 +209,7 @@ def test_from_an_empty_server_through_tokens_to_an_outage(visitor, tmp_path):
         expect(page.get_by_role("alert")).to_contain_text("unknown or revoked")
         sign_in(reader)
         page.get_by_role("link", name=study.name).click()
-        expect(page.get_by_role("navigation", name="Study").get_by_role("link")).to_have_count(4)
+        expect(page.get_by_role("navigation", name="Study").get_by_role("link")).to_have_count(5)
         expect(page.locator(".page-head").get_by_role("button")).to_have_text(["Export"])
         visitor.press("Export")
         with page.expect_download() as download:

@@ -43,7 +43,13 @@ function expectations(study, recommended) {
     const name = (quantity.metric || isWeighted(study)) && `${quantity.name} `;
     return (
       predicted !== undefined &&
-      h("p", {}, "expect ", name, h("strong", {}, withUnit(estimate(predicted, uncertainty), quantity)))
+      h(
+        "p",
+        {},
+        "expect ",
+        name,
+        h("strong", { class: "unbroken" }, withUnit(estimate(predicted, uncertainty), quantity)),
+      )
     );
   });
 }

@@ -5,6 +5,7 @@ import { download, get, now } from "../core/api.js";
 import { card, h, muted, save, table } from "../core/dom.js";
 import { clockTime, count, plural, setting, titled } from "../core/format.js";
 import { actionButton } from "../core/forms.js";
+import { onScreen } from "../core/messages.js";
 import { conditionsText, goalText, limitsText, objectiveText, rangeText, ruleText } from "../definition/wording.js";
 import { historyPlot } from "../plots/history.js";
 import { hypervolumePlot } from "../plots/hypervolume.js";
@@ -12,6 +13,7 @@ import { importancePlot } from "../plots/importance.js";
 import { pairPlot } from "../plots/pair.js";
 import { parallelPlot } from "../plots/parallel.js";
 import { slicePlots } from "../plots/slices.js";
+import { validationPlot } from "../plots/validation.js";
 import { isTradeOff, quantitiesOf } from "../study/quantities.js";
 import { columnsOf } from "../study/trial_columns.js";
 import { bestPart } from "./best.js";
@@ -40,6 +42,8 @@ async function reportOf(live) {
   const quantities = quantitiesOf(live.study).slice(0, MOST_QUANTITIES);
   const models = [];
   for (const { metric } of quantities) models.push(await get(`${live.path}/model`, { objective: metric }));
+  // Where no model fits, the page goes without.
+  const checks = await get(`${live.path}/validation`).catch(() => ({ metrics: {} }));
   const sheets = await Promise.all(STYLE_SHEETS.map(async (name) => (await download(`static/css/${name}.css`)).text()));
 
   const { counts, status } = live.study;
@@ -54,7 +58,7 @@ async function reportOf(live) {
     study.advice?.length > 0 &&
       card(
         "Advice",
-        study.advice.map(({ message }) => h("p", {}, message)),
+        study.advice.map(({ message }) => h("p", {}, onScreen(message))),
       ),
     study.fit && recommended && card("The fit", fitPart(study, study.fit, recommended)),
     card("Definition", definitionPart(live.study)),
@@ -71,7 +75,7 @@ async function reportOf(live) {
     const scenes = quantities.map((quantity) =>
       sceneOf(live, { quantity, log: suitsLog(live, quantity), recommended, front, on: page }),
     );
-    if (scenes[0].results.length) drawPlots(plots, live, scenes, models, charts.signal);
+    if (scenes[0].results.length) drawPlots(plots, live, { scenes, models, checks }, charts.signal);
     return standalone(page, study.name, sheets.join("\n"));
   } finally {
     charts.abort();
@@ -79,7 +83,7 @@ async function reportOf(live) {
   }
 }
 
-function drawPlots(holder, live, scenes, models, signal) {
+function drawPlots(holder, live, { scenes, models, checks }, signal) {
   const context = { signal };
   function add(plots, scene, model) {
     holder.append(...plots.map((plot) => plot.element));
@@ -91,6 +95,7 @@ function drawPlots(holder, live, scenes, models, signal) {
     const plots = [historyPlot(context), importancePlot(), slicePlots(context, MOST_SLICES)];
     add(scene.quantity.loss ? [...plots, pairPlot(context), parallelPlot(context)] : plots, scene, models[index]);
   });
+  if (Object.keys(checks.metrics).length) add([validationPlot(context)], scenes, checks);
 }
 
 function definitionPart({
@@ -103,12 +108,14 @@ function definitionPart({
   algorithm,
   budget,
   seed,
+  drift,
 }) {
-  const remarks = ({ context, when, descriptor_count }) =>
+  const remarks = ({ context, when, descriptor_count, max_move }) =>
     [
       context && "context",
       when && `only when ${conditionsText(when)}`,
       descriptor_count && plural(descriptor_count, "descriptor"),
+      max_move && `moves by at most ${max_move}`,
     ]
       .filter(Boolean)
       .join("; ");
@@ -127,9 +134,14 @@ function definitionPart({
     ["Goal", objectives?.map(aim).join("\n") ?? goal],
     ["Rules", rules?.map(ruleText).join("\n")],
     ["Candidates", candidate_count && count(candidate_count)],
-    ["Constraints", constraints.map((constraint) => `${constraint.metric} ${limitsText(constraint)}`).join("\n")],
+    [
+      "Constraints",
+      constraints
+        .map((constraint) => `${constraint.metric} ${limitsText(constraint)}${constraint.safe ? ", safe" : ""}`)
+        .join("\n"),
+    ],
     ["Budget", budget && count(budget)],
-    ["Method", `${algorithm}, seed ${seed}`],
+    ["Method", `${algorithm}, seed ${seed}${drift ? ", for a response that drifts" : ""}`],
   ];
   return [
     table("Parameters", ["Parameter", "Range", "Remarks"], rows),

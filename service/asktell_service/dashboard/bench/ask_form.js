@@ -5,9 +5,20 @@ import { fieldProblem } from "../core/api.js";
 import { actions, muted, toast } from "../core/dom.js";
 import { typedNumber } from "../core/format.js";
 import { checkbox, field, fields, form, group, input, more, submit } from "../core/forms.js";
+import { onScreen } from "../core/messages.js";
+import { studyLink } from "../core/routes.js";
 import { recall, remember } from "../core/stored.js";
 import { BY_HAND_SECONDS } from "../study/health.js";
 import { settingFields, typedSettings } from "./setting_fields.js";
+
+const lastName = () => recall("worker") ?? account.name ?? "by hand";
+
+/** Opens a trial with just these settings, and goes to where its result is entered. */
+export async function askByHand(live, fixed) {
+  const reply = await live.post("ask", { worker: lastName(), fixed, lease_seconds: BY_HAND_SECONDS });
+  if (reply.status === "ready") location.hash = studyLink(live.name, "measure");
+  else toast(onScreen(waitingFor(reply)), "warn");
+}
 
 /** `renamed` and `asked` are called after the user has changed the name, and after an ask. */
 export function askForm(live, { renamed, asked }) {
@@ -15,7 +26,7 @@ export function askForm(live, { renamed, asked }) {
   const [contexts, chosen] = [true, false].map((given) =>
     parameters.filter(({ context = false }) => context === given),
   );
-  const name = input("worker", recall("worker") ?? account.name ?? "by hand", {
+  const name = input("worker", lastName(), {
     onchange: () => (remember("worker", worker(), true), renamed()),
   });
   const howMany = input("count", 1, { inputmode: "numeric" });

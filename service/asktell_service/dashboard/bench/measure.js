@@ -1,5 +1,6 @@
 // Running a study by hand: ask, measure, type in the result.
 
+import { followedAdvice } from "../answers/advice.js";
 import { bestReading } from "../answers/best.js";
 import { sceneOf, suitsLog } from "../charting/scene.js";
 import { may } from "../core/account.js";
@@ -22,6 +23,7 @@ export function measureTab(live, signal) {
   const { worker } = asking;
   const list = h("div", { class: "stack" });
   const cards = new Map();
+  const advice = followedAdvice(live, signal);
   const standing = h("div");
   const history = historyPlot({ signal, pick: (id) => trialDialog(live, id) });
   const unasked = resultForm(live, null, {
@@ -59,6 +61,7 @@ export function measureTab(live, signal) {
   }
 
   function update() {
+    advice.update();
     const open = new Map(asking.mine().map((trial) => [trial.id, trial]));
     for (const [id, element] of cards) {
       // A typed result outlives a release by someone else: the server still takes it.
@@ -101,7 +104,7 @@ export function measureTab(live, signal) {
     "div",
     { class: "measure" },
     h("div", { class: "stack" }, list, ended, askCard, own),
-    h("div", { class: "stack" }, card(title, standing), history.element),
+    h("div", { class: "stack" }, advice.element, card(title, standing), history.element),
   );
   return { element, update };
 }

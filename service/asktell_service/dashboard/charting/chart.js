@@ -82,7 +82,7 @@ function scale(axis, colors, across) {
     display: !axis.hidden,
     min: axis.min,
     max: axis.max,
-    title: { display: true, text: axis.title, color: colors.text },
+    title: { display: Boolean(axis.title), text: axis.title, color: colors.text },
     grid: { color: colors.line, drawOnChartArea: !axis.levels && !axis.plain, tickLength: 5 },
     border: { color: colors.line },
     ticks,

@@ -1,8 +1,12 @@
-// What a plot marks besides its trials: the constraints' limits, a target and the recommendation.
+// What a plot marks besides its trials: the constraints' limits, a target, the recommendation and uncertainty.
 
 import { faded } from "./colors.js";
 
 const STAR_RADIUS = 9;
+/** A band or an error bar reaches this many standard deviations to each side. */
+export const BAND = 2;
+
+export const bandOf = ({ predicted, uncertainty }) => [predicted - BAND * uncertainty, predicted + BAND * uncertainty];
 
 /** One painter that runs several. Any may be missing. */
 export const layers =
@@ -15,7 +19,7 @@ export const layers =
     }
   };
 
-function clip({ ctx, chartArea: { left, top, width, height } }) {
+export function clip({ ctx, chartArea: { left, top, width, height } }) {
   ctx.beginPath();
   ctx.rect(left, top, width, height);
   ctx.clip();
@@ -74,6 +78,18 @@ export const guideLegend = (...pairs) => [
   pairs.some(([quantity, axis]) => limitSpans(quantity, axis).length) && ["limit", "limit"],
   pairs.some(([{ target }]) => target !== undefined) && ["target", "target"],
 ];
+
+/** An upright bar for each of `spans`, which are `[x, low, high]`. */
+export const errorBars = (spans, color, width) => (chart) => {
+  const { ctx, scales } = chart;
+  clip(chart);
+  Object.assign(ctx, { strokeStyle: color, lineWidth: width }).beginPath();
+  for (const [x, low, high] of spans) {
+    ctx.moveTo(scales.x.getPixelForValue(x), scales.y.getPixelForValue(low));
+    ctx.lineTo(scales.x.getPixelForValue(x), scales.y.getPixelForValue(high));
+  }
+  ctx.stroke();
+};
 
 export const star =
   (x, y, colors) =>

@@ -1,11 +1,11 @@
 // The fields of a form that say how a study searches.
 
 import { fieldProblem, get } from "../core/api.js";
-import { fill, h } from "../core/dom.js";
-import { field, fields, input, select } from "../core/forms.js";
+import { fill, h, muted } from "../core/dom.js";
+import { checkbox, field, fields, input, select } from "../core/forms.js";
 
 /** For a study, or a draft of one, which has no `status`. */
-export function methodFields({ algorithm = "auto", options = {}, noise, lease_seconds, status }) {
+export function methodFields({ algorithm = "auto", options = {}, noise, lease_seconds, drift, status }) {
   const about = h("span");
   const known = h("span");
   const method = select("algorithm", [[algorithm, algorithm]], algorithm);
@@ -35,7 +35,7 @@ export function methodFields({ algorithm = "auto", options = {}, noise, lease_se
 
   // Without the list, the form still works with the method it has.
   get("v1/algorithms").then(offer, () => {});
-  return fields(
+  const usual = fields(
     field("Method", method, about),
     field("Options", optionsInput, known),
     field("Noise", select("noise", noises, String(noise ?? ""))),
@@ -45,9 +45,17 @@ export function methodFields({ algorithm = "auto", options = {}, noise, lease_se
       "After this long in silence, a trial goes to another worker.",
     ),
   );
+  const drifts = h(
+    "div",
+    {},
+    checkbox("The response drifts", "drift", drift),
+    muted("As on a machine that warms up or wears: older results count for less, and the recommendation is for now."),
+  );
+  return [usual, drifts];
 }
 
-export function typedMethod(typed) {
+/** `study` is the one that is being changed, if it exists. */
+export function typedMethod(typed, study) {
   let options;
   try {
     options = JSON.parse(typed("options") ?? "{}");
@@ -58,6 +66,7 @@ export function typedMethod(typed) {
     algorithm: typed("algorithm"),
     options,
     noise: typed("noise"),
+    drift: typed("drift") ? true : study?.drift && false,
     lease_seconds: typed("lease_seconds") ?? null,
   };
 }

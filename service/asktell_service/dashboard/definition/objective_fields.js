@@ -2,7 +2,7 @@
 
 import { fieldProblem } from "../core/api.js";
 import { h, muted } from "../core/dom.js";
-import { field, input, select } from "../core/forms.js";
+import { checkbox, field, input, select } from "../core/forms.js";
 import { rowList, rowOf, text, texts } from "./row_list.js";
 
 // There is no default: a study that runs the wrong way wastes every measurement.
@@ -65,13 +65,22 @@ export function constraintList(constraints = [], offer) {
       "p",
       {},
       h("strong", {}, "Some trials will cross this limit."),
-      " The study learns where it lies by measuring. If some settings must never be tried, narrow the ranges or state a rule.",
+      " The study learns where it lies by measuring. If that would do harm, tick “Safe”. ",
+      "If you know which settings must never be tried, state a rule.",
     ),
     offer,
   );
-  const warn = () => (warning.hidden = list.rows().length <= constraints.length);
-  list.element.addEventListener("rows", warn);
-  list.element.lastChild.before(warning);
+  const aboutSafe = muted(
+    "A safe study begins at each parameter's “Start”, which you must know to be within the limit. ",
+    "From there it asks only where it is confident that the limit holds, so it is slower.",
+  );
+  function warn() {
+    const isSafe = (row) => row.controls.safe.checked;
+    warning.hidden = list.rows().every((row) => isSafe(row) || !row.isNew);
+    aboutSafe.hidden = !list.rows().some(isSafe);
+  }
+  for (const kind of ["rows", "change"]) list.element.addEventListener(kind, warn);
+  list.element.lastChild.before(warning, aboutSafe);
   warn();
   return list;
 }
@@ -83,9 +92,11 @@ function constraintRow(constraint) {
     field("At least", controls.min),
     field("At most", controls.max),
   ];
+  const safe = checkbox("Safe", "", constraint.safe);
   return {
-    element: rowOf("constraint", "Constraint", parts),
-    controls,
-    read: () => ({ ...constraint, ...texts(controls) }),
+    element: rowOf("constraint", "Constraint", parts, safe),
+    controls: { ...controls, safe: safe.control },
+    isNew: constraint.metric === undefined,
+    read: () => ({ ...constraint, ...texts(controls), safe: safe.control.checked || undefined }),
   };
 }

@@ -44,6 +44,7 @@ function parameterRow(parameter, roster, running) {
     choices: h("textarea", { rows: Math.min(listed?.length ?? 1, 4), oninput: arrange }, listed && lines(listed)),
     log: log.control,
     previously: input(""),
+    max_move: input("", parameter.max_move),
   };
   const understood = h("span");
   const range = [field("From", controls.low), field("To", controls.high), field("Resolution", controls.step)];
@@ -58,7 +59,7 @@ function parameterRow(parameter, roster, running) {
     controls.choices.dispatchEvent(new Event("input", { bubbles: true }));
   }
 
-  const extras = extraFields(parameter, roster, id, { read: readChoices, write: writeChoices });
+  const extras = extraFields(parameter, roster, id, controls.max_move, { read: readChoices, write: writeChoices });
   const previously =
     running &&
     !existing &&
@@ -66,7 +67,7 @@ function parameterRow(parameter, roster, running) {
 
   function arrange() {
     extras.descriptors.hidden = choices.hidden = controls.type.value !== "choices";
-    for (const part of [...range, log]) part.hidden = !choices.hidden;
+    for (const part of [...range, log, extras.move]) part.hidden = !choices.hidden;
     controls.step.placeholder = controls.type.value === "int" ? "1" : "any";
     const found = readChoices();
     understood.textContent = found.length
@@ -87,7 +88,9 @@ function parameterRow(parameter, roster, running) {
     if (previously) common.previously = text(controls.previously);
     if (!choices.hidden) return { ...common, choices: readChoices() };
     const [low, high, step] = [controls.low, controls.high, controls.step].map(text);
-    return { ...common, descriptors: undefined, type: controls.type.value, low, high, step, log: controls.log.checked };
+    const max_move = text(controls.max_move) ?? (parameter.max_move ? null : undefined);
+    const [type, isLog] = [controls.type.value, controls.log.checked];
+    return { ...common, descriptors: undefined, type, low, high, step, log: isLog, max_move };
   }
 
   arrange();
@@ -106,7 +109,7 @@ function parameterRow(parameter, roster, running) {
 }
 
 /** What few parameters need stays folded away until it is in use. */
-function extraFields(parameter, roster, id, choices) {
+function extraFields(parameter, roster, id, maxMove, choices) {
   const context = checkbox("Context", "", parameter.context);
   const when = conditionFields(roster, parameter.when, (other) => other.choices && other.id !== id);
   const described = descriptorField(parameter, choices);
@@ -116,19 +119,25 @@ function extraFields(parameter, roster, id, choices) {
     "Numbers that describe each choice, so that like choices inform each other.",
     described.element,
   );
+  const move = h(
+    "div",
+    { class: "part" },
+    field("Largest move", maxMove, "For a live machine: the most that it may change from one trial to the next."),
+  );
   const element = h(
     "div",
     { class: "extras whole" },
     part(context, "Observed or given, never chosen: the humidity, today's batch. You state it with each ask."),
     part(h("strong", {}, "Only when"), "It exists only with certain choices of another parameter.", when.element),
     descriptors,
+    move,
   );
   const toggle = button("More", () => open(element.hidden), { class: "quiet" });
   function open(shown) {
     element.hidden = !shown;
     toggle.ariaExpanded = String(shown);
   }
-  open(Boolean(parameter.context || parameter.when || parameter.descriptors || parameter.descriptor_count));
+  open(["context", "when", "descriptors", "descriptor_count", "max_move"].some((key) => parameter[key]));
   const read = () => ({ context: context.control.checked, when: when.read(), descriptors: described.read() });
-  return { element, toggle, descriptors, read };
+  return { element, toggle, descriptors, move, read };
 }

@@ -120,7 +120,7 @@ function studyForm({ goal, element: basics }, study, source) {
     card("Parameters", aboutParameters, parameters.element),
     h("section", { class: "card" }, allowed),
     card("Constraints", muted("Optional limits on anything you measure, such as a pressure."), constraints.element),
-    h("section", { class: "card" }, more("Method, noise and more", methodFields(study), sharing)),
+    h("section", { class: "card" }, more("Method, noise, drift and more", methodFields(study), sharing)),
     source && checkbox(`Import the rows of ${source.file.name}`, "import", true),
     actions(submit("Create the study")),
   );

@@ -7,6 +7,7 @@ import { count, plural, statusPill } from "../core/format.js";
 import { actionButton } from "../core/forms.js";
 import { studyLink } from "../core/routes.js";
 import { goalText } from "../definition/wording.js";
+import { whatIfTab } from "../profiler/tab.js";
 import { connectTab } from "../study/connect.js";
 import { exportDialog, importDialog } from "../study/files.js";
 import { LiveStudy } from "../study/live.js";
@@ -20,6 +21,7 @@ import { verdict } from "../study/verdict.js";
 const TABS = [
   { id: "", label: "Overview", role: "read", build: overviewTab },
   { id: "measure", label: "Measure", role: "worker", build: measureTab },
+  { id: "what-if", label: "What if", role: "read", build: whatIfTab },
   { id: "trials", label: "Trials", role: "read", build: trialsTab },
   { id: "log", label: "Log", role: "read", build: logTab },
   { id: "connect", label: "Connect", role: "read", build: connectTab },
@@ -58,7 +60,7 @@ export function studyPage(name, signal) {
     verdict(banner, live);
     // A tab is laid out for these. The settings change them themselves, and keep what is typed in their other forms.
     const layout = JSON.stringify([
-      parameters.map(({ name, context, when }) => [name, context, when]),
+      chosen.build === whatIfTab ? parameters : parameters.map(({ name, context, when }) => [name, context, when]),
       objectives,
       constraints,
     ]);

@@ -82,6 +82,7 @@ export function importDialog(live) {
       { ...options, fixed: typedSettings(typed, "fixed", contexts) },
       file,
     );
+    live.edits++;
     await live.refresh();
     return [h("p", {}, h("strong", {}, importSummary(reply))), notesList(reply.notes)];
   }

@@ -13,6 +13,8 @@ export class LiveStudy {
   trials = [];
   /** Rises whenever the study or a trial has changed. */
   version = 0;
+  /** Rises with each change made from this page, whose answers should follow at once. */
+  edits = 0;
   /** Why the server will not show the study, if it will not. */
   refusal = null;
   /** The id of the trial that the user has picked on the front. */
@@ -34,6 +36,7 @@ export class LiveStudy {
   /** Changes the study, and resolves once the page shows the change. */
   async post(route, body) {
     const reply = await post(`${this.path}/${route}`, body);
+    this.edits++;
     // The change is made, whatever becomes of the reload; the next poll makes up for it.
     await this.refresh().catch(() => {});
     return reply;

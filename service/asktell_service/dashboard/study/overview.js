@@ -1,5 +1,6 @@
 // The summary and the plots.
 
+import { adviceList } from "../answers/advice.js";
 import { contextCard } from "../answers/best.js";
 import { fitPart } from "../answers/fit.js";
 import { loadFront, tradeOffCard } from "../answers/trade_off.js";
@@ -27,7 +28,7 @@ const DRAW_REST_FACTOR = 60;
 const PICK_REST_MS = 250;
 
 export function overviewTab(live, signal) {
-  const cards = summary(live);
+  const [advice, cards] = [adviceList(live), summary(live)];
   const context = { signal, pick: (id) => trialDialog(live, id) };
   const quantities = quantitiesOf(live.study);
   const shownQuantity = select(
@@ -51,6 +52,7 @@ export function overviewTab(live, signal) {
   const elements = (list) => list.map((plot) => plot.element);
   const plots = h("div", { class: "plots" }, elements(ofFront), chooser, elements(ofQuantity));
   let logChosen = false;
+  let edits = live.edits;
   let drawn = { version: null, restsUntil: 0 };
   let scene, model, recommended, front, modelVersion, frontVersion, pickTimer;
 
@@ -101,6 +103,7 @@ export function overviewTab(live, signal) {
     const [study, fixed] = [await get(live.path), forContext.fixed()];
     const answer = fixed ? await post(`${live.path}/recommend`, { fixed }) : study;
     if (signal.aborted || fixed !== forContext.fixed()) return;
+    advice.show(study.advice);
     const before = JSON.stringify(recommended);
     recommended = answer.recommended && { ...answer.recommended, bestAtTheTime: study.best };
     refill(
@@ -126,13 +129,18 @@ export function overviewTab(live, signal) {
     if (signal.aborted) return;
     cards.update(forContext.element.hidden ? recommended : undefined, front);
     forContext.update(recommended);
+    if (edits !== live.edits) for (const wake of [refreshModel, refreshFront]) wake?.();
+    edits = live.edits;
     // A new best is worth a drawing at once, unless results are pouring in.
     const urgent = live.study.best?.id !== scene?.study.best?.id && live.trials.length - (scene?.size ?? 0) < 10;
     if (drawn.version !== live.version && (urgent || performance.now() >= drawn.restsUntil)) draw();
   }
 
   const refreshModel = repeat(signal, MODEL_SECONDS, loadModel, MODEL_REST_FACTOR);
-  if (ofFront.length) repeat(signal, 1, followFront, MODEL_REST_FACTOR);
+  const refreshFront = ofFront.length ? repeat(signal, 1, followFront, MODEL_REST_FACTOR) : undefined;
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw, { signal });
-  return { element: h("div", { class: "stack" }, cards.element, forContext.element, fit, nothing, plots), update };
+  return {
+    element: h("div", { class: "stack" }, advice.element, cards.element, forContext.element, fit, nothing, plots),
+    update,
+  };
 }

@@ -43,7 +43,11 @@ export function settingsTab(live) {
     card("Objectives and constraints", objectivesForm(live, save, toRules)),
     card(
       "Search",
-      form((typed) => save(typedMethod(typed)), methodFields(study), actions(submit("Save the method"), restart)),
+      form(
+        (typed) => save(typedMethod(typed, live.study)),
+        methodFields(study),
+        actions(submit("Save the method"), restart),
+      ),
     ),
     card("Delete", deleteForm(live)),
   );
