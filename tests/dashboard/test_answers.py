@@ -136,6 +136,7 @@ def test_the_page_for_a_colleague_stands_alone_and_its_text_stays_text(visitor, 
         visitor.press("Save as one page")
     download.value.save_as(tmp_path / "page.html")
 
+    page.goto("about:blank")  # or the dashboard's own polls would be counted
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     visitor.open_file(tmp_path / "page.html")

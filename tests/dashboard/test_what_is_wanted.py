@@ -28,7 +28,7 @@ def test_yield_against_cost_goes_from_a_spreadsheet_to_a_chosen_point(visitor, s
     expect(objectives.last.get_by_role("alert")).to_contain_text("higher or lower")
     visitor.choose("Goal", "minimize", objectives.last)
     visitor.press("Create the study")
-    expect(visitor.card("Progress")).to_contain_text("12 imported")
+    expect(page.get_by_text("12 imported")).to_be_visible()
 
     visitor.tab("Measure")
     visitor.press("Ask what to try")
