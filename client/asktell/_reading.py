@@ -97,7 +97,7 @@ class StudyReading(Generic[AnyTrial]):
         return frame_of(info, (yield from self._trials(state=state)))
 
     def _plot(self, kind: str | None = None) -> Steps[Any]:
-        """A Matplotlib figure of the study: all of `progress`, `front` and `parameters` that apply, or one of them."""
+        """A Matplotlib figure of the study: `progress`, `front`, `constraints` or `parameters`, or all that apply."""
         from asktell._display.plots import figure_of
 
         info = yield from self._info()

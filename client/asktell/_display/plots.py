@@ -29,11 +29,11 @@ Reader = Callable[[TrialRecord], Any]
 
 
 class _Result(NamedTuple):
-    """An objective, or with `metric` None the trials' `value`."""
+    """A metric, or with `metric` None the trials' `value`."""
 
     metric: str | None
     label: str
-    loss: Callable[[Any], float]
+    loss: Callable[[Any], float] = float
     target: float | None = None
 
     def of(self, trial: TrialRecord) -> float | None:
@@ -46,6 +46,7 @@ def figure_of(study: Json, trials: Sequence[TrialRecord], front: Sequence[TrialR
     kinds = {
         "progress": [functools.partial(plots.progress, result) for result in results],
         "front": [functools.partial(plots.front, *pair) for pair in itertools.combinations(results, 2)],
+        "constraints": [functools.partial(plots.readings, result) for result in _limited(study, results)],
         "parameters": [
             functools.partial(plots.parameter, parameter, result)
             for result in results
@@ -83,13 +84,16 @@ class _Plots:
         self._front = front
         self._recommended = study.get("recommended", {})
 
-    def progress(self, result: _Result, axes: Any) -> None:
+    def readings(self, result: _Result, axes: Any) -> None:
         self._scatter(axes, lambda trial: trial.id, result)
+        axes.set_xlabel("trial")
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+
+    def progress(self, result: _Result, axes: Any) -> None:
+        self.readings(result, axes)
         numbers, readings = _points(self._feasible, lambda trial: trial.id, result.of)
         best = list(itertools.accumulate(readings, lambda first, second: min(first, second, key=result.loss)))
         axes.step(numbers, best, where="post", color=MEASURED, label="best so far")
-        axes.set_xlabel("trial")
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
 
     def front(self, across: _Result, up: _Result, axes: Any) -> None:
         self._scatter(axes, across.of, up)
@@ -138,6 +142,12 @@ def _results(study: Json) -> list[_Result]:
     if len(objectives) != 1 and not is_trade_off(objectives):
         return [_Result(None, "score" if objectives else "value", _loss(study))]
     return [_Result(one["metric"], _label(one["metric"], one), _loss(one), one.get("target")) for one in objectives]
+
+
+def _limited(study: Json, shown: Sequence[_Result]) -> list[_Result]:
+    """The constraints' metrics that no other plot shows."""
+    metrics = dict.fromkeys(constraint["metric"] for constraint in study.get("constraints", ()))
+    return [_Result(metric, _literal(metric)) for metric in metrics if all(metric != one.metric for one in shown)]
 
 
 def _loss(wish: Json) -> Callable[[float], float]:

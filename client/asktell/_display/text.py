@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -11,8 +12,11 @@ from asktell._connection import Json
 
 Facts = Iterable[tuple[str, str]]
 
-MOST_NAMES = 12
+MOST_NAMES, MOST_PARAMETERS = 12, 30
 _SIGNS = {"equals": "==", "min": ">=", "max": "<="}
+_OPEN_RANGES = {"low": "at least", "high": "at most", "start": "any number, from"}
+_SIZES = {"step": "in steps of", "max_move": "moves by at most"}
+_FLAGS = {"log": "logarithmic", "context": "a context", "descriptors": "with descriptors"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -75,22 +79,46 @@ def recommended_text(answer: Json, objectives: Sequence[Json] = ()) -> str:
 
 
 def aim_text(study: Json) -> str:
-    names = [parameter["name"] for parameter in study["parameters"]]
-    if len(names) > MOST_NAMES:
-        names[MOST_NAMES - 1 :] = [f"{len(names) - MOST_NAMES + 1} more"]
+    names = _some([parameter["name"] for parameter in study["parameters"]])
     wishes = [
         f"{objective['goal']} {objective['metric']}"
         if "goal" in objective
         else f"bring {objective['metric']} to {objective['target']:.10g}{_unit(objective)}"
         for objective in study.get("objectives", ())
     ]
-    return f"{' and '.join(wishes) or study['goal']} over {', '.join(names)}"
+    return f"{' and '.join(wishes) or study['goal']} over {names}"
+
+
+def _some(items: Sequence[Any]) -> str:
+    if len(items) > MOST_NAMES:
+        items = [*items[: MOST_NAMES - 1], f"{len(items) - MOST_NAMES + 1} more"]
+    return ", ".join(map(str, items))
+
+
+def parameter_text(parameter: Json) -> str:
+    def number(field: str) -> str:
+        return f"{parameter[field]:.15g}"
+
+    if "choices" in parameter:
+        span = _some(parameter["choices"])
+    elif "low" in parameter and "high" in parameter:
+        span = number("low") if parameter["low"] == parameter["high"] else f"{number('low')} to {number('high')}"
+    else:
+        span = next((f"{words} {number(end)}" for end, words in _OPEN_RANGES.items() if end in parameter), "")
+    details = [f"{words} {number(field)}" for field, words in _SIZES.items() if field in parameter]
+    details += [words for field, words in _FLAGS.items() if parameter.get(field)]
+    details += [f"only when {_match_text(name, match)}" for name, match in parameter.get("when", {}).items()]
+    return "; ".join([f"{parameter['name']}: {span}{_unit(parameter)}", *details])
 
 
 def study_facts(study: Json) -> Iterator[tuple[str, str]]:
     yield "study", study["name"]
     yield "status", study["status"] + (f": {study['reason']}" if "reason" in study else "")
     yield "goal", aim_text(study)
+    for parameter in study["parameters"][:MOST_PARAMETERS]:
+        yield "parameter", parameter_text(parameter)
+    if (more := len(study["parameters"]) - MOST_PARAMETERS) > 0:
+        yield "parameter", f"and {more} more"
     for rule in study.get("rules", ()):
         yield "rule", rule_text(rule)
     for constraint in study.get("constraints", ()):
@@ -98,17 +126,17 @@ def study_facts(study: Json) -> Iterator[tuple[str, str]]:
             "constraint",
             _limited(constraint["metric"], constraint) + (", kept safe" if constraint.get("safe") else ""),
         )
-    if moves := [
-        f"{one['name']} {one['max_move']:.10g}{_unit(one)}" for one in study["parameters"] if "max_move" in one
-    ]:
-        yield "largest move", ", ".join(moves)
     if study.get("drift"):
         yield "drift", "followed: older results count for less"
     if "candidate_count" in study:
         yield "candidates", f"{study['candidate_count']:,}"
     yield "algorithm", study["algorithm"] + (f": {study['activity']}" if "activity" in study else "")
     counts = ", ".join(f"{study['counts'][state]} {state}" for state in ("told", "failed", "open"))
-    yield "trials", counts + (f"; budget {study['budget']}" if "budget" in study else "")
+    # Imported results are told, but cost none of the budget.
+    yield (
+        "trials",
+        counts + (f"; {study['counts']['spent']} of budget {study['budget']} spent" if "budget" in study else ""),
+    )
     if "report" in study:
         yield "report", settings_text(study["report"])
     if "error" in study:
@@ -170,8 +198,17 @@ def _limited(quantity: str, ends: Json) -> str:
 
 
 def _estimate(entry: Mapping[str, Any]) -> str:
-    spread = "" if entry.get("uncertainty") is None else f" ± {entry['uncertainty']:.2g}"
-    return f"{entry['predicted']:.6g}{spread}"
+    """With no more digits than the uncertainty's two support."""
+    value, spread = entry["predicted"], entry.get("uncertainty")
+    if not (value and spread):
+        return f"{value:.6g}" + ("" if spread is None else f" ± {spread:.2g}")
+    digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(spread))
+    return f"{_rounded(value, min(max(digits, 1), 10))} ± {_rounded(spread, 2)}"
+
+
+def _rounded(number: float, digits: int) -> str:
+    """1200, where the format alone gives 1.2e+03."""
+    return f"{float(f'{number:.{digits}g}'):.{max(digits, 6)}g}"
 
 
 def _unit(quantity: Json) -> str:

@@ -112,7 +112,11 @@ def predict(args: Namespace) -> None:
         points = run(client._reader().candidates(args.table, study.info()["parameters"]))
     found = run(study._predictions(points))
     rows = [
-        (settings_text(one["params"]), forecast_text(one, study._outline.objectives), f"{one['feasible']:.0%}")
+        (
+            settings_text(one["params"]),
+            forecast_text(one, study._outline.objectives),
+            f"{one['feasible']:.0%}" + ("" if one.get("allowed", True) else ", but outside the bounds or the rules"),
+        )
         for one in found
     ]
     show(args, {"predictions": found}, table([("SETTING", "PREDICTED", "FEASIBLE"), *rows]))

@@ -84,7 +84,9 @@ def draft(args: Namespace, amended: Callable[[Json], Json]) -> None:
         ]:
             for line in (*table([("COLUMN", "ROLE", "WHY"), *columns]), "To change one, add --role COLUMN=ROLE."):
                 say(line)
-        flags = [word for flag, text in {**options, "value": reply["value"]}.items() for word in (f"--{flag}", text)]
+        # Several results are found by their names.
+        options["value"] = reply["value"] if len(reply["study"].get("objectives", ())) < 2 else None
+        flags = [word for flag, text in given(**options).items() for word in (f"--{flag}", text)]
         importing = shlex.join(["asktell", "import", name, args.table, *flags])
         say(f"This is a draft. Save it, check it, then run `asktell create FILE` and `{importing}`.")
 

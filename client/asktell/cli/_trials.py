@@ -148,16 +148,29 @@ def _send(args: Namespace, result: Json) -> None:
         )
     )
     try:
-        _show_trial(args, post(args, "tell", result))
+        _show_trial(args, _post_results(args, "tell", result))
     except AskTellError as error:
         error.result = result
+        raise
+
+
+def _post_results(args: Namespace, action: str, body: Json) -> Json:
+    try:
+        return post(args, action, body)
+    except Refused as refusal:
+        # The server's remedy names fields of JSON.
+        if [error["field"] for error in refusal.errors] == ["value"]:
+            names = [objective["metric"] for objective in study_for_showing(args).get("objectives", ())]
+            if len(names) > 1:
+                example = " ".join(f"{name}=VALUE" for name in names)
+                refusal.detail = f"The study has {len(names)} objectives. Give one number for each, or write {example}."
         raise
 
 
 def correct(args: Namespace) -> None:
     """Correct a told value, or exclude the trial. The old value stays on record."""
     body = given(**_results(args.words), exclude=args.exclude, reason=args.reason, request_id=new_request_id())
-    _show_trial(args, post(args, f"trials/{args.trial}/correct", body))
+    _show_trial(args, _post_results(args, f"trials/{args.trial}/correct", body))
 
 
 def release(args: Namespace) -> None:

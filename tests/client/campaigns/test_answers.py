@@ -10,6 +10,7 @@ import pytest
 from matplotlib import pyplot
 
 import asktell
+from asktell._display.text import forecast_text
 
 matplotlib.use("agg")
 
@@ -80,6 +81,40 @@ def test_the_plots_mark_the_front_the_limit_and_what_breaks_it(study):
     pyplot.close("all")
     with pytest.raises(asktell.AskTellError, match="progress, front, parameters"):
         study.plot("pie")
+
+
+def test_a_limit_on_another_metric_has_a_plot_of_its_own(sdk, name):
+    study = sdk.study(name, {"x": (0, 1)}, constraints=["heat <= 4"], algorithm="random")
+    for x, heat in [(0.1, 3), (0.9, 7)]:
+        study.add({"x": x}, x, metrics={"heat": heat})
+    (axes,) = study.plot("constraints").axes
+    drawn = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
+    assert (axes.get_ylabel(), drawn["breaks a constraint"], drawn["limit"][0][1]) == ("heat", [[2, 7]], 4)
+    pyplot.close("all")
+
+
+def test_a_study_shows_what_each_parameter_may_be(sdk, name):
+    parameters = {
+        "gas": ["air", "argon"],
+        "t": {"low": 20, "high": 90, "step": 0.5, "unit": "°C", "when": {"gas": ["air"]}},
+        "rate": {"low": 1e-3, "high": 1, "log": True},
+        "held": (3, 3),
+    }
+    shown = [line.split(None, 1) for line in str(sdk.study(name, parameters)).splitlines()]
+    assert [text for label, text in shown if label == "parameter"] == [
+        "gas: air, argon",
+        "t: 20 to 90 °C; in steps of 0.5; only when gas in [air]",
+        "rate: 0.001 to 1; logarithmic",
+        "held: 3",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("predicted", "uncertainty", "text"),
+    [(89.3176, 2.83, "89.3 ± 2.8"), (12345.6, 678, "12350 ± 680"), (-0.004, 3, "-0.004 ± 3"), (0, 0, "0 ± 0")],
+)
+def test_a_prediction_has_the_digits_that_its_uncertainty_supports(predicted, uncertainty, text):
+    assert forecast_text({"predicted": predicted, "uncertainty": uncertainty}) == text
 
 
 def test_the_commands_that_list(cli, sdk, study, name):

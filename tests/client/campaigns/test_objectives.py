@@ -38,6 +38,7 @@ def test_every_way_of_telling_several_results(cli, study, name):
     study.tell(fourth, values=(80, 3))
     study.tell_many({fifth: pd.Series({"cost": 3, "yield": 80})})
     assert "told yield=80 %, cost=3\n" in cli("tell", name, sixth.id, 80, 3, "--noise", "cost=0.1").out
+    assert "write yield=VALUE cost=VALUE" in cli.fails("tell", name, seventh.id, 80)
     cli("tell", name, seventh.id, "cost=3", "yield=8")
     cli("correct", name, seventh.id, "yield=80", "cost=3")
     study.correct(study.add({"x": 0.5}, [8, 3]), [80, 3])
