@@ -41,7 +41,7 @@ def test_the_short_forms_are_the_protocols(sdk, name):
 def test_options_add_to_a_study_file_and_to_a_study(cli, sdk, name, tmp_path):
     (tmp_path / "oven.toml").write_text(
         f'name = "{name}"\nconstraints = ["1 <= p <= 9"]\n'
-        '[parameters]\n"flow 1.5=x" = {{ low = 0, high = 1, unit = "L" }}\n'
+        '[parameters]\n"flow 1.5=x" = { low = 0, high = 1, unit = "L" }\n'
     )
     created = cli("create", "oven.toml", "--budget", 7, "--constraint", "heat <= 40", "--set", "noise=0.5")
     assert "The limit on p, heat is learned by measuring" in created.err
