@@ -26,6 +26,7 @@ def test_the_fit_appears_with_the_results_and_follows_a_correction(api):
     shown, whole = study.get(), study.get("fit")
     assert (shown["stop"], "message" in shown["fit"]) == ("converged", False)
     assert list(shown["fit"]["standard_errors"].values()) == pytest.approx(ERRORS, rel=1e-3)
+    assert shown["advice"] == []
     assert whole.items() >= shown["fit"].items()
     assert whole["params"] == pytest.approx(shown["recommended"]["params"])
     assert whole["covariance"]["x1"]["x1"] == pytest.approx(ERRORS[1] ** 2, rel=2e-3)

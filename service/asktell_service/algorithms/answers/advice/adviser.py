@@ -24,6 +24,9 @@ def advise(evidence: Evidence) -> list[Advice]:
             logger.exception("No model for advice fits study %r", evidence.predictor.definition.name)
             return []
 
+    # A sum of squares spans many magnitudes: a model of it would take its walls for noise and its floor for flat.
+    if evidence.predictor.history.residuals:
+        return [*run(rounded_settings), *run(at_bound)]
     # The later checks leave the suspect results out.
     suspects = run(suspect_results)
     disturbances = run(drifting) or run(mostly_noise)
