@@ -154,6 +154,15 @@ def test_with_a_budget_it_looks_for_a_better_fit_elsewhere():
     assert searched.recommended() == pytest.approx([2, 3], abs=0.01)
 
 
+def test_places_where_a_peak_misses_the_data_do_not_confirm_each_other():
+    def peak(x):
+        return x[0] * np.exp(-(((TIMES - x[1]) / 0.5) ** 2)) - 2 * np.exp(-(((TIMES - 4) / 0.5) ** 2))
+
+    study = OfflineStudy(parameters=[*box((1, 5)), {"name": "at", "low": 0, "high": 100, "start": 70}], budget=200)
+    calibrate(study, peak)
+    assert study.recommended() == pytest.approx([2, 4])
+
+
 def test_the_value_may_be_the_root_of_the_mean_square():
     trace = calibrate(study := OfflineStudy(parameters=START), misfits, value=lambda squares, _: (squares / 30) ** 0.5)
     assert errors_off(study) < 1e-3

@@ -156,6 +156,11 @@ class Calibration:
         gap = np.abs(self.history.points[run.centre] - self.history.points[self.fits.centre]).max()
         return bool(gap < SAME_FIT or abs(run.level - self.fits.level) <= EQUAL * self.fits.level + self.fits.blur)
 
+    def _began_level(self, run: Progress) -> bool:
+        """Where a model misses the data altogether, every place is as good as the fit, and says nothing of it."""
+        levels = (squares_at(self.history, row) for row in self.history.rows_at(self.space.project(run.origin)))
+        return any(math.isclose(level, self.fits.level, rel_tol=EQUAL) for level in levels)
+
     def _cannot_win(self, run: Progress) -> bool:
         """Whether a restart is back at the known fit, or is slow or settling above it."""
         # An equal fit elsewhere may become the best point by a hair, and then needs its own Jacobian.
@@ -174,6 +179,8 @@ class Calibration:
                 self.events.append(f"Converged on {better} fit after {len(self.history)} results.")
             fits.centre, fits.level, fits.blur, fits.loud = run.centre, run.level, run.blur, run.loud
             fits.stuck, fits.on_plateau, fits.in_vain, fits.returns = run.ending != "converged", run.on_plateau, 0, 0
+        elif fits.kind == "restart" and self.turn.problem.budget is not None and self._began_level(run):
+            fits.returns = 0
         elif fits.kind == "restart":
             fits.in_vain += 1
             fits.returns = fits.returns + 1 if self._is_back(run) else 0
