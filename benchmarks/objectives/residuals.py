@@ -50,13 +50,22 @@ def run_ours(meter: Meter, residuals) -> float:
     return longest
 
 
+def run_peer(meter: Meter, residuals, scaled: bool) -> None:
+    def metered(x: np.ndarray) -> np.ndarray:
+        meter(x)
+        return residuals(x)
+
+    with contextlib.suppress(Finished):
+        dfo_ls(meter.task, metered, scaled, meter.task.budget)
+
+
 def run(case: str, solver: str, seed: int) -> dict:
     task, residuals = task_for(case, seed), MORE_WILD_PROBLEMS[case]["fun"]
     meter, timing = Meter(task, max(BUDGETS)), {}
     if solver == OURS:
         timing["longest_ask"] = run_ours(meter, residuals)
     else:
-        dfo_ls(meter, residuals, scaled=PEERS[solver])
+        run_peer(meter, residuals, PEERS[solver])
     shares = [sum(hit <= units * task.unit for hit in meter.hits) / len(task.targets) for units in BUDGETS]
     return {"score": shares, "hits": meter.hits, **timing}
 

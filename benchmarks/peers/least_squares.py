@@ -1,26 +1,26 @@
 """DFO-LS on a sum of squares, told its residuals."""
 
-import contextlib
-
 import numpy as np
 
 from benchmarks.peers.repeatable import HUGE, Scaled
-from benchmarks.problems.repeatable import Finished, Meter
+from benchmarks.problems.repeatable import Meter, Task
 
 
-def dfo_ls(meter: Meter, residuals, scaled: bool) -> None:
+def dfo_ls(task: Task, residuals, scaled: bool, budget: int, noisy: bool = False) -> np.ndarray:
     """At its defaults, or `scaled` like the smooth suite's peers: with our first step along each parameter."""
     import dfols
 
-    task = meter.task
-    origin, step = (task.first, Scaled(meter).step) if scaled else (0, 1)
+    scaling = Scaled(Meter(task))
+    origin, step = (task.first, scaling.step) if scaled else (0, 1)
 
     def misfits(z: np.ndarray) -> np.ndarray:
-        x = origin + step * z
-        meter(x)
-        return np.nan_to_num(residuals(x), nan=HUGE).clip(-HUGE, HUGE)
+        return np.nan_to_num(residuals(origin + step * z), nan=HUGE).clip(-HUGE, HUGE)
 
     np.random.seed(task.seed)  # noqa: NPY002  (it draws from the global stream)
-    start, first_step = (np.zeros(len(task.first)), 1) if scaled else (task.first, None)
-    with contextlib.suppress(Finished):
-        dfols.solve(misfits, start, rhobeg=first_step, maxfun=task.budget, do_logging=False)
+    start, first_step = (scaling.zero, 1) if scaled else (task.first, None)
+    fields = {"rhobeg": first_step, "maxfun": budget, "objfun_has_noise": noisy, "do_logging": False}
+    if scaling.bounded:
+        # Unscaled, it refuses a range that is narrow beside the largest parameter.
+        fields["bounds"] = (scaling.low, scaling.high) if scaled else (task.low, task.high)
+        fields["scaling_within_bounds"] = not scaled
+    return origin + step * dfols.solve(misfits, start, **fields).x
