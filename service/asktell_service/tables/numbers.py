@@ -237,6 +237,8 @@ def _not_a_number(cell: str, fractions: bool) -> str:
         return (
             f"The brackets of {text} may mark a negative number or a remark. Write -{bracketed[1]} or {bracketed[1]}."
         )
+    if "±" in text:
+        return "A cell holds one number. Move what follows the ± to a column of its own, such as noise.value."
     if _FORMULA_ERROR.fullmatch(text):
         return f"{quoted(text)} is a spreadsheet's error. Mend the cell, or empty the row's result to leave it out."
     return f"{quoted(cell.strip())} is not a number. Write one such as 3.2, or empty the row's result to leave it out."

@@ -50,6 +50,7 @@ def test_what_was_assumed_is_said(one_api):
         ("a,value\n", {}, "No parameter"),
         ("a,b\n1,2\n2,3\nhot,4\n", {}, "row 4, column 'a'"),
         ("a,b,yield\n1,2,3 mg/plate\n2,3,4 mg/plate", {}, "row 2, column 'yield'"),
+        ("a,b,strength\n1,2,3 ± 1\n2,3,4 ± 2", {}, "rows 2, 3, column 'strength': A cell holds one number"),
         ("a,b\n1,2\n", {"goal": "best"}, "goal"),
         ("a,b\n1,2\n", {"value": "c"}, "no column 'c'"),
     ],
@@ -146,6 +147,22 @@ def test_a_column_is_read_for_what_it_is(one_api, header, cells, expected):
     request, _, reply = drafted(one_api, f"{header},y\n" + "".join(f"{cell},1\n" for cell in cells.split()))
     assert request["parameters"] == [{"name": header.split()[0], **expected}]
     assert reply["imported"] == len(cells.split())
+
+
+@pytest.mark.parametrize(
+    ("header", "roles"),
+    [
+        ("T,t,Strength,Strength SD", "parameter parameter minimize ignore"),
+        ("T,t,Strength,SD", "parameter parameter minimize ignore"),
+        ("T,yield_mean,yield_std,cost", "parameter maximize ignore minimize"),
+        ("T,t,Yield,Yield error", "parameter parameter maximize ignore"),
+        ("init,init_std,n_conv,error", "parameter parameter parameter minimize"),
+        ("T,t,Conv. (%),Sel. (%)", "parameter parameter maximize maximize"),
+    ],
+)
+def test_results_are_told_from_their_spreads_and_from_settings(one_api, header, roles):
+    reply = draft(one_api, f"{header}\n1,2,3,4\n5,7,9,6")
+    assert list(roles_of(reply).values()) == roles.split()
 
 
 def test_prices_are_a_result(one_api):

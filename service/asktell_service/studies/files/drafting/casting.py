@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice, pairwise, takewhile
 from typing import cast
 
 from asktell_service.errors import invalid, quoted
@@ -14,6 +14,7 @@ from asktell_service.studies.files.drafting.vocabulary import (
     is_declared_setting,
     is_named_as_result,
     is_named_as_setting,
+    is_spread_of,
     usual_goal,
 )
 from asktell_service.studies.files.molecules import is_named_smiles
@@ -53,7 +54,8 @@ def cast_columns(table: Table, options: DraftOptions) -> Cast:
     fields = Unclaimed(c for c in table.columns if stated.get(c, "ignore") == "ignore" and c not in named).take_fields()
     parts = {column: _by_name(table, column, fields) for column in table.columns}
     _drop_copies(parts)
-    usable = [column for column, part in parts.items() if part.role == "parameter"]
+    spreads = {column: before for before, column in pairwise(table.columns) if is_spread_of(column, before)}
+    usable = [column for column, part in parts.items() if part.role == "parameter" and column not in spreads]
     if not (named or stated):
         _refuse_descriptors(table, usable)
 
@@ -68,6 +70,9 @@ def cast_columns(table: Table, options: DraftOptions) -> Cast:
         results.sort(key=table.columns.index)
 
     _drop_other_results(table, parts, results, [column for column in guessed if is_named_as_result(column)])
+    for column, before in spreads.items():
+        if before in results and not is_declared_setting(column):
+            parts[column] = Part("ignore", f"is the spread of {before.header!r}")
     for column, goal in zip(results, _goals(results, options.goal, bool(named)), strict=True):
         parts[column] = Part(goal, "was named as a result" if named else why)
     for column, role in stated.items():
@@ -132,10 +137,10 @@ def _guess_results(table: Table, usable: list[Column], stated: Container[Column]
 def _may_be_measured(column: Column) -> bool:
     if has_numbers(column) or _is_pending(column):
         return True
-    # A design that has not been run has nothing in them. `12 mg/plate` is better refused than passed over.
-    filled = islice(filter(None, column.cells), 200)
+    # A design that has not been run has empty results. `12 mg/plate` and `5 ± 1` are better refused than passed over.
+    filled = list(islice(filter(None, column.cells), 200))
     is_measured = all(starts_as_number(cell) or cell.strip().casefold() in FAILURE_WORDS for cell in filled)
-    return is_named_as_result(column) and is_measured
+    return is_measured and (is_named_as_result(column) or any("±" in cell for cell in filled))
 
 
 def _is_pending(column: Column) -> bool:

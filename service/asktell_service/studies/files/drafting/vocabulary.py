@@ -21,6 +21,11 @@ _LESS_IS_BETTER = _listed(
     "overpotential latency"
 )
 _ANY_RESULT = _listed("objective response result outcome values")
+# Short for conversion and selectivity, but only in percent: `n_conv` counts layers.
+_SHORT_FOR_PERCENT = _listed("conv sel")
+_SPREADS = _listed("sd stdev stddev sem stderr")
+# These may also be a result of their own, or a setting.
+_PERHAPS_SPREADS = _SPREADS | _listed("std dev standard deviation se sigma error err uncertainty")
 _AMOUNTS = _listed("concentration conc equivalents equivalent equiv loading")
 _SETTINGS = _AMOUNTS | _listed("temperature temp solvent catalyst ligand base additive")
 _TIMES = _listed("time duration")
@@ -41,6 +46,8 @@ def _noun(column: Column) -> str:
 
 def usual_goal(column: Column) -> Role | None:
     noun = _noun(column)
+    if noun in _SHORT_FOR_PERCENT and column.unit == "%":
+        return "maximize"
     return "maximize" if noun in _MORE_IS_BETTER else "minimize" if noun in _LESS_IS_BETTER else None
 
 
@@ -49,6 +56,13 @@ def is_named_as_result(column: Column) -> bool:
         return False
     is_declared = column.above.casefold().startswith("response") or column.header.casefold().startswith("objective_")
     return is_declared or usual_goal(column) is not None or _noun(column).rstrip("0123456789") in _ANY_RESULT
+
+
+def is_spread_of(column: Column, other: Column) -> bool:
+    """As `SD` or `Yield error` is of `Yield`."""
+    words, subject = set(_words(column)), set(_words(other)) - _QUALIFIERS
+    added = words - subject - _QUALIFIERS
+    return bool(added) and added <= _PERHAPS_SPREADS and ((bool(subject) and subject <= words) or words <= _SPREADS)
 
 
 def is_declared_setting(column: Column) -> bool:
