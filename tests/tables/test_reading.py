@@ -8,7 +8,7 @@ import pytest
 
 from asktell_service.tables.layout import Hints, read_table
 from tests.support.api import checked
-from tests.support.sheets import counts, measurements, send, workbook
+from tests.support.sheets import counts, draft, measurements, read_list, send, workbook
 
 PARAMETERS = [
     {"name": "temperature", "low": 20, "high": 120, "unit": "°C"},
@@ -128,6 +128,20 @@ def test_a_headerless_file_keeps_a_first_row_that_failed(one_api):
     study = one_api.create(X)
     send(study, "0.1,failed\n0.2,NA\n0.3,3\n0.4,4\n", columns="x,value")
     assert measurements(study) == [(0.1, None), (0.2, None), (0.3, 3), (0.4, 4)]
+
+
+def test_a_first_row_of_choices_and_a_bad_result_is_no_header(one_api):
+    file, study = "KOH,water,lost\nKOH,oil,1\nCsF,water,2", one_api.create([{"name": "a", "choices": ["KOH", "CsF"]}])
+    assert "row 1, column 'y'" in send(study, file, 422, columns="a,-,y")["detail"]
+    assert "row 1, column 'y'" in draft(one_api, file, 422, columns="a,b,y")["detail"]
+    assert "row 2, column 'y'" in draft(one_api, f"a,b,y\n{file}", 422)["detail"]
+
+
+@pytest.mark.parametrize("cover", [[["Read me"], ["From the robot"]], [["Author", "Kim"], ["Rig", "left"]]])
+def test_a_sheet_of_notes_is_passed_over(one_api, cover):
+    file = workbook(about=cover, data=CELLS)
+    assert draft(one_api, file)["value"] == "yield"
+    assert read_list(one_api, "candidates", file, parameters=["solvent"])["candidates"][0] == {"solvent": "water"}
 
 
 @pytest.mark.parametrize("bad", ["0.3,lost", "hot,lost"])

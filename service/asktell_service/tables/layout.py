@@ -9,7 +9,7 @@ from asktell_service.fields import parse_number
 from asktell_service.tables.delimited import read_delimited
 from asktell_service.tables.grid import Grid, unreadable
 from asktell_service.tables.names import folded, is_unit, split_unit, without_factor_letter
-from asktell_service.tables.numbers import Mark, is_number, is_quantity, starts_as_number
+from asktell_service.tables.numbers import BLANKS, Mark, is_number, is_quantity, starts_as_number
 from asktell_service.tables.workbooks.opening import is_workbook, read_workbook
 from asktell_service.tables.writing import unguarded
 
@@ -34,6 +34,7 @@ class Hints:
     decimal: Mark | None = None
     names: Collection[str] = ()  # in the header
     words: Collection[str] = ()  # in the data
+    needs_numbers: bool = False
 
 
 @dataclass(eq=False)
@@ -58,23 +59,24 @@ class Table:
 
 
 def read_table(data: bytes, hints: Hints) -> Table:
-    """From CSV or a workbook. Of several sheets, the first whose header has the most of the expected names."""
-    best: tuple[tuple[int, bool], Grid, int | None] | None = None
-    names = {folded(name) for name in hints.names}
+    """From CSV or a workbook. Of several sheets, the first table with the most of the expected names."""
+    best: tuple[tuple[int, bool, bool], Grid, int | None] | None = None
+    names, words = {folded(name) for name in hints.names}, {word.casefold() for word in hints.words}
     for grid in _grids(data, hints):
         if not len(grid):
             continue
-        head = [grid.row(index) for index in range(min(len(grid), HEAD_ROWS, 5 + HEAD_CELLS // len(grid.columns)))]
+        head = _head(grid)
         found, header = _header_by_names(head, names)
         if header is None:
-            header = _header_by_shape(head, {word.casefold() for word in hints.words})
+            header = _header_by_shape(head, words)
             # Where no header is expected, a row of bad cells must not pass for one and hide the rows above it.
             if header and hints.columns and _has_data_above(head, header):
                 header = None
-        rank = found, header is not None
+        is_table = _is_table(head, header, hints)
+        rank = found, is_table, header is not None
         if best is None or rank > best[0]:
             best = rank, grid, header
-        if header is not None and found >= len(names) - 2:
+        if header is not None and (found >= max(1, len(names) - 2) if names else is_table):
             break
     if best is None:
         raise unreadable("The file is empty. Send a table with a header and a row for each measurement.")
@@ -92,6 +94,10 @@ def _grids(data: bytes, hints: Hints) -> Iterator[Grid]:
         yield from read_workbook(data, hints.sheet)
     else:
         yield read_delimited(data, hints.encoding, [*hints.names, *hints.words])
+
+
+def _head(grid: Grid) -> list[list[str]]:
+    return [grid.row(index) for index in range(min(len(grid), HEAD_ROWS, 5 + HEAD_CELLS // len(grid.columns)))]
 
 
 def _header_by_names(head: list[list[str]], names: set[str]) -> tuple[int, int | None]:
@@ -128,13 +134,29 @@ def _header_by_shape(head: list[list[str]], words: set[str]) -> int | None:
             count = len({cell for cell in row if cell and not (index and is_unit(cell) and len(cell) > 1)})
             # In a table of words alone, every row looks like a header.
             is_settled = best is not None and (in_data or not numeric or any(map(is_unit, row)))
-            if count > most or (count == most and not is_settled):
+            if (count > most or (count == most and not is_settled)) and not _holds_choices(head, index, words):
                 best, most, in_data = index, count, 0
         elif 2 * sum(is_quantity(row[at]) for at in numeric) > len(numeric) and sum(map(bool, row)) > 2:
             in_data += 1
             if in_data > 1:
                 break
     return best
+
+
+def _is_table(head: list[list[str]], header: int | None, hints: Hints) -> bool:
+    """As a sheet of notes is not."""
+    if header is None and not hints.columns:
+        return False
+    rows = [row for row in head[0 if header is None else header + 1 :] if sum(map(bool, row)) > 1]
+    return any(is_quantity(cell) for row in rows for cell in row) if hints.needs_numbers else bool(rows)
+
+
+def _holds_choices(head: list[list[str]], index: int, words: set[str]) -> bool:
+    """Whether half of the row's cells are known choices, or come again below."""
+    cells = {at: cell for at, cell in enumerate(head[index]) if cell not in BLANKS}
+    others = [row for row in head[index + 1 :] if row != head[index]]
+    known = sum(cell.casefold() in words or any(row[at] == cell for row in others) for at, cell in cells.items())
+    return 2 * known >= len(cells) > 0
 
 
 def _has_data_above(head: list[list[str]], header: int) -> bool:
@@ -163,10 +185,12 @@ def _table(grid: Grid, header: int | None, hints: Hints) -> Table:
         raise _no_header(grid, hints)
     if header is not None and len(grid) == 1 and any(is_number(c) and c not in hints.names for c in grid.row(0)):
         raise unreadable("The file is one long line. With curl, send it by --data-binary: -d drops the line ends.")
-    start = 0 if header is None else header + 1
+    head, start = _head(grid), 0 if header is None else header + 1
     if header is None:
         # A title, where there is no header.
-        while start < min(len(grid) - 1, HEAD_ROWS) and not any(_is_datum(cell, words) for cell in grid.row(start)):
+        while start < len(head) - 1 and not (
+            any(_is_datum(c, words) for c in head[start]) or _holds_choices(head, start, words)
+        ):
             start += 1
     if above := (start if header is None else header):
         notes.append(f"Left out what stands above the table: {listed(grid.row_numbers[:above])}.")
@@ -179,7 +203,10 @@ def _table(grid: Grid, header: int | None, hints: Hints) -> Table:
         row = grid.row(index)
         # Words that stand only above other words are a row of choices.
         is_heading = any(row[at] for at in numeric) or not "".join(row).strip("-: ")
-        if any(_is_datum(cell, words) for cell in row) or not is_heading:
+        is_data = any(_is_datum(cell, words) for cell in row) or (
+            index < len(head) and _holds_choices(head, index, words)
+        )
+        if is_data or not is_heading:
             break
         units = [unit or (cell.strip("()[]") if is_unit(cell) else None) for unit, cell in zip(units, row, strict=True)]
         notes.append(f"Row {grid.row_numbers[index]} has no numbers, and was taken as part of the header.")

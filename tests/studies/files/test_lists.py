@@ -60,6 +60,7 @@ def test_a_list_without_parameters_has_its_slips_and_gaps_named(one_api):
     [
         "SMILES,Solvent,mass\nO,water,18\nCCO,ethanol,46",
         "mass,charge,group,solvent_name\n18,0,C2v,water\n46,0,Cs,ethanol",
+        "atom,mass,solvent_name\nO,18,water\nO,46,ethanol",
         "Solvent,IUPAC name,mass\nwater,oxidane,18 Da\nethanol,ethanol,46 Da",
     ],
 )

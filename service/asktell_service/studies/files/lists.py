@@ -161,10 +161,10 @@ def described(reader: CellReader, choices: Sequence[str], columns: dict[str, Col
 
 
 def _rows_of_names(table: Table) -> tuple[Column, dict[str, int]]:
-    """The first column of text names the choices, unless the numbers come first and another is called `… name`."""
+    """The first column of text names the choices, unless it stands among the numbers or has repeats."""
     texts = sorted((column for column in table.columns if not holds_numbers(column)), key=is_named_smiles)
     key = next(iter(texts), table.columns[0])
-    if key not in table.columns[:2]:
+    if key not in table.columns[:2] or len(set(key.cells)) < len(key.cells):
         key = next((column for column in texts if folded(column.header).endswith("name")), key)
     return key, _rows_by_name(table, key, None)
 

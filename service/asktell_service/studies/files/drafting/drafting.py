@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from asktell_service.errors import invalid, quoted
@@ -26,7 +27,7 @@ from asktell_service.tables.names import ends_in_bracket, folded, is_unit_in_any
 
 
 def draft(data: bytes, options: DraftOptions) -> Reply:
-    table = read_table(data, options.hints())
+    table = read_table(data, replace(options.hints(), needs_numbers=True))
     cast = cast_columns(table, options)
     units = _name_columns(table, cast)
     table.notes.append(_on_results(cast))
