@@ -1,4 +1,7 @@
-"""Trials gain lapsed leases, a fixed place in the history, noise and residuals. Studies gain lists of candidates."""
+"""Trials gain lapsed leases, a fixed place in the history, noise and residuals.
+
+Studies gain lists of candidates, and the positions of their workers.
+"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -20,11 +23,18 @@ def upgrade() -> None:
         sa.Column("digest", sa.Text, primary_key=True),
         sa.Column("body", sa.Text, nullable=False),
     )
+    op.create_table(
+        "positions",
+        sa.Column("study_id", sa.Integer, sa.ForeignKey("studies.id", ondelete="CASCADE"), primary_key=True),
+        sa.Column("worker", sa.Text, primary_key=True),
+        sa.Column("trial", sa.BigInteger, nullable=False),
+    )
 
 
 def downgrade() -> None:
     # Format 1 orders the history by `revision`, and saved states refer to that order.
     op.execute("UPDATE trials SET revision = result_revision WHERE result_revision IS NOT NULL")
+    op.drop_table("positions")
     op.drop_table("candidates")
     for column in ("residual_count", "candidate_count"):
         op.drop_column("studies", column)

@@ -137,6 +137,8 @@ Number = Annotated[float, BeforeValidator(as_finite)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(as_finite)]
 Integer = Annotated[int, BeforeValidator(as_integer)]
 Flag = Annotated[bool, BeforeValidator(as_flag)]
+# A flag that is stored and shown only when it is on.
+Switch = Annotated[Flag | None, AfterValidator(lambda on: on or None)]
 Note = Annotated[str, Field(max_length=limits.NOTE_LENGTH), BeforeValidator(as_text)]
 Label = Annotated[str, Field(min_length=1, max_length=limits.LABEL_LENGTH), BeforeValidator(as_label)]
 Name = Annotated[

@@ -36,6 +36,7 @@ class OfflineStudy:
         self.reload = reload
         self.results: list[Measurement] = []
         self.pending: dict[int, Vector] = {}
+        self.position: Sequence[Value] | None = None  # of the last trial
         self.spent = 0
         self.cache_hits = 0
         self.stop: Stop | None = None
@@ -54,9 +55,8 @@ class OfflineStudy:
             self.history = History(self.definition, self.space)
             self.history.extend(self.results)
         pending = np.array(list(self.pending.values())).reshape(len(self.pending), self.space.n)
-        advance = self.driver.advance(
-            self.checkpoint, self.history, Demand(count, pending, fixed or {}, same), self.spent
-        )
+        demand = Demand(count, pending, fixed or {}, same, self.position)
+        advance = self.driver.advance(self.checkpoint, self.history, demand, self.spent)
         if advance.faults:
             raise RuntimeError(advance.faults[0])
         self.checkpoint, proposal = advance.checkpoint, advance.proposal
@@ -68,6 +68,7 @@ class OfflineStudy:
         for (_, why), values in zip(proposal.candidates, advance.settings, strict=True):
             self.spent += 1
             self.pending[self.spent] = self.space.to_scaled([values])[0][0]
+            self.position = values
             trials.append(OfflineTrial(self.spent, values, why))
         return trials
 

@@ -20,6 +20,7 @@ from asktell_service.algorithms.gradient.line_search import LineSearch
 from asktell_service.algorithms.gradient.trust_region import TrustRegion
 from asktell_service.algorithms.kriging import surrogate
 from asktell_service.algorithms.kriging.kriging import Kriging
+from asktell_service.algorithms.live.live_search import LiveSearch
 from asktell_service.algorithms.pareto.recommendation import recommend_by_metrics
 from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.errors import invalid, quoted, suggestion
@@ -27,6 +28,7 @@ from asktell_service.fields import parse
 from asktell_service.search.algorithm import Algorithm, Problem
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import Driver, problem_of
+from asktell_service.search.moves.walking import WalkingDriver
 from asktell_service.search.objectives import Objectives
 from asktell_service.search.rescaling import with_rescaling
 
@@ -62,11 +64,14 @@ FEATURES = {
     "when": "a parameter's `when`",
     "context": "a `context` parameter",
     "objectives": "several `objectives` without weights",
+    "safe": "a `safe` constraint",
+    "drift": "`drift`",
 }
 
 
 def objection_of(algorithm: type[Algorithm[Any]], problem: Problem) -> str | None:
-    if refused := sorted(problem.features - algorithm.honours):
+    # The driver sees to `max_move`, for any algorithm.
+    if refused := sorted(problem.features - algorithm.honours - {"max_move"}):
         return f"cannot honour {' or '.join(FEATURES[feature] for feature in refused)}"
     return algorithm.objection(problem)
 
@@ -83,4 +88,8 @@ def driver_for(definition: Definition) -> Driver:
     options = parse(algorithm.options_type, definition.options, within="options")
     algorithm(problem, options).check_options()
     recommend = recommend_by_metrics if Objectives(definition).is_composite else surrogate.recommend
+    if algorithm in (Auto, Kriging) and problem.features & {"max_move", "safe"}:
+        algorithm = LiveSearch
+    if "max_move" in problem.features:
+        return WalkingDriver(problem, algorithm, options, recommend)
     return with_rescaling(Driver(problem, algorithm, options, recommend), definition)

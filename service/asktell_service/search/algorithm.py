@@ -60,6 +60,8 @@ class Demand:
     # of an ask the shared ones too. An algorithm reads `same` only to choose that first point with the rest in mind.
     fixed: Mapping[str, Value] = field(default_factory=dict)
     same: Sequence[str] = ()
+    # With `max_move`: each parameter's value on the asker's machine, if known. The driver keeps to that limit too.
+    position: Sequence[Value | None] | None = None
 
 
 class Candidate(NamedTuple):

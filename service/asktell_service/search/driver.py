@@ -53,10 +53,11 @@ class Advance:
 
 
 def problem_of(definition: Definition) -> Problem:
+    noise = False if definition.noise == 0 else definition.noise
     return Problem(
         domain_of(definition),
         definition.seed or 0,
-        False if definition.noise == 0 else definition.noise,
+        (noise or True) if definition.drift else noise,  # what drifts does not repeat
         Objectives(definition).constraint_count,
         definition.budget,
         definition.budget,

@@ -82,6 +82,7 @@ class History:
         self._constraints = _Column(self.constraint_count)
         self._responses, self._deviations = _Column(self.objectives.count), _Column(self.objectives.count)
         self._inside = _Column(dtype=bool)
+        self.drifts, self._times = bool(definition.drift), _Column()
         self._gradients: dict[int, Vector] = {}
         self.asked: dict[int, Vector] = {}  # by row, where another point was really set
         self._index = PointIndex(space)
@@ -139,8 +140,13 @@ class History:
 
     @property
     def held(self) -> Matrix:
-        """(N, k): how far each parameter that is now held still was from its value. Mostly 0."""
-        return self._held.rows
+        """(N, k): how far each parameter that is now held still was from its value. Mostly 0.
+
+        In a study that `drifts`, time is one more such parameter, held at now: the last column is each row's age.
+        """
+        if not self.drifts:
+            return self._held.rows
+        return np.column_stack([self._held.rows, self._times.rows.max(initial=0) - self._times.rows])
 
     @property
     def inside(self) -> Mask:
@@ -203,7 +209,8 @@ class History:
         constraints = self.constraints[good].mean(axis=0)
         return Outcome(point, float(self.values[good].mean()), constraints, float(constraints.clip(0).sum()), gradient)
 
-    def extend(self, results: Sequence[Measurement]) -> None:
+    def extend(self, results: Sequence[Measurement], times: Sequence[int] | None = None) -> None:
+        """Time is counted in trials. Without `times`, the results are the latest, in order."""
         if not results:
             return
         first, space = len(self), self._space
@@ -220,6 +227,8 @@ class History:
             self._index.add(points, list(numbers))
         self._points.extend(points)
         self._held.extend(held)
+        if self.drifts:
+            self._times.extend(np.array(numbers if times is None else times))
         self._values.extend(values)
         self._responses.extend(np.array([self.objectives.responses(result) for result in results]))
         self._deviations.extend(np.array([self.objectives.deviations(result) for result in results]))

@@ -51,6 +51,12 @@ class Objectives:
         """A constraint with both limits counts twice."""
         return len(self._excesses(Measurement([])))
 
+    @property
+    def safe_columns(self) -> list[int]:
+        """Which of those must never be broken."""
+        sides = [c.safe for c in self._constraints for limit in (c.min, c.max) if limit is not None]
+        return [column for column, safe in enumerate(sides) if safe]
+
     def responses(self, measurement: Measurement) -> list[float]:
         """What was measured for each objective, in the user's units. NaN where nothing was."""
         metrics = measurement.metrics or {} if self._named else {}

@@ -62,7 +62,7 @@ def _starts(definition: Definition) -> dict[str, Value]:
 
 def _check_start(definition: Definition) -> None:
     """A start for only some of the parameters must leave the others room to meet the rules."""
-    if (starts := _starts(definition)) and definition.features - {"when", "context"}:
+    if (starts := _starts(definition)) and (definition.rules or definition.candidates):
         try:
             domain_of(definition).fixing(starts, must_exist=False)
         except EmptyDomain:

@@ -112,6 +112,15 @@ receipts = Table(
     sqlite_with_rowid=False,
 )
 
+# With `max_move`, the trial that each worker got last. Under the empty name, the last that anyone got.
+positions = Table(
+    "positions",
+    metadata,
+    _study_key(),
+    Column("worker", Text, primary_key=True),
+    Column("trial", BigInteger, nullable=False),
+)
+
 tokens = Table(
     "tokens",
     metadata,

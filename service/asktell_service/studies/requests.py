@@ -110,6 +110,7 @@ class Ask(Sender):
     lease_seconds: Lease | None = None
     fixed: Settings | None = Field(None, description="{name: value}, for these trials only. Every context needs one.")
     same: ParameterNames | None = Field(None, description="Parameters that take one value in all of these trials.")
+    one_machine: Flag = Field(False, description="`max_move` counts from the last trial that any worker got.")
 
     @property
     def scope_key(self) -> str:
@@ -226,6 +227,7 @@ class Update(Sender):
     algorithm: Keyword[str] | None = None
     options: OptionValues | None = None
     noise: Noise | None = None
+    drift: Flag | None = None
     lease_seconds: Lease | None = None
     restart: Flag = Field(False, description="Drop the algorithm's state and begin again from the best point.")
     reason: Note | None = None

@@ -131,7 +131,7 @@ class Snapshot:
                 self.open[trial.id].trial = trial
             else:
                 opened.append(trial)
-        self.history.extend(results)
+        self.history.extend(results, [trial.id for trial in results])
         self.ids.extend(trial.id for trial in results)
         self.in_sequence.extend(trial.source not in ("import", "cache") for trial in results)
         self._history_bytes += len(results) * (70 + 12 * len(self.definition.parameters))

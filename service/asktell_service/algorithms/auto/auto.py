@@ -17,7 +17,6 @@ from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import (
-    ANY_DOMAIN,
     NOISE_TEST,
     Algorithm,
     Candidate,
@@ -63,7 +62,7 @@ class Auto(Algorithm[Options]):
     name = "auto"
     suits = "Any study. It finds out whether the response is noisy, smooth or rugged, and searches accordingly."
     poor_for = "Following one published method step by step, or using gradients that you can supply."
-    honours = ANY_DOMAIN | {"objectives"}
+    honours = Kriging.honours
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         if history.objectives.is_trade_off and self._is_long(history):

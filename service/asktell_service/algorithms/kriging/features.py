@@ -12,6 +12,8 @@ from asktell_service.search.space.axes import REACH
 FAR = 20.0
 # The range of a held parameter's feature. It is short, so that results at other values are taken to be related.
 HELD_RANGE = 0.1
+# Under drift, a result this many trials old is a whole range away in time.
+DRIFT_SPAN = 300
 # How much of the difference between two choices their descriptors are expected to explain.
 DESCRIBED_SHARE = 0.6
 # The weight of a context beside a parameter that is chosen.
@@ -44,8 +46,11 @@ class FeatureMap:
         self._conditional = np.array([bool(p.when) for p in space.free_parameters], bool) & ~space.amounts
 
         free = {parameter.name for parameter in space.free_parameters}
-        held_unordered = np.array([p.unordered for p in space.parameters if p.name not in free], bool)
+        held = [p.unordered for p in space.parameters if p.name not in free]
+        held_unordered, self._drifts = np.array(held + [False] * history.drifts, bool), history.drifts
         extent = np.abs(history.held).max(axis=0, initial=0.0)
+        if history.drifts:
+            extent[-1] = HELD_RANGE * DRIFT_SPAN
         self._varied = extent > 0
         self._extent = extent[self._varied]
         self._plain_unordered = np.concatenate([space.unordered, held_unordered[self._varied]])
@@ -60,6 +65,7 @@ class FeatureMap:
 
     def _origins(self) -> Origins:
         context = np.append(self.space.context, np.zeros(len(self._extent), bool))
+        context[-1:] |= self._drifts
         axes, shares = list(range(len(context))), np.where(context, CONTEXT_SHARE, 1.0).tolist()
         for axis in np.flatnonzero(self.space.ingredients):
             shares[axis] = INGREDIENT_SHARE

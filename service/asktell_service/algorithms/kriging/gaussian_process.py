@@ -146,6 +146,11 @@ class GaussianProcess:
         hyperparameters[-1] = max(hyperparameters[-1], roughness)
         return GaussianProcess(self.sample, hyperparameters)
 
+    def with_signal(self, variance: float) -> "GaussianProcess":
+        hyperparameters = self.hyperparameters.copy()
+        hyperparameters[-OTHERS] = math.log(variance)
+        return GaussianProcess(self.sample, hyperparameters)
+
     def precision(self) -> tuple[Matrix, Vector]:
         """The inverse of the targets' covariance, and its product with their residuals."""
         return self._whitener.T @ self._whitener, self._weights

@@ -92,7 +92,7 @@ class Kriging(Algorithm[Options]):
     name = "kriging"
     suits = "Expensive, noisy experiments; choices; batches and many workers. It recommends from its model."
     poor_for = "Many digits on a smooth simulation, more than about 20 parameters, or thousands of cheap evaluations."
-    honours = ANY_DOMAIN | {"objectives"}
+    honours = ANY_DOMAIN | {"objectives", "safe", "drift"}
 
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         if history.objectives.is_composite:

@@ -172,6 +172,7 @@ class Study(TypedDict):
     budget: NotRequired[int]
     seed: int
     noise: NotRequired[bool | float]
+    drift: NotRequired[bool]
     constraints: list[dict[str, Any]]
     lease_seconds: NotRequired[float]
     cache: NotRequired[str]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from asktell_service.fields import Label, Model, Number, Positive, as_keyword, field_error
+from asktell_service.fields import Label, Model, Number, Positive, Switch, as_keyword, field_error
 from asktell_service.search.definition.parameter import Unit
 
 
@@ -58,6 +58,7 @@ class Constraint(Model):
     metric: Label
     min: Number | None = None
     max: Number | None = None
+    safe: Switch = Field(None, description="Begin at `start`, and ask only where the model is sure that it holds.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

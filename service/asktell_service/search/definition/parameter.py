@@ -2,6 +2,7 @@
 
 import contextlib
 import graphlib
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
@@ -80,6 +81,7 @@ class Parameter(Model):
     descriptors: Descriptors | None = Field(None, description="For each choice, numbers that describe it, by name.")
     when: When | None = Field(None, description="It exists only when the named choices take these values.")
     context: Flag = Field(False, description="Observed or given, never chosen. Every ask gives it in `fixed`.")
+    max_move: Positive | None = Field(None, description="The most that it may change from one trial to the next.")
 
     @property
     def unordered(self) -> bool:
@@ -170,6 +172,8 @@ class Parameter(Model):
             self._check_choices(self.choices)
         if self.descriptors and self.choices is None:
             raise field_error("descriptors", f"They describe choices, and {self.name!r} has none. Remove them.")
+        if self.max_move:
+            self._check_max_move(self.max_move)
         if self.start is not None:
             try:
                 # The model is frozen for its users; this is still its construction.
@@ -203,6 +207,15 @@ class Parameter(Model):
             for field, number in (("low", low), ("high", high), ("step", self.step)):
                 if number is not None and not (number.is_integer() and abs(number) <= limits.WHOLE_NUMBER):
                     raise field_error(field, f"An int parameter needs a whole number within ±2^53, not {number:g}.")
+
+    def _check_max_move(self, max_move: float) -> None:
+        if self.unordered or self.context or self.when:
+            kind = "has strings as choices" if self.unordered else "is a context" if self.context else "has a `when`"
+            raise field_error("max_move", f"{self.name!r} {kind}, so its moves cannot be limited. Remove `max_move`.")
+        gaps = [high - low for low, high in itertools.pairwise(sorted(map(float, self.choices or ())))]
+        if (least := max(gaps, default=self.resolution or 0)) > max_move * (1 + 1e-12):
+            message = f"{self.name!r} could not get from one value to the next. Raise it to at least {least:g}."
+            raise field_error("max_move", message)
 
     def _check_start(self) -> None:
         if self.choices is not None:

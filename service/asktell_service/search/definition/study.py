@@ -18,6 +18,7 @@ from asktell_service.fields import (
     Keyword,
     Model,
     Name,
+    Switch,
     as_finite,
     as_flag,
     as_list,
@@ -63,6 +64,7 @@ class Definition(Model):
     budget: Budget | None = Field(None, description="The most evaluations. Imported rows and cache hits are free.")
     seed: Annotated[Integer, whole(0, 2**63 - 1)] | None = None
     noise: Noise | None = Field(None, description="false: repeatable. true: noisy. A number: the standard deviation.")
+    drift: Switch = Field(None, description="The response changes as the study runs, so older results count for less.")
     constraints: Annotated[list[Constraint], Field(max_length=limits.CONSTRAINTS), BeforeValidator(as_list)] = Field(
         default_factory=list
     )
@@ -83,6 +85,7 @@ class Definition(Model):
         for index, rule in enumerate(self.rules or ()):
             rule.check_against(by_name, f"rules[{index}]")
         _ = self.candidate_columns
+        self._check_live()
         if self.objectives:
             check_objectives(self.objectives)
             if "goal" in self.model_fields_set and self.goal != goal_of(self.objectives):
@@ -90,6 +93,14 @@ class Definition(Model):
             # The model is frozen for its users; this is still its construction.
             self.__dict__["goal"] = goal_of(self.objectives)
         return self
+
+    def _check_live(self) -> None:
+        if self.drift and self.cache:
+            raise field_error("drift", "Results that go out of date cannot be shared through a `cache`. Use one only.")
+        for index, parameter in enumerate(self.parameters if "safe" in self.features else ()):
+            if parameter.start is None and parameter.constant is None and not parameter.context:
+                message = f"A `safe` study begins where its limits are met. Give {parameter.name!r} a `start`."
+                raise field_error(f"parameters[{index}].start", message)
 
     @cached_property
     def candidate_columns(self) -> Columns | None:
@@ -99,7 +110,11 @@ class Definition(Model):
     def features(self) -> set[str]:
         """The fields in use that not every algorithm can honour."""
         used = {rule.kind for rule in self.rules or ()}
-        used |= {field for field in ("when", "context") if any(getattr(p, field) for p in self.parameters)}
+        used |= {field for field in ("when", "context", "max_move") if any(getattr(p, field) for p in self.parameters)}
+        if any(constraint.safe for constraint in self.constraints):
+            used.add("safe")
+        if self.drift:
+            used.add("drift")
         if self.candidates:
             used.add("candidates")
         if self.objectives and len(self.objectives) > 1 and not self.objectives[0].weight:

@@ -122,6 +122,8 @@ class RangeAxis(Axis):
             self._lay_grid(self.step, start)
         self.origin = self._centre() if start is None else start
         self.scale = self._first_step(parameter.scale)
+        if parameter.max_move and not parameter.scale:
+            self.scale = min(self.scale, self._first_step(parameter.max_move))
         # Whole numbers are exact, so their distance from zero brings no rounding error.
         self.offset = (1 if self.log else 0 if self.whole else self.origin) / self.scale
         with np.errstate(divide="ignore"):

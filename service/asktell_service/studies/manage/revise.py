@@ -10,7 +10,7 @@ from asktell_service.studies.manage.create import checked
 from asktell_service.studies.requests import Update
 from asktell_service.studies.validation import parameter_index
 
-REPLACED = {"budget", "lease_seconds", "algorithm", "options", "noise", "rules", "candidates", "objectives"}
+REPLACED = {"budget", "lease_seconds", "algorithm", "options", "noise", "drift", "rules", "candidates", "objectives"}
 RANGE_FIELDS = ("low", "high", "step", "scale", "log")
 
 
@@ -56,7 +56,7 @@ def _patch_parameters(definition: Definition, parameters: list[Any], changes: li
             index = len(parameters)
             parameters.append(parse(Parameter, change, within=field))
         else:
-            parameters[index] = _patched(definition.parameters[index], change, field)
+            parameters[index] = _patched(definition.parameters[index], change, field, "safe" in definition.features)
         try:
             patches[index] = Patch(field, None if previously is None else parameters[index].read(previously))
         except ValueError as error:
@@ -76,7 +76,7 @@ def _position(definition: Definition, change: dict[str, Any], field: str, may_be
         raise invalid(f"{field}.name", f"{unknown.errors[0].message} {remedy}") from None
 
 
-def _patched(old: Parameter, patch: dict[str, Any], field: str) -> Parameter:
+def _patched(old: Parameter, patch: dict[str, Any], field: str, is_safe: bool) -> Parameter:
     kept = old.model_dump(exclude_defaults=True)
     if patch.get("choices") is not None:
         kept = {key: value for key, value in kept.items() if key not in RANGE_FIELDS}
@@ -86,10 +86,10 @@ def _patched(old: Parameter, patch: dict[str, Any], field: str) -> Parameter:
     if isinstance(described := as_mapping(patch.get("descriptors")), dict) and described:
         # So that a new choice needs only its own.
         merged["descriptors"] = {**kept.get("descriptors", {}), **described}
-    # The old start may not fit the new bounds. It has served, so it gives way.
+    # The old start may not fit the new bounds. It has served, so it gives way, unless a machine would go there.
     starts = [merged.get("start")]
-    if "start" not in patch and old.start is not None:
-        starts += [None, merged.get("low"), merged.get("high")]
+    if "start" not in patch and old.start is not None and not is_safe:
+        starts += [None] if merged.get("max_move") else [None, merged.get("low"), merged.get("high")]
     refusals = []
     for start in starts:
         try:

@@ -1,6 +1,6 @@
 """Change a study's plan. All of its data carries over."""
 
-from asktell_service.storage.queries import log_rows, study_rows
+from asktell_service.storage.queries import log_rows, position_rows, study_rows
 from asktell_service.studies.change import Change
 from asktell_service.studies.definitions import differences, save_definition, shown
 from asktell_service.studies.manage.cache_terms import require_same_meaning
@@ -10,7 +10,10 @@ from asktell_service.studies.requests import Update
 from asktell_service.studies.service import Service
 
 # The algorithm's state rests on these, and not on the budget or the lease.
-SEARCH_FIELDS = ("parameters", "rules", "candidates", "objectives", "constraints", "algorithm", "options", "noise")
+SEARCH_FIELDS = (
+    *("parameters", "rules", "candidates", "objectives", "constraints"),
+    *("algorithm", "options", "noise", "drift"),
+)
 
 
 def update(service: Service, name: str, request: Update, author: str | None = None) -> None:
@@ -52,6 +55,8 @@ def _redefine(change: Change, revision: Revision, because: str) -> None:
         changes.append(f"{field} from {shown(before)} to {shown(after)}")
     change.log("updated", f"Changed {'; '.join(changes)}.{because}")
     change.redefine(revision.definition)
+    if "max_move" not in revision.definition.features:
+        position_rows.forget(change.session, study.id)
     changed = " and ".join(field for field in SEARCH_FIELDS if differences(old.get(field), new.get(field)))
     if carry_over(change, earlier, revision.patches):
         change.rewrite_history(f"its {changed} changed")

@@ -1,6 +1,6 @@
 """What each ask of a group gets without the algorithm: what it got before, its own trials, then free ones."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from operator import attrgetter
 from typing import NamedTuple
@@ -88,7 +88,7 @@ def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], scope: Sc
     own: dict[str | None, list[Trial]] = {
         allotment.asker.request.worker: [] for allotment in fresh if allotment.asker.request.worker
     }
-    free, unfit = [], []
+    free, unfit, anywhere = [], [], replace(scope, position=None)
     for entry in snapshot.open.values() if fresh else ():
         trial = entry.trial
         holder_asks = trial.held and trial.worker in own
@@ -96,7 +96,7 @@ def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], scope: Sc
             continue
         if _must_retire(entry, now):
             unfit.append(trial)
-        elif not scope.suits(trial.settings):
+        elif not anywhere.suits(trial.settings):
             continue
         elif holder_asks:
             own[trial.worker].append(trial)
@@ -108,17 +108,20 @@ def claim_open_trials(snapshot: Snapshot, allotments: list[Allotment], scope: Sc
         held = sorted(own.get(request.worker, ()), key=_by_id)
         if scope.same and (held or free):
             # Such an ask is served alone, and its first trial sets the shared values.
-            alike = scope.like((held[0] if held else free[-1]).settings)
+            alike = scope.after((held[0] if held else free[-1]).settings)
             held, free = ([trial for trial in trials if alike.suits(trial.settings)] for trials in (held, free))
         allotment.claims = held[: request.count]
         while free and len(allotment.claims) < request.count:
-            allotment.claims.append(free.pop())
+            trial, claims = free.pop(), allotment.claims
+            # With `max_move` an ask is served alone, so nobody else wants what this worker cannot reach.
+            if not scope.position or (scope.after(claims[-1].settings) if claims else scope).suits(trial.settings):
+                claims.append(trial)
         allotment.wanted = request.count - len(allotment.claims)
     return unfit
 
 
 def stranded(snapshot: Snapshot, scope: Scope, now: float) -> list[Trial]:
-    """Open trials that nobody holds, and that were asked with other values than are fixed now."""
+    """Open trials that nobody holds, and that have other values than are fixed now, or are out of reach."""
     trials = (entry.trial for entry in snapshot.open.values())
     free = (trial for trial in trials if not trial.held or has_lapsed(trial, now))
-    return [trial for trial in free if not trial.retries and not scope.suits(trial.settings)]
+    return [trial for trial in free if (scope.position or not trial.retries) and not scope.suits(trial.settings)]

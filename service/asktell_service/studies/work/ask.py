@@ -16,10 +16,11 @@ from asktell_service.search.algorithm import Demand, Proposal, Stop
 from asktell_service.search.definition import Definition
 from asktell_service.search.driver import BUDGET_SPENT, Advance, Checkpoint
 from asktell_service.search.measurement import Measurement
+from asktell_service.search.moves.walking import OUT_OF_REACH
 from asktell_service.search.sampling import EXHAUSTED, Novelty
 from asktell_service.search.space import EmptyDomain
 from asktell_service.search.state import UnreadableState
-from asktell_service.storage.queries import log_rows, study_rows
+from asktell_service.storage.queries import log_rows, position_rows, study_rows
 from asktell_service.storage.records import Study, Trial, to_json
 from asktell_service.studies.change import Change
 from asktell_service.studies.manage import shared_cache
@@ -37,7 +38,7 @@ from asktell_service.studies.work.allotments import (
 )
 from asktell_service.studies.work.idle import idle_reply
 from asktell_service.studies.work.leases import hand_over, offer, retire
-from asktell_service.studies.work.scope import Scope, no_point, read_scope
+from asktell_service.studies.work.scope import Scope, no_point, position_of, read_scope
 
 ATTEMPTS = 60
 
@@ -59,12 +60,12 @@ class _Plan:
 def ask(service: Service, name: str, askers: list[Asker]) -> Sequence[Reply | Invalid | None]:
     """For each asker a reply, a refusal, or None if it must ask again. It never waits: see `api.scheduling.waiting`."""
     group = independent(askers)
-    later = [None] * (len(askers) - len(group))
     for attempt in range(ATTEMPTS):
         try:
-            return [*_attempt(service, name, group), *later]
+            replies = _attempt(service, name, group)
+            return [*replies, *[None] * (len(askers) - len(replies))]
         except Invalid as refusal:
-            return [*[refusal] * len(group), *later]
+            return [*[refusal] * len(group), *[None] * (len(askers) - len(group))]
         except _Overtaken:
             time.sleep(random.uniform(0, 0.001 * attempt))
         except UnreadableState as error:
@@ -80,6 +81,8 @@ def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | N
         study = adopted
         with service.database.read() as session:
             snapshot = service.snapshot(session, study)
+    if "max_move" in snapshot.definition.features:
+        askers = askers[:1]  # each has a machine of its own, or moves on from the one before
     with snapshot.lock:
         plan = _plan(service, study, snapshot, askers)
         if any(allotment.claims for allotment in plan.allotments) or _is_news(plan):
@@ -98,6 +101,8 @@ def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | N
 def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker]) -> _Plan:
     scope = read_scope(snapshot.definition, askers[0].request)
     with service.database.read() as session:
+        if "max_move" in snapshot.definition.features:
+            scope = replace(scope, position=position_of(session, study, snapshot.definition, askers[0].request))
         # The receipts come first, so that the snapshot knows every trial that they name.
         plan = _Plan(study, scope, read_allotments(session, study, askers))
         repeats = [allotment for allotment in plan.allotments if allotment.receipt]
@@ -116,26 +121,27 @@ def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker
         _advance(plan, snapshot, wanted)
     is_served = any(each.claims or each.trials for each in plan.allotments) or (plan.advance and plan.advance.settings)
     if (
-        scope.fixed
+        (scope.fixed or scope.position)
         and not (is_served or study.paused or plan.stop_in_scope)
         and (free := stranded(snapshot, scope, now))
     ):
         # They hold the last places in the budget, or the algorithm waits for them, and their values may never recur.
-        retire(service, study.name, free[: askers[0].request.count], "nobody holds it, and other values are fixed now")
+        why = "it is out of reach" if scope.position else "other values are fixed now"
+        retire(service, study.name, free[: askers[0].request.count], f"nobody holds it, and {why}")
         raise _Overtaken
     return plan
 
 
 def _advance(plan: _Plan, snapshot: Snapshot, wanted: int) -> None:
     claims = plan.allotments[0].claims
-    scope = plan.scope.like(claims[0].settings) if claims else plan.scope
-    demand = Demand(wanted, snapshot.pending, scope.fixed, scope.same)
+    scope = plan.scope.after(claims[-1].settings) if claims else plan.scope
+    demand = Demand(wanted, snapshot.pending, scope.fixed, scope.same, scope.position)
     try:
         plan.advance = advance = snapshot.driver.advance(plan.saved, snapshot.history, demand, plan.study.spent)
     except EmptyDomain:
         raise no_point(snapshot.definition, scope.fixed) from None
     stop = advance.proposal.stop
-    if not scope or stop in (None, BUDGET_SPENT):
+    if stop is None or stop == BUDGET_SPENT or not (scope or stop.code == OUT_OF_REACH):
         return
     if advance.settings:
         plan.advance = replace(advance, proposal=replace(advance.proposal, stop=None))
@@ -198,6 +204,8 @@ def _commit(service: Service, plan: _Plan, snapshot: Snapshot) -> Study:
                 change.add("open", "ask", Measurement(row), why=why) for row, why in zip(settings, whys, strict=True)
             )
         _hand_out(change, plan.allotments, new)
+        if plan.scope.position:
+            _note_position(change, plan.allotments[0])
         change.touch()
         study.search_revision += 1
     if advance:
@@ -225,6 +233,14 @@ def _hand_out(change: Change, allotments: list[Allotment], new: Iterator[Trial])
             else:
                 first_answers[key] = answer
     log_rows.add_receipts(change.session, change.study.id, first_answers)
+
+
+def _note_position(change: Change, allotment: Allotment) -> None:
+    """A worker that only gets its own trials again is no farther than it was."""
+    worker = allotment.asker.request.worker
+    own = {trial.id for trial in allotment.claims if worker and trial.held and trial.worker == worker}
+    if allotment.trials and not allotment.repeat and allotment.trials[-1].id not in own:
+        position_rows.move(change.session, change.study.id, worker, allotment.trials[-1].id)
 
 
 def _record_advance(change: Change, advance: Advance, state_json: str | None) -> None:

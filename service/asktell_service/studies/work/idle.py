@@ -19,7 +19,8 @@ def idle_reply(study: Study, snapshot: Snapshot, now: float, scope: Scope, stop:
         return {**status, "trials": []}
     trials = [snapshot.open[number].trial for number in sorted(snapshot.open)]
     if stop and not (trials := [trial for trial in trials if scope.suits(trial.settings)]):
-        reason = f"{stop.reason} That is with {scope or 'shared values'}; the study goes on with other values."
+        others = f" That is with {str(scope) or 'shared values'}; the study goes on with other values." if scope else ""
+        reason = stop.reason + others
         finished = {"status": "finished", "trials": [], "stop": stop.code, "reason": reason, "fixed": scope.fixed}
         return present({**finished, "best": best_view(snapshot.definition, study)})
     reply: Reply = {"status": "wait", "trials": [], "retry_after": RETRY_SECONDS}

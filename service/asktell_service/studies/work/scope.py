@@ -1,13 +1,17 @@
-"""The part of a study that one ask is about: its `fixed` values, and the parameters that are to be the `same`."""
+"""What one ask is about: what is `fixed`, what is the `same`, and where the machine stands."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from asktell_service.algorithms.registry import ALGORITHMS
 from asktell_service.errors import Invalid, invalid, quoted
 from asktell_service.search.definition import Definition, Value
+from asktell_service.search.moves.reach import Position, starting_position, too_far
 from asktell_service.search.space.kinds import why_empty
+from asktell_service.storage.queries import position_rows, trial_rows
+from asktell_service.storage.records import Study
+from asktell_service.storage.statements import Session
 from asktell_service.studies.requests import Ask
 from asktell_service.studies.validation import parameter_index, read_values
 from asktell_service.studies.views import params_view
@@ -18,12 +22,15 @@ class Scope:
     definition: Definition
     fixed: dict[str, Value] = field(default_factory=dict)
     same: Sequence[str] = ()
+    position: Position | None = None  # with `max_move`
 
     def __bool__(self) -> bool:
         return bool(self.fixed or self.same)
 
     def suits(self, settings: Sequence[Value]) -> bool:
         """A context says nothing about a trial in which it does not exist."""
+        if self.position and too_far(self.definition.parameters, self.position, settings):
+            return False
         if not self.fixed:
             return True
         params, definition = params_view(self.definition, settings), self.definition
@@ -32,8 +39,10 @@ class Scope:
             for name, value in self.fixed.items()
         )
 
-    def like(self, settings: Sequence[Value]) -> "Scope":
-        """With the shared values taken from a trial."""
+    def after(self, settings: Sequence[Value]) -> "Scope":
+        """For the trial that follows this one in a reply."""
+        if self.position:
+            return replace(self, position=settings)
         params = params_view(self.definition, settings) if self.same else {}
         shared = {name: params[name] for name in self.same if name in params}
         return Scope(self.definition, self.fixed | shared, self.same) if shared else self
@@ -48,6 +57,8 @@ def read_scope(definition: Definition, request: Ask) -> Scope:
     shared = list(dict.fromkeys(p.name for p in same if p.constant is None and p.name not in fixed))
     if shared:
         _require_method(definition, "same")
+        if "max_move" in definition.features or "safe" in definition.features:
+            raise invalid("same", "It cannot be combined with `max_move` or `safe`. Give the shared values in `fixed`.")
     for parameter in definition.parameters:
         if parameter.context and parameter.constant is None and parameter.name not in fixed:
             if not _is_ruled_out(definition, parameter.name, fixed):
@@ -55,6 +66,14 @@ def read_scope(definition: Definition, request: Ask) -> Scope:
                 raise invalid(f"fixed.{parameter.name}", f"Each ask must give this context. Add {example}.")
             fixed[parameter.name] = parameter.stand_in
     return Scope(definition, fixed, shared)
+
+
+def position_of(session: Session, study: Study, definition: Definition, request: Ask) -> Position:
+    """What was really set in the worker's last trial, else the start."""
+    number = position_rows.last_trial(session, study.id, None if request.one_machine else request.worker)
+    if number is None:
+        return starting_position(definition.parameters)
+    return trial_rows.find(session, study.id, [number])[number].settings[: len(definition.parameters)]
 
 
 def read_fixed(definition: Definition, given: Mapping[str, Any]) -> dict[str, Value]:

@@ -1,0 +1,75 @@
+"""What a further result would be worth at each point, before travel and safety are considered."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer
+from asktell_service.algorithms.kriging.batch import MOST_FANTASIES
+from asktell_service.algorithms.kriging.features import FeatureMap
+from asktell_service.algorithms.kriging.maximizer import Acquisition
+from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.kriging.study_model import fit_study_model
+from asktell_service.algorithms.pareto.metric_models import fit_metrics
+from asktell_service.algorithms.pareto.metric_search import leaders
+from asktell_service.algorithms.pareto.pool import starting_points
+from asktell_service.algorithms.pareto.score_gain import ScoreGain
+from asktell_service.algorithms.pareto.volume_gain import VolumeGain
+from asktell_service.search.algorithm import Problem
+from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.history import History
+
+# As in kriging: the factor on the model's standard deviation, and the share of a budget that locates the top.
+INFLATION, CLOSING_SHARE = 1.7, 0.22
+# The steps take turns in stretches, since changing the aim at every move would go nowhere.
+TURNS = ("explore",) * 6 + ("pinpoint",) * 2
+
+
+class Guide(NamedTuple):
+    why: str
+    worth: Acquisition
+    leaders: Matrix  # the points to search around
+    tunings: dict[str, Tuning]
+
+
+def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict[str, Tuning], effort: Effort) -> Guide:
+    rng, pending = problem.rng(len(history), len(pending)), pending[-MOST_FANTASIES:]
+    results = np.column_stack([history.responses, history.violations])[np.isfinite(history.values)]
+    if (results == results[:1]).all():
+        return _design(problem, history, pending)
+    if history.objectives.is_composite:
+        if (models := fit_metrics(problem, history, tunings, effort)) is None:
+            return _design(problem, history, pending)
+        models = models.fantasize_failures().fantasize(pending)
+        if not history.objectives.is_trade_off:
+            return Guide("improve", ScoreGain(models), leaders(models), models.tunings)
+        gain = VolumeGain(models, starting_points(models.feature_map, leaders(models), rng))
+        return Guide("extend front", gain, leaders(models), models.tunings)
+
+    if (model := fit_study_model(problem, history, tunings, effort)) is None:
+        return _design(problem, history, pending)
+    optimizer = AcquisitionOptimizer(model.fantasize_failures().fantasize(pending), rng)
+    is_closing = problem.remaining is not None and problem.remaining <= CLOSING_SHARE * (problem.budget or 0)
+    why = "pinpoint" if is_closing else TURNS[(len(history) + len(pending)) % len(TURNS)]
+    if why == "explore":
+        worth = optimizer.expected_improvement(INFLATION)
+    elif problem.noise is False or optimizer.model.limits:
+        # Where a constraint binds, the top is on its edge and not between two flanks.
+        why, worth = "improve", optimizer.expected_improvement()
+    else:
+        worth = optimizer.information_gain(optimizer.optimum())
+    return Guide(why, worth, optimizer.leaders, model.tunings)
+
+
+def _design(problem: Problem, history: History, pending: Matrix) -> Guide:
+    """Without a model, a point is worth the more, the farther it is from all others."""
+    feature_map = FeatureMap(problem.space, history)
+    known = np.vstack([problem.space.centre, history.points[-MOST_FANTASIES:], pending])
+    features = feature_map.features(known)
+
+    def emptiness(points: Matrix) -> Vector:
+        offsets = feature_map.features(points)[:, None] - features
+        squares = np.where(feature_map.unordered, offsets != 0, offsets**2).sum(axis=2)
+        return np.log(squares.min(axis=1) + 1e-300)
+
+    return Guide("design", emptiness, problem.space.project(known[-1:]), {})
