@@ -23,11 +23,14 @@ class Outline(NamedTuple):
     parameters: list[str]
     objectives: list[Json]
     labels: dict[str, list[str]]  # the choices of each parameter that has `literals`
+    limits_moves: bool = False
 
     @classmethod
     def of(cls, study: Json) -> Outline:
-        names = [parameter["name"] for parameter in study["parameters"]]
-        return cls(aim_text(study), names, study.get("objectives", []), labels_by_name(study["parameters"]))
+        parameters = study["parameters"]
+        names = [parameter["name"] for parameter in parameters]
+        limits_moves = any("max_move" in parameter for parameter in parameters)
+        return cls(aim_text(study), names, study.get("objectives", []), labels_by_name(parameters), limits_moves)
 
     @property
     def results(self) -> list[str]:

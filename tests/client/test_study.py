@@ -17,9 +17,8 @@ def test_the_exports_are_these():
     public = {name for name in vars(asktell) if not name.startswith("_")} - {"chemistry", "cli", "gest", "optuna"}
     assert sorted(public) == sorted(asktell.__all__)
     assert public == {
-        "Advice",
         *("Client", "Study", "Trial", "AsyncClient", "AsyncStudy", "AsyncTrial", "Prediction", "Recommendation"),
-        *("AskTellError", "Refused", "Unreachable", "least_squares", "local", "minimize"),
+        *("Advice", "AskTellError", "Refused", "Unreachable", "least_squares", "local", "minimize"),
     }
 
 

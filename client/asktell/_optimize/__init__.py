@@ -51,6 +51,9 @@ class Optimization(Generic[AnyTrial]):
     ) -> None:
         if not 1 <= workers <= MOST_WORKERS:
             raise AskTellError("invalid", f"workers must be from 1 to {MOST_WORKERS}, not {workers}.")
+        if workers > 1 and study._outline.limits_moves:
+            remedy = "Use one worker. For several machines, run a loop on each, with a `worker` name of its own."
+            raise AskTellError("invalid", f"With `max_move`, a machine takes its trials one after another. {remedy}")
         self._study = study
         self._measure = measure
         self._max_failures = max_failures

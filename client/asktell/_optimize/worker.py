@@ -28,6 +28,8 @@ POLLS_BETWEEN_SEARCHES = 15
 # where the second request matters: past this many trials, when a measurement takes less than this long.
 PREFETCH_AFTER_TRIALS = 20
 PREFETCH_UNDER_SECONDS = 0.05
+# The server does not hold an ask that it can answer with the worker's own trials.
+OWN_TRIALS_PAUSE_SECONDS = 0.5
 
 
 class Worker(Generic[AnyTrial]):
@@ -41,6 +43,7 @@ class Worker(Generic[AnyTrial]):
         self._study = study
         self._fixed = fixed
         self._name = WorkerName(name) if name else WorkerName.first_free(study.name)
+        self._is_named_by_user = bool(name)
         self._held: dict[int, AnyTrial] = {}
         # Held, but not yet handed to the caller: it came with the reply to a tell.
         self._prefetched: deque[AnyTrial] = deque()
@@ -68,18 +71,28 @@ class Worker(Generic[AnyTrial]):
                 break
             if polls % POLLS_BETWEEN_SEARCHES == 1:
                 yield from self._free_abandoned_trials()
-            # Under our own name the server would return the trials that the caller has yet to tell.
-            name = f"{self._name.text}+{os.urandom(4).hex()}" if self._held else self._name.text
+            asker = self._asker()
             fixed = (yield called(self._fixed)) if callable(self._fixed) else self._fixed
             self._is_asking = True
-            reply = yield from self._study._poll(given(worker=name, fixed=self._study._settings(fixed)), waiting)
-            yield from self._receive(reply, name)
+            reply = yield from self._study._poll({**asker, **given(fixed=self._study._settings(fixed))}, waiting)
+            yield from self._receive(reply, asker["worker"])
+            if reply["trials"] and not self._prefetched:
+                waiting.explain("It needs the results of the trials that this loop has handed out.")
+                yield sleep(OWN_TRIALS_PAUSE_SECONDS)
             if reply["status"] == "finished":
                 return None
         self._current = self._prefetched.popleft()
         self._handed_out += 1
         self._handed_out_at = time.monotonic()
         return self._current
+
+    def _asker(self) -> Json:
+        """Under our own name, the server first returns the trials that the caller has yet to tell."""
+        name = self._name.text
+        if self._study._outline.limits_moves:
+            # Moves count by the name, so it must stay. An automatic one says nothing of which machine this is.
+            return {"worker": name, "count": len(self._held) + 1, "one_machine": not self._is_named_by_user}
+        return {"worker": f"{name}+{os.urandom(4).hex()}" if self._held else name}
 
     def tell(self, result: Json) -> Steps[Json | None]:
         """Tell, and in the same request ask for the next trial if the loop is about to want one."""
@@ -89,6 +102,8 @@ class Worker(Generic[AnyTrial]):
         )
         # A context is read just before its ask, and a fault in reading it must not hold up a tell.
         asks = self.wants_more and is_only_trial and self._fixed is None and (self._always_prefetch or is_fast)
+        # The next move would count from a trial that was fetched ahead, even if the machine never went there.
+        asks &= not self._study._outline.limits_moves
         self._is_asking |= asks
         reply = yield from self._study._outbox.send(result, {"worker": self._name.text} if asks else None)
         self.forget(result["trial"])
@@ -132,7 +147,7 @@ class Worker(Generic[AnyTrial]):
 
     def _receive(self, reply: Json, name: str) -> Steps[None]:
         self._is_asking = False
-        for data in reply["trials"]:
+        for data in (data for data in reply["trials"] if data["id"] not in self._held):
             trial = self._study._trial_class(self._study, {**data, "worker": name})
             self._held[trial.id] = trial
             self._study._holders[trial.id] = self

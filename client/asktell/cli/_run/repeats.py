@@ -12,7 +12,7 @@ def repeatable(study: Study, fixed: Json) -> list[Trial]:
     """The trials that worked and may still be set, oldest first: a study may have been narrowed for a good reason."""
     info = study.info()
     # The way back to an earlier setting would be a move that the study has not allowed.
-    if any("max_move" in parameter for parameter in info["parameters"]):
+    if study._outline.limits_moves:
         return []
     trials = [
         trial
