@@ -93,6 +93,23 @@ class AcquisitionOptimizer:
 
         return acquisition
 
+    def record_improvement(self, inflation: float) -> Acquisition:
+        """Expected improvement of the next reading over the best one, for entries that are each measured once.
+
+        What the model takes for noise is then the entry's own quirk, which is a reason to try it.
+        """
+        process, model = self.process, self.model
+        # The best reading is no record if it broke a constraint, or was taken at other fixed values.
+        record = process.sample.targets.min() if model.as_measured.all() and not model.limits else self.incumbent
+
+        def acquisition(points: Matrix) -> Vector:
+            features = self.feature_map.features(points)
+            mean, deviation = process.predict(features)
+            spread = np.sqrt((inflation * deviation) ** 2 + process.noise)
+            return log_expected_improvement(record - mean, spread) + model.log_feasibility(features)
+
+        return acquisition
+
     @cached_property
     def _conservative(self) -> GaussianProcess:
         """Another peak may be narrower than those that the model was fitted to."""

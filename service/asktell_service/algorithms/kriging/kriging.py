@@ -48,6 +48,8 @@ from asktell_service.search.state import dump, load
 SCOUTING_MARGIN, SHARE_OF_SPACING = 0.15, 0.25
 # The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder.
 INFLATION, TABLE_INFLATION = 1.7, 2.4
+# In a list the factor falls to this as the budget is spent. From `benchmarks.spaces.lab_tables --tuning`.
+LAST_LIST_INFLATION = 0.3
 # Scouting is given up where its best point falls short by this many standard deviations.
 HOPELESS = 6.0
 
@@ -60,9 +62,6 @@ LONGEST_OPENING = 60
 OPENING_PER_AXIS = 8
 # Below this share of the values' variance, fitted noise counts as none.
 QUIET = 1e-4
-# In a list each entry has its quirks, which only measuring it reveals. So every other step, and all in this last share
-# of the budget, go through the most promising entries, with this factor on the model's standard deviation.
-LIST_CLOSING_SHARE, LIST_DEFLATION = 0.4, 0.7
 
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
@@ -153,6 +152,12 @@ class Kriging(Algorithm[Options]):
     def _is_list(self) -> bool:
         return self.space.listing is not None
 
+    @property
+    def _list_inflation(self) -> float:
+        budget, remaining = self.problem.budget, self.problem.remaining
+        left = remaining / budget if budget and remaining is not None else 0.5
+        return LAST_LIST_INFLATION + left * (INFLATION - LAST_LIST_INFLATION)
+
     def _search(self, batch: Batch, model: FittedStudy, position: int, rng: np.random.Generator, leads: bool) -> bool:
         """Fills the batch from the model. True if it takes nothing, because the search has converged.
 
@@ -179,11 +184,8 @@ class Kriging(Algorithm[Options]):
         budget, remaining = self.problem.budget, self.problem.remaining
         if not optimizer.any_feasible:
             return "improve"
-        if self._is_table:
+        if self._is_table or self._is_list:
             return "explore"
-        if self._is_list:
-            closing = budget is not None and remaining is not None and remaining - index <= LIST_CLOSING_SHARE * budget
-            return "improve" if closing or position % 2 == 0 else "explore"
         if budget is not None and remaining is not None and remaining - index <= CLOSING_SHARE * budget:
             # Where a constraint binds, the top is on its edge and not between two flanks.
             return "improve" if optimizer.model.limits and position % 2 else "pinpoint"
@@ -201,6 +203,8 @@ class Kriging(Algorithm[Options]):
     def _rank(self, optimizer: AcquisitionOptimizer, step: str) -> tuple[str, Matrix]:
         """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
         room = SHARE_OF_SPACING * len(optimizer.model.measured) ** (-1 / self.space.n)
+        if step == "explore" and self._is_list and not (self._is_table or self.problem.noisy):
+            return step, optimizer.maximize(optimizer.record_improvement(self._list_inflation))
         if step == "explore":
             inflation = TABLE_INFLATION if self._is_table else INFLATION
             return step, optimizer.maximize(optimizer.expected_improvement(inflation), margin=min(MARGIN, room))
@@ -211,8 +215,7 @@ class Kriging(Algorithm[Options]):
             if optimizer.shortfall(ranked[0]) < HOPELESS:
                 return step, ranked
         if step == "improve" or self._is_quiet(optimizer):
-            inflation = LIST_DEFLATION if self._is_list else 1.0
-            return "improve", optimizer.maximize(optimizer.expected_improvement(inflation), rounds=4)
+            return "improve", optimizer.maximize(optimizer.expected_improvement(), rounds=4)
         return "pinpoint", optimizer.maximize(optimizer.information_gain(optimizer.optimum()))
 
     def _fill(self, batch: Batch, optimizer: AcquisitionOptimizer, rng: np.random.Generator) -> None:
