@@ -63,10 +63,14 @@ class Generator(gest_api.Generator):
             if isinstance(variable, standard.DiscreteVariable)
         }
         self._open: dict[int, Trial] = {}
-        self.context: dict[str, float] = {
-            name: sum(variable.domain) / 2 if variable.default_value is None else variable.default_value
+        self._contexts = {
+            name: _parameter(name, variable, self._additions[0].get(name, {}))
             for name, variable in vocs.variables.items()
             if isinstance(variable, standard.ContextualVariable)
+        }
+        self.context: dict[str, float] = {
+            name: fields["start"] if "start" in fields else (fields["low"] + fields["high"]) / 2
+            for name, fields in self._contexts.items()
         }
 
     @functools.cached_property
@@ -117,8 +121,10 @@ class Generator(gest_api.Generator):
                 self._open.popitem()[1].release()
 
     def _context_within_bounds(self) -> dict[str, float]:
-        domains = {name: self.vocs.variables[name].domain for name in self.context}
-        return {name: min(max(self.context[name], low), high) for name, (low, high) in domains.items()}
+        return {
+            name: min(max(self.context[name], fields.get("low", -math.inf)), fields.get("high", math.inf))
+            for name, fields in self._contexts.items()
+        }
 
     def _point(self, trial: Trial) -> dict[str, Any]:
         """Without the contextual variables, which nobody sets."""
@@ -190,7 +196,8 @@ def _parameter(name: str, variable: standard.BaseVariable, added: Mapping[str, A
         return {"name": name, "choices": choices.settings, **added, **first}
     if not isinstance(variable, standard.ContinuousVariable):
         raise ValueError(f"asktell cannot use {name!r}, a {type(variable).__name__}. Give a range or a set.")
-    low, high = (bound if math.isfinite(bound) else None for bound in variable.domain)
+    ends = (added.get(end, bound) for end, bound in zip(("low", "high"), variable.domain))
+    low, high = (bound if math.isfinite(bound) else None for bound in ends)
     if None in (low, high) and start is None:
         raise ValueError(f"{name!r} has no end to its domain. Give it finite bounds or a default_value.")
     type_name = getattr(variable.dtype, "__name__", str(variable.dtype))

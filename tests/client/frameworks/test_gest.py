@@ -104,6 +104,15 @@ def test_what_a_vocs_cannot_say_is_added_by_name(sdk, name):
         Generator(vocs, parameters={"ph": {"step": 1}}, objectives=wanted)
 
 
+def test_a_context_without_a_domain_can_be_given_one(sdk, name):
+    vocs = VOCS(**{**LINE, "variables": {"x": [0, 1], "current": "CONTEXTUAL"}})
+    generator = Generator(vocs, sdk, name=name, algorithm="random", parameters={"current": {"low": 0, "high": 100}})
+    generator.suggest(1)
+    generator.context["current"] = 120
+    generator.suggest(1)
+    assert [trial.params["current"] for trial in generator.study.trials()] == [50, 100]
+
+
 def test_a_refusal_loses_no_point_and_a_later_run_resumes(sdk, name):
     generator = Generator(VOCS(**LINE), sdk, name=name, budget=3)
     with pytest.raises(ValueError, match="3 of the 4 points"):
