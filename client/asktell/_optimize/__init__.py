@@ -47,6 +47,7 @@ class Optimization(Generic[AnyTrial]):
         progress: bool,
         max_failures: int | None,
         fixed: Fixed = None,
+        closing_advice: bool = True,
         on_told: Callable[[AnyTrial, Exception | None], None] | None = None,
     ) -> None:
         if not 1 <= workers <= MOST_WORKERS:
@@ -58,6 +59,7 @@ class Optimization(Generic[AnyTrial]):
         self._measure = measure
         self._max_failures = max_failures
         self._on_told = on_told
+        self._closing_advice = closing_advice
         self._unclaimed = math.inf if count is None else count
         self._lock = threading.Lock()
         self._successes = 0
@@ -101,7 +103,7 @@ class Optimization(Generic[AnyTrial]):
         if self._last_failure and not self._successes and self._max_failures is None:
             raise self._too_many_failures()
         info = yield from self._study._info()
-        if self._progress:
+        if self._progress and self._closing_advice:
             self._progress.advise(info)
         return self._study._trial_class(self._study, info["best"]) if "best" in info else None
 

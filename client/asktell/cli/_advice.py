@@ -20,9 +20,8 @@ def advice_facts(study: Json) -> Iterator[tuple[str, str]]:
             yield "", command
 
 
-def advice_lines(study: Json, *, commands_only: bool = False) -> list[str]:
-    facts = [(label, text) for label, text in advice_facts(study) if not (label and commands_only)]
-    return [f"{label}: {text}" if label else f"  {text}" for label, text in facts]
+def advice_lines(study: Json) -> list[str]:
+    return [f"{label}: {text}" if label else f"  {text}" for label, text in advice_facts(study)]
 
 
 def say_advice(study: Json, *, trial: int | None = None) -> None:

@@ -45,8 +45,15 @@ def test_an_import_and_each_run_show_it_once(cli, hill, name, tmp_path, capsys):
     command = ["--", sys.executable, "-Sc", "print(90 - ({x (mm)}) ** 2 - ({y}) ** 2)"]
     for options in ([], ["--quiet"]):
         output = cli("run", name, "--count", 1, *options, *command)
-        assert "".join(output).count("Was it 86.7?") == 1
+        assert output.out.count("Was it 86.7?") == 1
         assert offered(output.out)[:3] == ["correct", name, "16"]
+
+
+def test_a_long_run_shows_it_on_the_way(cli, hill, name, monkeypatch):
+    monkeypatch.setattr("asktell._optimize.progress.ADVICE_SECONDS", 0)
+    hill.add({"x (mm)": 1.5, "y": 1}, 867)
+    command = ["--", sys.executable, "-Sc", "print(90 - ({x (mm)}) ** 2 - ({y}) ** 2)"]
+    assert cli("run", name, "--count", 2, *command).err.count("Was it 86.7?") == 1
 
 
 def test_a_change_is_followed_by_its_command_or_its_update(cli, sdk, name):

@@ -71,10 +71,10 @@ def run_program(args: Namespace) -> None:
         info = study.info()
     if supervisor.failures:
         say(f"{supervisor.failures} failed. If their settings were not the cause, `asktell retry` opens them again.")
-    show(args, info, _summary(info, has_advised=not args.quiet))
+    show(args, info, _summary(info))
 
 
-def _summary(info: Json, *, has_advised: bool) -> Iterator[str]:
+def _summary(info: Json) -> Iterator[str]:
     if "reason" in info:
         yield f"{info['status']}: {info['reason']}"
     if "best" not in info:
@@ -85,7 +85,7 @@ def _summary(info: Json, *, has_advised: bool) -> Iterator[str]:
             yield f"{label}: {text}"
     if "best" in info and is_trade_off(info.get("objectives", ())):
         yield "That is one compromise. `asktell front` lists them all."
-    yield from advice_lines(info, commands_only=has_advised)
+    yield from advice_lines(info)
 
 
 def _measure_all(args: Namespace, study: Study, info: Json, supervisor: Supervisor) -> None:
@@ -98,6 +98,7 @@ def _measure_all(args: Namespace, study: Study, info: Json, supervisor: Supervis
         fixed=dict(args.fixed) or None,
         worker=args.worker,
         progress=not args.quiet,
+        closing_advice=False,  # The summary has it, with its commands.
         # A supervisor that checks knows better than the default limits when to give up.
         max_failures=args.max_failures or (sys.maxsize if args.check else None),
         on_told=supervisor.note_told,
