@@ -36,7 +36,7 @@ def test_the_examples_run(page, tmp_path):
     folder.mkdir()
     (folder / "examples").symlink_to(ROOT / "examples")
     with Server(tmp_path / "asktell.db") as server:
-        script = tmp_path / "page.py"
+        script = folder / "page.py"
         script.write_text(script_for(page.read_text().replace("http://127.0.0.1:8000", server.url)))
         environment = {
             **os.environ,
