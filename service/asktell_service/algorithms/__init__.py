@@ -1,1 +1,1 @@
-"""The algorithms, one module each. `registry` lists them; `numerics` holds what they share."""
+"""The algorithms, one folder for each family. `registry` lists them."""

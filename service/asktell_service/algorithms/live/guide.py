@@ -1,4 +1,4 @@
-"""What a further result would be worth at each point, before travel and safety are considered."""
+"""The acquisition function whose turn it is, before travel and safety are considered."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ TURNS = ("explore",) * 6 + ("pinpoint",) * 2
 
 class Guide(NamedTuple):
     why: str
-    worth: Acquisition
+    acquisition: Acquisition
     leaders: Matrix  # the points to search around
     tunings: dict[str, Tuning]
 
@@ -52,13 +52,13 @@ def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict
     is_closing = problem.remaining is not None and problem.remaining <= CLOSING_SHARE * (problem.budget or 0)
     why = "pinpoint" if is_closing else TURNS[(len(history) + len(pending)) % len(TURNS)]
     if why == "explore":
-        worth = optimizer.expected_improvement(INFLATION)
+        acquisition = optimizer.expected_improvement(INFLATION)
     elif problem.noise is False or optimizer.model.limits:
         # Where a constraint binds, the top is on its edge and not between two flanks.
-        why, worth = "improve", optimizer.expected_improvement()
+        why, acquisition = "improve", optimizer.expected_improvement()
     else:
-        worth = optimizer.information_gain(optimizer.optimum())
-    return Guide(why, worth, optimizer.leaders, model.tunings)
+        acquisition = optimizer.information_gain(optimizer.optimum())
+    return Guide(why, acquisition, optimizer.leaders, model.tunings)
 
 
 def _design(problem: Problem, history: History, pending: Matrix) -> Guide:

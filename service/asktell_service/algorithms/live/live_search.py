@@ -1,6 +1,6 @@
 """What `auto` and `kriging` run on a study with `max_move` or a `safe` constraint.
 
-Each point maximizes kriging's worth for each move that it takes to get there, among the settings that are safe.
+Each point maximizes the acquisition value for each move that it takes to get there, among the settings that are safe.
 Every point on the way is measured, so the aim is chosen anew at each step.
 """
 
@@ -27,7 +27,7 @@ from asktell_service.search.state import dump, load
 
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 10
 TUNING, NO_TUNING = Effort(evaluations=12, rows=100), Effort(evaluations=0, rows=100)
-# Tuned on the live suite: the power of the number of moves by which a point's worth is divided.
+# Tuned on the live suite: the power of the number of moves by which an acquisition value is divided.
 TRAVEL_COST = 1.0
 # The search for the best point: how many it tries in each round, and the radii of the rounds in shares of the box.
 TRIES, RADII = 150, ((0.001, 0.3), (0.001, 0.1), (0.0003, 0.03))
@@ -100,7 +100,7 @@ class LiveSearch(Kriging):
         if safe_set is not None:
             # The direct way may cross a limit. Any safe step then does, the most promising first.
             others = reach.draw(rng, TRIES)
-            steps = np.vstack([steps, others[np.argsort(-guide.worth(others))] if len(others) else others])
+            steps = np.vstack([steps, others[np.argsort(-guide.acquisition(others))] if len(others) else others])
             steps = steps[safe_set.contains(steps)] if len(steps) else steps
         step = next((point for point in steps if self.problem.noisy or novelty.admit(point)), None)
         if step is None:
@@ -115,14 +115,14 @@ class LiveSearch(Kriging):
         feature_map: FeatureMap,
         rng: np.random.Generator,
     ) -> Matrix:
-        """Safe points, the most worthwhile first."""
+        """Safe points, the best first."""
 
         def judged(points: Matrix) -> tuple[Matrix, Vector]:
             points = points if safe_set is None else points[safe_set.contains(points)]
             if not len(points):
                 return points, np.empty(0)
             cost = 0.0 if reach is None else TRAVEL_COST * np.log(reach.moves(points).clip(1))
-            return points, np.nan_to_num(guide.worth(points) - cost, nan=-math.inf)
+            return points, np.nan_to_num(guide.acquisition(points) - cost, nan=-math.inf)
 
         pool = [first_pool(feature_map, self.space.project(guide.leaders[:5]), rng)]
         if reach is not None:

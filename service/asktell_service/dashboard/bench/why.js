@@ -8,6 +8,7 @@ const MEANINGS = [
   [["size the step"], "A move along one parameter, to find how large a change must be to matter."],
   [["noise test"], "Almost the same as an earlier trial, to see whether results repeat."],
   [["replicate"], "A repeat, to tell a real effect from scatter."],
+  [["travel"], "On the way to a setting that is too far for one move."],
   [["explore"], "A setting that could turn out best, where little is known yet."],
   [
     ["scout", "look around", "restart"],
