@@ -106,6 +106,15 @@ def test_under_noise_it_recommends_the_models_minimum(declared):
     assert errors_off(study) < 1
 
 
+def test_on_steps_undeclared_noise_is_found_by_a_replicate():
+    rng, study = np.random.default_rng(1), OfflineStudy(parameters=[{**e, "step": 0.01} for e in BOX], budget=30)
+    trace = calibrate(study, lambda x: misfits(x) + 0.03 * rng.standard_normal(len(TIMES)))
+    test = trace.whys.index("noise test")
+    assert trace.points[test] in trace.points[:test]
+    assert len(trace.points) == 30
+    assert errors_off(study) < 2
+
+
 def test_a_batch_is_filled_and_saves_rounds():
     trace = calibrate(study := OfflineStudy(parameters=START), misfits, workers=4)
     assert errors_off(study) < 1e-3

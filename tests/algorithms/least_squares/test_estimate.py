@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 
 from asktell_service.algorithms.least_squares import nearby
 from asktell_service.algorithms.offline import OfflineStudy
@@ -105,3 +106,14 @@ def test_as_many_residuals_as_parameters_give_a_jacobian_but_no_errors():
     fit = fitted(lambda x: np.array([x[0] ** 2 - 4, x[0] * x[1] - 6]), starting_at(1, 1))
     assert (fit.standard_errors, fit.obstacle) == ({}, "underdetermined")
     assert fit.residuals_and_jacobian()[1] == pytest.approx(np.array([[4, 0], [3, 2]]), abs=1e-3)
+
+
+@pytest.mark.parametrize("budget", [None, 100])
+def test_a_peak_far_narrower_than_the_steps_is_no_noise_and_far_results_do_not_bend_its_slopes(budget):
+    def peak(x):
+        return x[0] * np.exp(-(((TIMES - x[1]) / x[2]) ** 2)) + 0.03 * np.sin(40 * TIMES) - np.exp(-((TIMES - 4) ** 2))
+
+    parameters = [*starting_at(1.2), {"name": "at", "start": 4.2, "scale": 60}, {"name": "width", "start": 1.2}]
+    expected = scipy.optimize.least_squares(peak, [1, 4, 1])
+    fit = fitted(peak, parameters, most=budget or 60, budget=budget)
+    assert errors_of(fit) == pytest.approx(textbook_errors(expected.fun, expected.jac), rel=0.01)

@@ -19,6 +19,8 @@ from asktell_service.search.history import History
 MOST_ROWS, MOST_ROWS_UNDER_NOISE = 100, 300
 SHORTER = (0.1, 0.01, 0.001)  # the first steps may have been far too long
 RECENTRINGS = 3
+CLOSE_ROWS = 4  # for each parameter, plus one
+SHARPER = 2.0  # how many times smaller the slopes' errors must be, for a model of the close results to serve
 
 
 class BestFit(NamedTuple):
@@ -41,7 +43,7 @@ def best_fit(problem: Problem, history: History) -> BestFit | None:
     if model is None:
         return None
     if not (noisy or (problem.noise is None and model.is_loud)) or problem.constraint_count or not model.deviation:
-        return BestFit(model, history.points[centre], False)
+        return BestFit(model if noisy else _sharpened(model), history.points[centre], False)
     # The best reading is partly luck. A model is truest near its centre, so that moves toward the minimum.
     for _ in range(RECENTRINGS):
         point = Stepper(problem.space, model).within(_reach(model)).point
@@ -78,6 +80,26 @@ def _reach(model: ResidualModel) -> float:
 def _nearby(history: History, centre: int, basis: Matrix, *, noisy: bool) -> Nearby:
     most = max(MOST_ROWS_UNDER_NOISE if noisy else MOST_ROWS, 2 * basis.shape[1] + MOST_ROWS // 2)
     return Nearby(history, centre, basis, most, spread=True)
+
+
+def _sharpened(model: ResidualModel) -> ResidualModel:
+    """Far results average noise, but without noise they only bend the slopes. The close ones alone may do better."""
+    most = CLOSE_ROWS * (model.k + 1)
+    if len(model.z) <= most:
+        return model
+    near = Nearby(model.near.history, model.near.centre, model.basis, most)
+    if len(near.rows) < most // 2:
+        return model
+    close = [ResidualModel(near, share * model.basis) for share in (1, *SHORTER[:2])]
+    for each in close:
+        fit_noise(each, noisy=bool(model.deviation))
+    best = min(close, key=_log_slope_error)
+    return best if _log_slope_error(best) < _log_slope_error(model) - math.log(SHARPER) else model
+
+
+def _log_slope_error(model: ResidualModel) -> float:
+    """The mean over all directions, in first steps."""
+    return float(np.log(np.linalg.svd(model.slope_errors() @ model.inverse, compute_uv=False) + 1e-300).mean())
 
 
 def _likeliest_model(problem: Problem, history: History, centre: int, *, noisy: bool) -> ResidualModel | None:

@@ -23,7 +23,7 @@ from asktell_service.algorithms.least_squares.slope_probes import (
 )
 from asktell_service.algorithms.quadratic.restricted_step import separating_plane
 from asktell_service.algorithms.shared.turn import Turn
-from asktell_service.search.algorithm import NOISE_TEST
+from asktell_service.search.algorithm import NOISE_TEST, Candidate
 from asktell_service.search.arrays import Vector, both_ways
 
 # Tuned: the first steps' length, in first steps. After an unsuccessful step, a slope is measured, at this share of
@@ -160,7 +160,13 @@ class GaussNewton:
         move = model.basis @ np.full(model.k, self._twin_distance / math.sqrt(model.k))
         point = model.near.point
         move[(point + move < self.space.lower) | (point + move > self.space.upper)] *= -1
-        return self.turn.offer_first([point + move, point - move], NOISE_TEST)
+        if self.turn.offer_first([point + move, point - move], NOISE_TEST):
+            return True
+        # On steps there is no such point, so the centre is measured again.
+        if self.turn.problem.noise is not None or len(self.history.rows_at(point)) > 1:
+            return False
+        self.turn.adopt([Candidate(point, NOISE_TEST)])
+        return True
 
     def _settle(self, model: ResidualModel, prober: Prober, move: Move, *, finished: bool) -> bool:
         """Make the Jacobian accurate, which the verdict and the standard errors both rest on. Then end."""

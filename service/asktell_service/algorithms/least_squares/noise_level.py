@@ -18,7 +18,10 @@ EVIDENCE = 2.0
 # Noise below this share of the residuals is believed until it is refuted, and other noise only once it is shown.
 FAINT = 0.01
 TWIN, CLOSEST_TWIN = 0.2, 1e-11  # as a share of the distance that tells, and in z
+# A peak much narrower than the steps looks like loud noise, and hides its slopes. Only far closer results tell.
+CLOSER_IF_NOT_FAINT = 1e-3
 CLOSEST_PAIRS, AGREEING, MOST_REFUTED = 5, 0.3, 3
+MOST_PAIRS = 500  # bounds the work
 
 
 class NoiseLevel(NamedTuple):
@@ -46,11 +49,12 @@ def fit_noise(model: ResidualModel, *, noisy: bool) -> NoiseLevel:
         reach = model.deviation / (float(np.linalg.norm(model.jacobian(np.zeros(model.k)))) + model.deviation + 1e-300)
         if reach < CLOSEST_TWIN:
             return NoiseLevel(likelihood)
+        is_faint = model.deviation < FAINT * np.linalg.norm(model.near.here)
+        reach *= 1 if is_faint else CLOSER_IF_NOT_FAINT
         differ, agree = _closest_pairs(model, reach)
         if differ[: (len(differ) + 1) // 2].any():
             return NoiseLevel(likelihood, True)
-        if not agree.any():
-            is_faint = model.deviation < FAINT * np.linalg.norm(model.near.here)
+        if not (agree if is_faint else ~differ).any():
             return NoiseLevel(likelihood if is_faint else model.refit(ROUNDING), False, TWIN * reach)
         highest = model.noise * AGREEING**2
     return NoiseLevel(model.refit(ROUNDING))
@@ -72,13 +76,17 @@ def _closest_pairs(model: ResidualModel, reach: float) -> tuple[Mask, Mask]:
     changes = np.vstack([model.near.changes, 0 * model.near.here])
     distances, (first, second) = pdist(z) / reach, np.triu_indices(len(z), 1)
     close = np.flatnonzero((distances > 0) & (distances < 1))
-    close = close[np.argsort(distances[close], kind="stable")[:CLOSEST_PAIRS]]
+    close = close[np.argsort(distances[close], kind="stable")[:MOST_PAIRS]]
+    # Equal readings may also be those of a plateau, so they count only where there are no others.
+    ones, others = changes[first[close]], changes[second[close]]
+    unequal = np.linalg.norm(ones - others, axis=1) > 1e-14 * np.linalg.norm(ones, axis=1)
+    close = (close[unequal] if unequal.any() else close)[:CLOSEST_PAIRS]
     gaps = changes[first[close]] - changes[second[close]]
     explained = (z[first[close]] - z[second[close]]) @ model.jacobian(np.zeros(model.k)).T
     sizes, unexplained = np.linalg.norm(gaps, axis=1), np.linalg.norm(gaps - explained, axis=1)
     # Equal readings are those of a coarse display, unless only some parameters moved: those may have no effect there.
     offsets = np.vstack([model.near.offsets, 0 * model.near.point])[:, model.basis.any(axis=1)]
     all_moved = (offsets[first[close]] != offsets[second[close]]).all(axis=1)
-    are_equal = all_moved & (sizes <= 1e-14 * np.linalg.norm(changes[first[close]], axis=1))
+    are_equal = all_moved & ~unequal.any()
     differ = unexplained > model.deviation * np.maximum(distances[close], TWIN / 2)
     return differ | are_equal, unexplained < AGREEING * sizes
