@@ -22,8 +22,9 @@ from benchmarks.runs import OURS, Runs, options, print_table, rounded
 BUDGETS = (2, 5, 10, 25)  # in units of n + 1
 PEERS = {"DFO-LS": False, "DFO-LS-scaled": True}
 CONDITIONS = ["plain", "bounds", "failures", "workers", "noise"]
-AMONG_MORE_WILD = ["MGH09", "MGH10", "MGH17"]
-HELD_OUT = [name for name in MODELS if name not in TUNING + AMONG_MORE_WILD]
+# The first three are among Moré and Wild's, and the method was mended on the last.
+SEEN = ["MGH09", "MGH10", "MGH17", "Eckerle4"]
+HELD_OUT = [name for name in MODELS if name not in TUNING + SEEN]
 FAILING, WORKERS = 0.2, 4
 
 
