@@ -41,3 +41,26 @@ def test_leaving_one_out_agrees_with_a_fit_without_it():
         without = GaussianProcess(process.sample.subset(np.delete(np.arange(30), row)), process.hyperparameters)
         expected = model.regression.warp.backward(without.mean(process.sample.features[row, None]))
         assert predicted[row] == pytest.approx(expected[0], abs=0.1 * uncertainty[row])
+
+
+def test_a_pile_of_exact_results_at_the_top_does_not_spoil_predictions_elsewhere():
+    def peak(x):
+        return float(-np.exp(-8 * ((np.array(x) - 0.4) ** 2).sum()))
+
+    study, rng = OfflineStudy(parameters=UNIT, noise=False), np.random.default_rng(2)
+    pile = 0.4 + np.geomspace(1e-1, 1e-8, 60)[:, None] * rng.standard_normal((60, 3))
+    study.add(*(Measurement(x, peak(x)) for x in [*uniform(30, 3), *pile.tolist()]))
+    predictor, points = Predictor(study.definition, study.driver.problem, study.history), rng.random((200, 3)).tolist()
+    predicted, uncertainty = predictor.predict(None, predictor.feature_map.features(*study.space.to_scaled(points)))
+    errors = np.abs(predicted - list(map(peak, points)))
+    assert errors.mean() < 0.05
+    assert uncertainty.mean() < 0.1
+    assert np.mean(errors < 2 * uncertainty) > 0.85
+
+
+def test_readings_that_span_magnitudes_are_not_extrapolated_exponentially():
+    predictor = predictor_of(UNIT[:1], uniform(25, 1), lambda x: np.exp(12 * x[0]))
+    model = predictor.model(None)
+    assert model.regression.warp.knee < np.inf
+    predicted, uncertainty = model.predict(np.linspace(0.6, 5, 20)[:, None])
+    assert (predicted + 2 * uncertainty).max() < 1_000 * np.exp(12)

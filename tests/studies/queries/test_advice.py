@@ -41,6 +41,15 @@ def test_a_slipped_decimal_point_is_suspect_at_once_and_until_it_is_corrected(ap
     assert not advice(study, "suspect_result")
 
 
+def test_two_slips_do_not_hide_each_other_and_a_reading_that_is_confirmed_is_no_suspect(one_api):
+    study = measure(one_api.create(goal="maximize"), 20, hill)
+    for x in (-4, 4):
+        study.post("tell", params={"x": x, "y": 0}, value=740)
+    assert {each["trial"] for each in advice(study, "suspect_result")} == {21, 22}
+    study.post("tell", params={"x": 4, "y": 0}, value=741)
+    assert not {22, 23} & {each["trial"] for each in advice(study, "suspect_result")}
+
+
 def test_a_range_that_is_too_narrow_is_widened_by_its_action(one_api):
     study = one_api.create(algorithm="auto", noise=False)
     study.run(lambda x, y: (x - 7) ** 2 + y**2, 20)
@@ -56,6 +65,13 @@ def test_a_study_that_has_found_the_top_can_be_stopped_by_its_action(one_api):
     (stop,) = advice(study, "little_to_gain")
     assert study.post("update", **stop["action"]["update"])["status"] == "paused"
     assert "action" not in advice(study, "little_to_gain")[0]
+
+
+def test_better_results_beyond_a_constraint_are_no_reason_to_go_on(one_api):
+    study = one_api.create(algorithm="auto", noise=False, constraints=[{"metric": "heat", "max": 0}])
+    for _ in range(23):
+        measure(study, 2, lambda x, y: {"value": (x - 3) ** 2 + y**2, "metrics": {"heat": x}})
+    assert [each["code"] for each in study.get()["advice"]] == ["little_to_gain"]
 
 
 def test_settings_that_an_instrument_rounds_get_its_step(one_api):
@@ -76,7 +92,12 @@ def test_results_that_sink_with_time_are_drifting(one_api):
     rng, ageing = np.random.default_rng(0), iter(np.linspace(0, 15, 40))
     study = one_api.create(goal="maximize", noise=True)
     measure(study, 40, lambda x, y: {"value": hill(x, y)["value"] - next(ageing) + rng.normal()})
-    assert len(advice(study, "drifting")) == 1
+    (drifting,) = advice(study, "drifting")
+    assert "action" not in drifting  # `random` cannot follow a drift
+
+    study.post("update", algorithm="auto")
+    followed = study.post("update", **advice(study, "drifting")[0]["action"]["update"])
+    assert (followed["drift"], followed["advice"]) == (True, [])
 
 
 def test_advice_holds_up_no_ask_and_no_tell(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ from collections import Counter
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from asktell_service.algorithms.answers.quantity_model import QuantityModel
 from asktell_service.algorithms.kriging.features import FeatureMap
@@ -12,6 +13,7 @@ from asktell_service.algorithms.kriging.readings import thin
 from asktell_service.algorithms.kriging.regression import Effort, Tuning, regress
 from asktell_service.algorithms.kriging.study_model import FEWEST_ROWS, MOST_MISMATCHES
 from asktell_service.algorithms.kriging.training_set import Rows
+from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Definition
@@ -26,6 +28,9 @@ MOST_METRICS = 8
 SAMPLED_ROWS = 200
 # Importances average over this many changes of one parameter, in all.
 CHANGES = 4_000
+# A descent piles up exact results, which would set the model's lengths and warp for the whole box. So each must be
+# this share of the results' extent from a better one, or this share of an even design's spacing if that is less.
+APART, SHARE_OF_SPACING = 0.04, 0.25
 
 
 class Predictor:
@@ -46,6 +51,13 @@ class Predictor:
     @cached_property
     def feature_map(self) -> FeatureMap:
         return FeatureMap(self.problem.space, self.history)
+
+    @cached_property
+    def is_repeatable(self) -> bool:
+        """As declared, or as replicates of the one result have shown."""
+        if self.problem.noise is None and len(self.objectives) > 1:
+            return False
+        return judge_noise(self.problem, self.history, self.history.points[:0]).noisy is False
 
     @cached_property
     def objectives(self) -> list[str | None]:
@@ -87,6 +99,8 @@ class Predictor:
         """To at most so many of these rows."""
         history, objectives, noise = self.history, self.history.objectives, self.problem.noise
         rows, deviations = self._thinned(rows, most), None
+        if self.is_repeatable:
+            rows, noise = self._spread(rows), False if name in self.objectives else noise
         if name in self.objectives:
             column = self.objectives.index(name)
             sign, deviations = float(objectives.signs[column]), history.deviations[rows, column]
@@ -100,6 +114,14 @@ class Predictor:
 
     def features(self, rows: Rows) -> Matrix:
         return self.feature_map.features(self.history.points[rows], self.history.held[rows])
+
+    def squares(self, first: Matrix, second: Matrix) -> Matrix:
+        """Squared distances between features, with two choices half a range apart."""
+        unordered = self.feature_map.unordered
+        squares = cdist(first[:, ~unordered], second[:, ~unordered], "sqeuclidean")
+        if unordered.any():
+            squares += unordered.sum() / 4 * cdist(first[:, unordered], second[:, unordered], "hamming")
+        return squares
 
     def predict(self, name: str | None, features: Matrix) -> tuple[Vector, Vector]:
         """The response, and the standard deviation of that estimate. A weighted score is that of its metrics."""
@@ -151,3 +173,14 @@ class Predictor:
         unordered, models = max(self.feature_map.unordered.sum(), 1), max(len(self.metrics), 1)
         most = int(min(most, MOST_ROWS / models**0.35, math.sqrt(MOST_MISMATCHES / unordered)))
         return rows[thin(self.feature_map, self.history, rows, most, 1)]
+
+    def _spread(self, rows: Rows) -> Rows:
+        ranked = rows[np.lexsort((self.history.values[rows], self.history.violations[rows]))]
+        features = self.features(ranked)
+        squares = self.squares(features, features)
+        share = min(APART, SHARE_OF_SPACING * len(rows) ** (-1 / self.problem.space.n))
+        near, kept = squares <= share**2 * min(squares.max(), 1), np.ones(len(rows), bool)
+        for place in range(len(rows)):
+            if kept[place]:
+                kept[place + 1 :] &= ~near[place, place + 1 :]
+        return np.sort(ranked[kept]) if kept.sum() >= FEWEST_ROWS else rows

@@ -12,6 +12,11 @@ from asktell_service.search.arrays import Matrix, Vector
 
 # Features are predicted so many at a time, which bounds the memory.
 AT_ONCE = 1_000
+# Readings that need a warp go on rising where the search has not been, faster than a stationary model expects.
+# Its deviations are widened so much (tuned with `python -m benchmarks.answers.coverage --tuning`).
+WIDENING_UNDER_WARP = 1.4
+# A warp is trusted so many ranges beyond the worst reading. From there it goes on straight, and not exponentially.
+REACH_OF_WARP = 3.0
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,10 @@ class QuantityModel:
     regression: Regression  # of the readings times `sign`, so that the good ones are low
     sign: float
     rows: Rows  # of the history: those that it was fitted to
-    widening: float = 1.0  # of its standard deviations
+
+    @property
+    def widening(self) -> float:
+        return WIDENING_UNDER_WARP if self.regression.warp.knee < math.inf else 1.0
 
     def predict(self, features: Matrix) -> tuple[Vector, Vector]:
         """The response, and the standard deviation of that estimate. A reading's noise comes on top."""
@@ -37,19 +45,24 @@ class QuantityModel:
         return self.sign * misses / np.sqrt(deviation**2 + self.regression.process.noise)
 
     def left_out(self) -> tuple[Vector, Vector]:
-        """`predict_readings` at each fitted row, from the other rows (Rasmussen and Williams 2006, equation 5.12)."""
+        """`predict_readings` at each fitted row, from the other rows."""
+        errors, deviations = self.left_out_errors()
+        return self._in_units(self.regression.process.sample.targets - errors, deviations)
+
+    def left_out_errors(self) -> tuple[Vector, Vector]:
+        """With their standard deviations, in the model's own units (Rasmussen and Williams 2006, equation 5.12)."""
         process = self.regression.process
         precision, weights = process.precision()
         variances = 1 / precision.diagonal()
         of_response = (variances - process.noises).clip(0) * self.widening**2
-        return self._in_units(process.sample.targets - weights * variances, np.sqrt(of_response + process.noise))
+        return weights * variances, np.sqrt(of_response + process.noise)
 
     def draws(self, features: Matrix, rng: np.random.Generator, count: int) -> Matrix:
         """(count, points): responses that the results leave possible, at all these points together."""
         process = self.regression.process
         variances, axes = np.linalg.eigh(process.covariance(features, features))
         errors = rng.standard_normal((count, len(features))) * np.sqrt(variances.clip(0)) @ axes.T
-        return self.sign * self.regression.warp.backward(process.mean(features) + self.widening * errors)
+        return self.sign * self._unwarped(process.mean(features) + self.widening * errors)
 
     def chance_within(self, features: Matrix, least: float, most: float) -> Vector:
         """That a reading lies between these."""
@@ -64,6 +77,13 @@ class QuantityModel:
         return mean, self.widening * deviation
 
     def _in_units(self, mean: Vector, deviation: Vector) -> tuple[Vector, Vector]:
-        """Under a warp they are the median, and half the width of the central 68 %."""
-        low, middle, high = (self.regression.warp.backward(mean + side * deviation) for side in (-1, 0, 1))
-        return self.sign * middle, (high - low) / 2
+        """Under a warp they are the median, and half the way to the far end of the central 95 %."""
+        middle = self._unwarped(mean)
+        return self.sign * middle, (self._unwarped(mean + 2 * deviation) - middle) / 2
+
+    def _unwarped(self, targets: Vector) -> Vector:
+        warp = self.regression.warp
+        worst = warp.backward(self.regression.process.sample.targets.max(keepdims=True))
+        farthest = worst + REACH_OF_WARP * (worst - warp.floor)
+        end = warp.forward(farthest)
+        return warp.backward(np.minimum(targets, end)) + (targets - end).clip(0) / warp.slope(farthest)

@@ -7,6 +7,11 @@ import numpy as np
 from asktell_service.algorithms.answers.advice.adviser import advise
 from asktell_service.algorithms.answers.advice.evidence import Advice, Evidence, Tunings
 from asktell_service.algorithms.answers.predictor import Predictor
+from asktell_service.errors import Invalid
+from asktell_service.fields import parse
+from asktell_service.search.definition import Definition
+from asktell_service.studies.manage.revise import revised
+from asktell_service.studies.requests import Update
 from asktell_service.studies.snapshot import Snapshot
 from asktell_service.studies.views import Reply, present
 
@@ -21,7 +26,7 @@ class Consultation:
 
     def conclude(self) -> None:
         if evidence := self.evidence:
-            self.advice = advise(evidence)
+            self.advice = [_vetted(evidence.predictor.definition, advice) for advice in advise(evidence)]
             self.evidence = None
 
 
@@ -40,6 +45,16 @@ def current_consultation(snapshot: Snapshot, recommended: Reply | None) -> Consu
     consultation = Consultation(evidence if predictor.is_possible else None, tunings)
     snapshot.derived["advice"] = len(snapshot.history), consultation
     return consultation
+
+
+def _vetted(definition: Definition, advice: Advice) -> Advice:
+    """Without an action that this study would refuse, as one with a shared cache refuses `drift`."""
+    try:
+        if advice.action:
+            revised(definition, parse(Update, advice.action.update))
+    except Invalid:
+        return advice._replace(action=None)
+    return advice
 
 
 def advice_view(advice: Advice, status: str) -> Reply:

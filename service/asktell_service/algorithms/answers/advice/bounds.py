@@ -7,13 +7,18 @@ import numpy as np
 
 from asktell_service import limits
 from asktell_service.algorithms.answers.advice.evidence import Action, Advice, Evidence
+from asktell_service.algorithms.kriging.features import FeatureMap
+from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Parameter
 
-# In shares of the range: how near the recommended setting must be, and half the span over which the slope is taken.
+# How near the recommended setting must be, in shares of the range.
 # What keeps a setting off the bound may be a constraint, so under one it must be nearer.
-NEAR, NEAR_UNDER_CONSTRAINTS, HALF_SPAN = 0.1, 0.02, 0.05
-# The slope must be so many of its standard deviations, and gain this share of the results' range over that span.
-DEVIATIONS, LEAST_GAIN = 2.5, 0.005
+NEAR, NEAR_UNDER_CONSTRAINTS = 0.1, 0.02
+# Results that hug a bound leave the slope across it unsure, so it need only be likely if the rise towards it is sure.
+# Each has its length in shares of the range, and the standard deviations by which it must improve.
+ACROSS, ACROSS_DEVIATIONS = 0.1, 1.0
+TOWARDS, TOWARDS_DEVIATIONS = 0.3, 3.0
+LEAST_GAIN = 0.003  # of the results' range
 WIDENING = 0.5  # of the range
 MOST_ADVICE = 5
 
@@ -35,28 +40,43 @@ def at_bound(evidence: Evidence) -> Iterator[Advice]:
     ]
     if not walls:
         return
-    points = np.tile(best, (len(walls), 2, 1))
-    for pair, (axis, side, wall) in zip(points, walls, strict=True):
-        pair[0, axis] = wall
-        inside = pair[0] - side * HALF_SPAN * feature_map.width * np.eye(space.n)[axis]
-        # In a mixture the other ingredients give way.
-        inside = space.confine(inside[None])[0] if space.amounts[axis] else inside
-        pair[:] = inside, 2 * pair[0] - inside
-
-    losses = evidence.loss_draws(feature_map.features(points.reshape(-1, space.n)))
-    measured = history.losses[evidence.rows]
+    points = np.vstack([_probes(feature_map, best, *wall) for wall in walls])
+    losses, measured = evidence.loss_draws(feature_map.features(points)), history.losses[evidence.rows]
     if not history.objectives.is_trade_off:
         losses, measured = (history.objectives.scalarize(each)[..., None] for each in (losses, measured))
-    gains = (losses[:, ::2] - losses[:, 1::2]) / np.ptp(measured, axis=0)
-    mean, deviation = gains.mean(axis=0), gains.std(axis=0)
+    far, before, at, beyond = (losses[:, place::4] / np.ptp(measured, axis=0) for place in range(4))
+    across, towards = before - beyond, far - at
+    gain, doubt = across.mean(axis=0), across.std(axis=0)
+    needed = [[0 if _was_tried_inside(evidence, best, axis, wall) else ACROSS_DEVIATIONS] for axis, _, wall in walls]
+    gains = gain > np.maximum(needed * doubt, LEAST_GAIN)
+    gains &= towards.mean(axis=0) > TOWARDS_DEVIATIONS * towards.std(axis=0)
     # In a trade-off, one objective must gain and none lose.
-    improves = (mean > np.maximum(DEVIATIONS * deviation, LEAST_GAIN)).any(axis=1)
-    improves &= (mean > -np.maximum(deviation, LEAST_GAIN)).all(axis=1)
-    for place in [place for place in np.argsort(-mean.max(axis=1)).tolist() if improves[place]][:MOST_ADVICE]:
+    improves = gains.any(axis=1) & (gain > -np.maximum(doubt, LEAST_GAIN)).all(axis=1)
+    for place in [place for place in np.argsort(-gain.max(axis=1)).tolist() if improves[place]][:MOST_ADVICE]:
         axis, side, wall = walls[place]
         (bound,) = space.axes[axis].to_values(np.array([wall]))
         (other,) = space.axes[axis].to_values(np.array([wall - side * feature_map.width[axis]]))
         yield _advice(space.free_parameters[axis], side, float(bound), float(other))
+
+
+def _was_tried_inside(evidence: Evidence, best: Vector, axis: int, wall: float) -> bool:
+    """Whether an exact result just inside lost to the best, on the bound. The model leaves such neighbours out."""
+    predictor = evidence.predictor
+    if not predictor.is_repeatable or not np.isclose(best[axis], wall):
+        return False
+    offsets = np.abs(predictor.history.points[evidence.rows] - best) / predictor.feature_map.width
+    inward = offsets[:, axis]
+    return bool(((inward > offsets.sum(axis=1) - inward) & (inward < ACROSS / 2)).any())
+
+
+def _probes(feature_map: FeatureMap, best: Vector, axis: int, side: int, wall: float) -> Matrix:
+    """Four points on a line through the bound: far inside, just inside, on it, and just beyond."""
+    space, outward = feature_map.space, side * feature_map.width * (np.arange(len(best)) == axis)
+    at = np.where(outward, wall, best)
+    inside = at - np.outer([TOWARDS, ACROSS / 2], outward)
+    # In a mixture the other ingredients give way.
+    far, before = space.confine(inside) if space.amounts[axis] else inside
+    return np.array([far, before, at, 2 * at - before])
 
 
 def _advice(parameter: Parameter, side: int, bound: float, other: float) -> Advice:

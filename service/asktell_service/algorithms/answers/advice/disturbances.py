@@ -7,11 +7,12 @@ from scipy.special import fdtrc
 
 from asktell_service.algorithms.answers.advice.evidence import Action, Advice, Evidence
 from asktell_service.algorithms.answers.quantity_model import QuantityModel
-from asktell_service.algorithms.shared.noise import judge_noise
+from asktell_service.algorithms.kriging.regression import MEDIAN_OF_NORMAL_SIZE
 from asktell_service.search.arrays import Matrix, Vector
 
 # A drift counts if chance would mimic it this rarely, and it changes the readings by this share of their range.
-DRIFT_CHANCE, LEAST_DRIFT = 1e-4, 0.02
+DRIFT_CHANCE, LEAST_DRIFT = 2e-4, 0.02
+FEWEST_IN_SEQUENCE = 10
 NUDGE = 1e-3  # of a feature, to take a slope
 
 # Results are mostly noise if the others predict less than this share of their variance, once there are so many
@@ -20,13 +21,12 @@ EXPLAINED, FEWEST_FOR_NOISE = 0.2, 14
 
 
 def drifting(evidence: Evidence) -> Iterator[Advice]:
-    definition = evidence.predictor.definition
-    if getattr(definition, "drift", False) or not evidence.shows_shape:
+    if evidence.predictor.definition.drift or not evidence.shows_shape or evidence.predictor.is_repeatable:
         return
     for name in evidence.objectives:
         model = evidence.model(name)
         timed = evidence.in_sequence[model.rows]
-        if timed.sum() < 10:
+        if timed.sum() < FEWEST_IN_SEQUENCE:
             return
         times = np.where(timed, (model.rows - model.rows[timed].mean()) / np.ptp(model.rows[timed]), 0)
         if any(_is_drift(model, times[:, None] * ways) for ways in _ways_to_drift(model)):
@@ -65,20 +65,19 @@ def _is_drift(model: QuantityModel, effects: Matrix) -> bool:
 
 def mostly_noise(evidence: Evidence) -> Iterator[Advice]:
     predictor = evidence.predictor
-    problem, history = predictor.problem, predictor.history
-    if not evidence.shows_shape or len(evidence.rows) < FEWEST_FOR_NOISE + 3 * problem.space.n:
+    is_early = len(evidence.rows) < FEWEST_FOR_NOISE + 3 * predictor.problem.space.n
+    # A response that repeats is rough, not noisy.
+    if is_early or not evidence.shows_shape or predictor.is_repeatable:
         return
     for name in evidence.objectives:
         model = evidence.model(name)
-        readings = predictor.readings(name)[model.rows]
-        errors = readings - model.left_out()[0]
-        if not np.mean(errors**2) > (1 - EXPLAINED) * readings.var() > 0:
+        errors, _ = model.left_out_errors()
+        if not np.mean(errors**2) > (1 - EXPLAINED) * model.regression.process.sample.targets.var() > 0:
             continue
-        # A response that repeats is rough, not noisy.
-        if judge_noise(problem, history, history.points[:0]).noisy is False:
-            return
+        misses = np.abs(predictor.readings(name)[model.rows] - model.left_out()[0])
+        scatter = float(f"{np.median(misses) / MEDIAN_OF_NORMAL_SIZE:.2g}")
         message = (
-            f"So far {evidence.label(name)} scatters by about {errors.std():.2g}, and the settings explain little of "
+            f"So far {evidence.label(name)} scatters by about {scatter:g}, and the settings explain little of "
             "that, so the best reading may be luck. Average several readings, widen the ranges, or look for "
             "something that varies and is not recorded."
         )

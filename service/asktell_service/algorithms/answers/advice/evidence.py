@@ -80,11 +80,6 @@ class Evidence:
         responses = [self.model(name).draws(features, rng, DRAWS) for name in self.objectives]
         return self.predictor.history.objectives.losses(np.stack(responses, axis=-1))
 
-    def expected_losses(self, features: Matrix) -> Matrix:
-        """(points, objectives)"""
-        responses = [self.model(name).predict(features)[0] for name in self.objectives]
-        return self.predictor.history.objectives.losses(np.stack(responses, axis=-1))
-
     def label(self, name: str | None) -> str:
         return "the result" if name is None else name
 

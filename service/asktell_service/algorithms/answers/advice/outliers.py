@@ -1,79 +1,80 @@
 """A result that the others contradict, as a slipped decimal point or a glitch does."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from asktell_service.algorithms.answers.advice.evidence import Advice, Evidence
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Vector
 
-FEWEST_OTHERS = 5
-# So many of the results that stand out most among their neighbours are put to the model.
-MOST_EXAMINED = 3
-NEIGHBOURS = 6
-# A suspect lies beyond its neighbours' readings by so many times their range, and by this share of all readings'.
-TIMES_LOCAL_RANGE, SHARE_OF_RANGE = 1.5, 0.3
-# A model of the others misses it by so many standard deviations, or more where it has few results.
-DEVIATIONS, FEW_RESULTS = 5.0, 10
+FEWEST_OTHERS, MOST_SUSPECTS = 5, 5
+# So many of the readings that lie farthest beyond their nearest neighbours' are put to a model, if that gap is
+# this share of the others' range.
+EXAMINED, NEIGHBOURS, LEAST_GAP = 2, 4, 0.2
+# A model of the others must miss it by this share of their range, and by so many standard deviations:
+# twice as many with `FEW_RESULTS`, and more again if the model misses the others too.
+LEAST_MISS, DEVIATIONS, FEW_RESULTS = 0.5, 6.0, 10
+# A cost or an error may soar away from the optimum. So a bad reading with no neighbour this near must be missed by
+# far more, unless so many others show no such tail: their worse half spans at most so many times their better half.
+NEAR, DEVIATIONS_OF_A_TAIL, FEWEST_WITHOUT_TAIL, SKEW = 0.2, 25.0, 14, 1.5
+# Two readings that beat the rest by so many times its range would hide each other, and are left out together.
+WILD = 2.0
 SLIPS = (0.1, 10.0, 0.01, 100.0, 0.001, 1000.0, -1.0)
+
+
+class _Prominent(NamedTuple):
+    row: int
+    distance: float  # to the nearest other result
 
 
 def suspect_results(evidence: Evidence) -> Iterator[Advice]:
     """Also marks them as doubted."""
     for name in evidence.objectives:
-        readings, rows = evidence.predictor.readings(name), evidence.rows
-        if len(rows) <= FEWEST_OTHERS:
-            return
-        prominent = rows[_prominent(evidence.predictor.features(rows), evidence, readings[rows])].tolist()
-        if not prominent:
-            continue
-        model = evidence.model(name, *prominent)
-        features = evidence.predictor.features(np.array(prominent))
-        scores = np.abs(model.scores(features, readings[prominent]))
-        for row, score, expected, doubt in zip(prominent, scores, *model.predict_readings(features), strict=True):
-            if score > DEVIATIONS * (1 + FEW_RESULTS / len(rows)):
-                evidence.doubted += (row,)
-                yield _advice(evidence.ids[row], name, readings[row], expected, doubt)
+        readings = evidence.predictor.readings(name)
+        while len(evidence.rows) > FEWEST_OTHERS and len(evidence.doubted) < MOST_SUSPECTS:
+            if (row := _suspect(evidence, name, readings)) is None:
+                break
+            evidence.doubted += (row,)
+            (expected,), (doubt,) = evidence.model(name).predict_readings(evidence.predictor.features(np.array([row])))
+            yield _advice(evidence.ids[row], name, readings[row], expected, doubt)
 
 
-def _prominent(features: Matrix, evidence: Evidence, readings: Vector) -> list[int]:
-    """Positions of readings far beyond their neighbours'. Each is set aside in turn, since it may hide the next."""
-    squares = _squares(features, evidence)
+def _suspect(evidence: Evidence, name: str | None, readings: Vector) -> int | None:
+    predictor = evidence.predictor
+    losses = predictor.history.objectives.signs[predictor.objectives.index(name)] * readings
+    prominent = _prominent(evidence, losses)
+    rest = losses[np.setdiff1d(evidence.rows, [each.row for each in prominent])]
+    wild = [each.row for each in prominent if losses[each.row] < rest.min() - WILD * np.ptp(rest)]
+    for row, distance in prominent:
+        model, features = evidence.model(name, row, *wild), predictor.features(np.array([row]))
+        others = losses[np.setdiff1d(evidence.rows, [row, *wild])]
+        errors, deviations = model.left_out_errors()
+        allowance = (1 + FEW_RESULTS / len(evidence.rows)) * max(1, np.sqrt(np.mean((errors / deviations) ** 2)))
+        (score,) = np.abs(model.scores(features, readings[[row]])) / allowance
+        (miss,) = losses[row] - model.sign * model.predict(features)[0]
+        needed = DEVIATIONS_OF_A_TAIL if miss > 0 and distance > NEAR and _may_have_tail(others) else DEVIATIONS
+        if score > needed and abs(miss) > LEAST_MISS * np.ptp(others):
+            return row
+    return None
+
+
+def _prominent(evidence: Evidence, losses: Vector) -> list[_Prominent]:
+    rows, features = evidence.rows, evidence.predictor.features(evidence.rows)
+    squares, losses = evidence.predictor.squares(features, features), losses[rows]
     np.fill_diagonal(squares, np.inf)
-    found: list[int] = []
-    for _ in range(min(MOST_EXAMINED, len(readings) - FEWEST_OTHERS)):
-        count = min(NEIGHBOURS, len(readings) - len(found) - 1)
-        nearest = np.argpartition(squares, count - 1, axis=1)[:, :count]
-        low, high = readings[nearest].min(axis=1), readings[nearest].max(axis=1)
-        gaps = np.maximum(readings - high, low - readings)
-        # Neighbours that huddle far away say little about how the response changes on the way here.
-        among = squares[nearest[:, :, None], nearest[:, None, :]]
-        width = np.where(np.isfinite(among), among, 0).max(axis=(1, 2))
-        remoteness = np.fmax(1, squares.min(axis=1) / width)
-        is_prominent = gaps > TIMES_LOCAL_RANGE * (high - low) * remoteness
-        # Where readings span magnitudes, one more is no surprise.
-        sizes = np.abs(readings[nearest])
-        steep = (low * high > 0) & (
-            np.abs(readings) / sizes.max(axis=1) < np.sqrt(sizes.max(axis=1) / sizes.min(axis=1))
-        )
-        is_prominent &= ~(steep & (np.abs(readings) > sizes.max(axis=1)) & (readings * low > 0))
-        is_prominent[found] = False
-        if not is_prominent.any():
-            break
-        found.append(int(np.where(is_prominent, gaps, 0).argmax()))
-        squares[:, found[-1]] = np.inf
-        if gaps[found[-1]] < SHARE_OF_RANGE * np.ptp(np.delete(readings, found)):
-            return found[:-1]
-    return found
+    nearest = losses[np.argpartition(squares, NEIGHBOURS - 1, axis=1)[:, :NEIGHBOURS]]
+    gaps = np.maximum(losses - nearest.max(axis=1), nearest.min(axis=1) - losses)
+    return [
+        _Prominent(int(rows[place]), float(np.sqrt(squares[place].min())))
+        for place in np.argsort(-gaps)[:EXAMINED]
+        if gaps[place] > LEAST_GAP * np.ptp(np.delete(losses, place))
+    ]
 
 
-def _squares(features: Matrix, evidence: Evidence) -> Matrix:
-    """Squared distances, with two choices half a range apart."""
-    unordered = evidence.predictor.feature_map.unordered
-    return cdist(features[:, ~unordered], features[:, ~unordered], "sqeuclidean") + (
-        unordered.sum() / 4 * cdist(features[:, unordered], features[:, unordered], "hamming") if unordered.any() else 0
-    )
+def _may_have_tail(losses: Vector) -> bool:
+    best, middle, worst = np.quantile(losses, [0, 0.5, 1])
+    return len(losses) < FEWEST_WITHOUT_TAIL or bool(worst - middle > SKEW * (middle - best))
 
 
 def _advice(trial: int, name: str | None, reading: float, expected: float, doubt: float) -> Advice:
