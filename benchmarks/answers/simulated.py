@@ -1,5 +1,7 @@
 """Studies that `auto` runs on surfaces whose truth is known, each kind with one condition or with none."""
 
+import argparse
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,10 +11,13 @@ from asktell_service.search.measurement import Measurement
 from benchmarks.problems.classical import rosenbrock
 from benchmarks.problems.noisy import NOISE, Peaks
 from benchmarks.problems.rig_families import direction, valley
+from benchmarks.runs import FIRST_TUNING_SEED
 
-# How many evaluations each kind gets. The first four have no condition.
-PLAIN = {"noisy": 120, "exact": 120, "valley": 80, "steep": 80}
-KINDS = {**PLAIN, "beyond": 60, "faint": 40, "sinking": 60, "moving": 80, "rounding": 20, "jitter": 20}
+# The plain kinds have no condition, and run long enough to show what stopping half way would have lost.
+PLAIN, PLAIN_PER_PARAMETER = ("noisy", "exact", "valley", "steep"), 40
+BUDGETS = {"idle": 60, "beyond": 60, "faint": 40, "sinking": 60, "moving": 80, "rounding": 20, "jitter": 20}
+KINDS = (*PLAIN, *BUDGETS)
+IDLE = 2  # parameters that change nothing
 BATCH, EVERY = 2, 10
 HEIGHT = 100.0
 SINKING = 0.3  # of the height, over the study
@@ -32,7 +37,8 @@ class Simulated:
         self.rng = rng = np.random.default_rng([16, self.seed])
         self.peaks = peaks = Peaks(self.seed)
         self.rig = valley(rng) if self.kind == "valley" else None
-        self.n = self.rig.knobs if self.rig else peaks.n
+        self.n = self.rig.knobs if self.rig else peaks.n + IDLE * (self.kind == "idle")
+        self.budget = BUDGETS.get(self.kind, PLAIN_PER_PARAMETER * self.n)
         self.sign = 1 if self.kind in ("valley", "steep") else -1  # turns a value into a loss
         self.shift, self.travel = rng.uniform(0.3, 0.6, self.n), np.zeros(self.n)
         if self.kind in ("beyond", "moving"):
@@ -47,7 +53,7 @@ class Simulated:
     def study(self, results: list[Measurement]) -> OfflineStudy:
         parameters = [{"name": f"x{axis}", "low": 0, "high": 1} for axis in range(self.n)]
         goal = "minimize" if self.sign > 0 else "maximize"
-        study = OfflineStudy(parameters=parameters, goal=goal, budget=KINDS[self.kind], seed=self.seed)
+        study = OfflineStudy(parameters=parameters, goal=goal, budget=self.budget, seed=self.seed)
         study.add(*results)
         return study
 
@@ -56,7 +62,7 @@ class Simulated:
             return self.rig.truth(np.array(setting))
         if self.kind == "steep":
             return float(rosenbrock(1 + 4 * (np.array(setting) - self.shift)))
-        return HEIGHT * self.peaks.truth(setting) * (NOISE if self.kind == "faint" else 1)
+        return HEIGHT * self.peaks.truth(setting[: self.peaks.n]) * (NOISE if self.kind == "faint" else 1)
 
     def measure(self, asked: list) -> Measurement:
         setting, noise = np.array(asked), self.rng.standard_normal()
@@ -64,7 +70,7 @@ class Simulated:
             setting = (np.round(setting / ROUNDING) * ROUNDING).round(9)
         elif self.kind == "jitter":
             setting = (setting + JITTER * self.rng.standard_normal(self.n)).round(3)
-        elapsed = len(self.results) / KINDS[self.kind]
+        elapsed = len(self.results) / self.budget
         value = self.truth(setting + self.travel * (elapsed - 0.5))
         if self.kind not in ("exact", "steep"):
             value += NOISE * noise * (value if self.rig else HEIGHT)
@@ -73,10 +79,10 @@ class Simulated:
         return Measurement(setting.tolist(), value, asked=None if setting.tolist() == asked else asked)
 
 
-def simulate(kind: str, seed: int) -> Simulated:
+def simulate(kind: str, seed: int, until: float = math.inf) -> Simulated:
     run = Simulated(kind, seed)
     study = run.study([])
-    while trials := study.ask(min(BATCH, EVERY - len(run.results) % EVERY)):
+    while len(run.results) < until and (trials := study.ask(min(BATCH, EVERY - len(run.results) % EVERY))):
         for trial in trials:
             del study.pending[trial.id]
             run.results.append(run.measure(trial.values))
@@ -84,3 +90,12 @@ def simulate(kind: str, seed: int) -> Simulated:
         if len(run.results) % EVERY == 0:
             run.recommended[len(run.results)] = study.recommended() or run.results[-1].settings
     return run
+
+
+def chosen_seeds(parser: argparse.ArgumentParser, count: int) -> range:
+    """Each seed is another surface."""
+    parser.add_argument("--seeds", type=int, default=count, help=f"how many; by default {count}")
+    parser.add_argument("--tuning", action="store_true", help="the seeds that are meant for tuning")
+    chosen = parser.parse_args()
+    first = FIRST_TUNING_SEED if chosen.tuning else 0
+    return range(first, first + chosen.seeds)
