@@ -18,7 +18,7 @@ COUNTS, POINTS = (20, 40, 80), 500
 def coverage(run: Simulated, results: list[Measurement], points: list[list[float]], truths: list[float]) -> float:
     study = run.study(results)
     predictor = Predictor(study.definition, study.driver.problem, study.history)
-    predicted, uncertainty = predictor.predict(None, predictor.feature_map.features(*study.space.to_scaled(points)))
+    predicted, uncertainty = predictor.predict(None, predictor.features_at(points))
     return float(np.mean(np.abs(predicted - truths) <= 2 * uncertainty))
 
 

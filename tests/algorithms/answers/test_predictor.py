@@ -51,7 +51,7 @@ def test_a_pile_of_exact_results_at_the_top_does_not_spoil_predictions_elsewhere
     pile = 0.4 + np.geomspace(1e-1, 1e-8, 60)[:, None] * rng.standard_normal((60, 3))
     study.add(*(Measurement(x, peak(x)) for x in [*uniform(30, 3), *pile.tolist()]))
     predictor, points = Predictor(study.definition, study.driver.problem, study.history), rng.random((200, 3)).tolist()
-    predicted, uncertainty = predictor.predict(None, predictor.feature_map.features(*study.space.to_scaled(points)))
+    predicted, uncertainty = predictor.predict(None, predictor.features_at(points))
     errors = np.abs(predicted - list(map(peak, points)))
     assert errors.mean() < 0.05
     assert uncertainty.mean() < 0.1

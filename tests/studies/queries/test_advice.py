@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from asktell_service.algorithms.answers import predictor
+from tests.support.api import XY
 from tests.support.in_process import Restartable
 
 
@@ -50,6 +51,16 @@ def test_two_slips_do_not_hide_each_other_and_a_reading_that_is_confirmed_is_no_
     assert not {22, 23} & {each["trial"] for each in advice(study, "suspect_result")}
 
 
+def test_the_only_result_of_a_choice_is_suspect_only_if_it_is_of_another_size(one_api):
+    study = one_api.create([XY[0], {"name": "solvent", "choices": ["water", "hexane"]}])
+    for x in range(-4, 5):
+        study.post("tell", params={"x": x, "solvent": "water"}, value=79 + 0.01 * x)
+    study.post("tell", params={"x": 0, "solvent": "hexane"}, value=60)
+    assert not advice(study, "suspect_result")
+    study.post("trials/10/correct", value=600)
+    assert advice(study, "suspect_result")
+
+
 def test_a_range_that_is_too_narrow_is_widened_by_its_action(one_api):
     study = one_api.create(algorithm="auto", noise=False)
     study.run(lambda x, y: (x - 7) ** 2 + y**2, 20)
@@ -57,6 +68,14 @@ def test_a_range_that_is_too_narrow_is_widened_by_its_action(one_api):
     assert narrow["parameter"] == "x"
     widened = study.post("update", **narrow["action"]["update"])
     assert (widened["parameters"][0]["high"], widened["advice"]) == (10, [])
+
+
+def test_an_ingredient_at_its_most_gets_advice_and_one_that_is_absent_none(one_api):
+    shares = [{"name": name, "low": 0, "high": high} for name, high in (("resin", 1), ("filler", 0.4), ("dye", 0.2))]
+    study = one_api.create(shares, algorithm="auto", rules=[{"sum": ["resin", "filler", "dye"], "equals": 1}])
+    for _ in range(4):
+        measure(study, 5, lambda resin, filler, dye: {"value": dye - filler})
+    assert [each["parameter"] for each in advice(study, "at_bound")] == ["filler"]
 
 
 def test_a_study_that_has_found_the_top_can_be_stopped_by_its_action(one_api):

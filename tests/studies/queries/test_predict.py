@@ -61,6 +61,16 @@ def test_a_point_may_leave_out_a_context_and_what_does_not_exist(one_api):
     assert study.post("predict", 422, points=[{"x": 1}, {"x": 1, "rig": "A"}])["errors"][0]["field"] == "points[1].y"
 
 
+def test_in_a_study_that_drifts_a_prediction_is_for_now(one_api):
+    study = one_api.create([XY[0]], algorithm="auto", drift=True)
+    settings = np.random.default_rng(0).uniform(-5, 5, 30).tolist()
+    for age, x in enumerate(settings):
+        study.post("tell", params={"x": x}, value=x + age)
+    assert at(study, {"x": 0})[0]["predicted"] == pytest.approx(29, abs=3)
+    assert len(study.get("validation")["metrics"]["value"]) == 30
+    assert study.get("model")["importances"] == [{"name": "x", "share": 1}]
+
+
 def test_each_result_is_checked_against_the_others_and_predictions_follow_corrections(api):
     study = measured(api.create(), 25, lambda x, y: {"value": x + y})
     study.post("trials/1/correct", exclude=True)

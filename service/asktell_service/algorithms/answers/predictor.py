@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ from asktell_service.algorithms.kriging.training_set import Rows
 from asktell_service.algorithms.shared.noise import judge_noise
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix, Vector
-from asktell_service.search.definition import Definition
+from asktell_service.search.definition import Definition, Value
 from asktell_service.search.history import History
 from asktell_service.search.objectives import LARGEST_SCORE
 
@@ -114,6 +115,11 @@ class Predictor:
 
     def features(self, rows: Rows) -> Matrix:
         return self.feature_map.features(self.history.points[rows], self.history.held[rows])
+
+    def features_at(self, settings: Sequence[Sequence[Value]]) -> Matrix:
+        """Of settings in the user's units. In a study that drifts, they are taken now."""
+        points, held = self.problem.space.to_scaled(settings)
+        return self.feature_map.features(points, np.pad(held, [(0, 0), (0, int(self.history.drifts))]))
 
     def squares(self, first: Matrix, second: Matrix) -> Matrix:
         """Squared distances between features, with two choices half a range apart."""

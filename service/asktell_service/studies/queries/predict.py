@@ -68,7 +68,7 @@ def predict(service: Service, name: str, request: Predict) -> Reply:
     if not settings:
         return {"predictions": []}
     with _modelling(name):
-        features = predictor.feature_map.features(*space.to_scaled(settings))
+        features = predictor.features_at(settings)
         values = _estimates(*predictor.predict(predictor.value, features))
         metrics = {metric: _estimates(*predictor.predict(metric, features)) for metric in predictor.metrics}
         (chances,) = _finite(predictor.feasibility(features))

@@ -17,7 +17,7 @@ NEAR, NEAR_UNDER_CONSTRAINTS = 0.1, 0.02
 # Results that hug a bound leave the slope across it unsure, so it need only be likely if the rise towards it is sure.
 # Each has its length in shares of the range, and the standard deviations by which it must improve.
 ACROSS, ACROSS_DEVIATIONS = 0.1, 1.0
-TOWARDS, TOWARDS_DEVIATIONS = 0.3, 3.0
+TOWARDS, TOWARDS_DEVIATIONS = 0.3, 2.5
 LEAST_GAIN = 0.003  # of the results' range
 WIDENING = 0.5  # of the range
 MOST_ADVICE = 5
@@ -72,9 +72,9 @@ def _was_tried_inside(evidence: Evidence, best: Vector, axis: int, wall: float) 
 def _probes(feature_map: FeatureMap, best: Vector, axis: int, side: int, wall: float) -> Matrix:
     """Four points on a line through the bound: far inside, just inside, on it, and just beyond."""
     space, outward = feature_map.space, side * feature_map.width * (np.arange(len(best)) == axis)
-    at = np.where(outward, wall, best)
-    inside = at - np.outer([TOWARDS, ACROSS / 2], outward)
     # In a mixture the other ingredients give way.
+    at = space.confine(best + outward) if space.amounts[axis] else np.where(outward, wall, best)
+    inside = at - np.outer([TOWARDS, ACROSS / 2], outward)
     far, before = space.confine(inside) if space.amounts[axis] else inside
     return np.array([far, before, at, 2 * at - before])
 

@@ -26,6 +26,7 @@ SLIPS = (0.1, 10.0, 0.01, 100.0, 0.001, 1000.0, -1.0)
 class _Prominent(NamedTuple):
     row: int
     distance: float  # to the nearest other result
+    has_own_choice: bool  # one that no other result has
 
 
 def suspect_results(evidence: Evidence) -> Iterator[Advice]:
@@ -46,7 +47,7 @@ def _suspect(evidence: Evidence, name: str | None, readings: Vector) -> int | No
     prominent = _prominent(evidence, losses)
     rest = losses[np.setdiff1d(evidence.rows, [each.row for each in prominent])]
     wild = [each.row for each in prominent if losses[each.row] < rest.min() - WILD * np.ptp(rest)]
-    for row, distance in prominent:
+    for row, distance, has_own_choice in prominent:
         model, features = evidence.model(name, row, *wild), predictor.features(np.array([row]))
         others = losses[np.setdiff1d(evidence.rows, [row, *wild])]
         errors, deviations = model.left_out_errors()
@@ -54,7 +55,9 @@ def _suspect(evidence: Evidence, name: str | None, readings: Vector) -> int | No
         (score,) = np.abs(model.scores(features, readings[[row]])) / allowance
         (miss,) = losses[row] - model.sign * model.predict(features)[0]
         needed = DEVIATIONS_OF_A_TAIL if miss > 0 and distance > NEAR and _may_have_tail(others) else DEVIATIONS
-        if score > needed and abs(miss) > LEAST_MISS * np.ptp(others):
+        # Other choices say little of this one, beyond the size that a reading has.
+        least = WILD * np.abs(others).max() if has_own_choice else LEAST_MISS * np.ptp(others)
+        if score > needed and abs(miss) > least:
             return row
     return None
 
@@ -65,8 +68,9 @@ def _prominent(evidence: Evidence, losses: Vector) -> list[_Prominent]:
     np.fill_diagonal(squares, np.inf)
     nearest = losses[np.argpartition(squares, NEIGHBOURS - 1, axis=1)[:, :NEIGHBOURS]]
     gaps = np.maximum(losses - nearest.max(axis=1), nearest.min(axis=1) - losses)
+    choices = features[:, evidence.predictor.feature_map.unordered]
     return [
-        _Prominent(int(rows[place]), float(np.sqrt(squares[place].min())))
+        _Prominent(int(rows[place]), squares[place].min() ** 0.5, 1 in (choices == choices[place]).sum(axis=0))
         for place in np.argsort(-gaps)[:EXAMINED]
         if gaps[place] > LEAST_GAP * np.ptp(np.delete(losses, place))
     ]
