@@ -1,5 +1,6 @@
 """The profiler, advice, and the page that is handed to a colleague."""
 
+import math
 import random
 import re
 
@@ -117,6 +118,39 @@ def test_a_far_out_result_is_queried_and_kept_if_it_is_right(visitor, server, wo
     page.keyboard.press("Enter")
     visitor.press("It is right: save it")
     expect(visitor.card("Best so far")).to_contain_text("867 % in trial 7")
+
+
+def test_advice_is_followed_with_one_click_and_a_suspect_is_not_celebrated(visitor, server, worker):
+    study = worker.create([{"name": "heat", "low": 20, "high": 80, "unit": "°C"}], goal="maximize", noise=False)
+    study.post("tell", results=[{"params": {"heat": heat}, "value": heat + 10} for heat in range(20, 81, 4)])
+    study.post("tell", params={"heat": 76.7}, value=867)
+    page = visitor.open(server, study)
+    advice, best = page.get_by_role("region", name="Advice"), visitor.card("Best so far")
+    expect(advice).to_contain_text("Was it 86.7?")
+    expect(best).to_contain_text("867 in trial 17 may be a mistake")
+    expect(visitor.card("Progress")).not_to_contain_text("is the best")
+
+    visitor.press("Check trial 17")
+    expect(page.get_by_role("dialog").get_by_label("Value", exact=True)).to_be_focused()
+    page.keyboard.type("86.7\n")
+    expect(best).to_contain_text("90 in trial 16")
+    expect(advice).not_to_contain_text("Trial 17")
+
+    visitor.press("Dismiss")
+    page.reload()
+    visitor.press("Show 1 piece of dismissed advice")
+    advice.get_by_role("button", name="Let heat go to").click()
+    expect(advice).to_be_hidden()
+    assert study.get()["parameters"][0]["high"] > 80
+
+
+def test_a_study_with_little_to_gain_is_stopped_with_one_click(visitor, server, worker):
+    study = worker.create(algorithm="auto", goal="maximize", noise=False)
+    study.run(lambda x, y: 100 * math.exp(-((x - 1) ** 2 + y**2) / 20), 45)
+    page = visitor.open(server, study, "measure")
+    visitor.press("Stop here")
+    expect(page.locator(".verdict")).to_contain_text("Paused.")
+    assert study.ask()["status"] == "paused"
 
 
 def test_the_page_for_a_colleague_stands_alone_and_its_text_stays_text(visitor, server, worker, tmp_path):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 
 from playwright.sync_api import expect
 
@@ -9,7 +10,7 @@ from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.algorithms.registry import ALGORITHMS
 from tests.support.api import RemoteStudy, unique_name
 
-PAST = "solvent;temperature;yield\nwater;20,5;11,5\nethanol;80;64\nwater;60;40,25\nethanol;35;22\n"
+PAST = "solvent;temperature;yield (%)\nwater;20,5;11,5\nethanol;80;64\nwater;60;40,25\nethanol;35;22\n"
 
 
 def drop(zone, name, text):
@@ -132,7 +133,7 @@ def test_a_spreadsheet_makes_a_study_and_comes_back_out(visitor, server, worker)
     expect(page.get_by_role("alert")).to_contain_text("higher or lower")
     page.get_by_label("Goal").first.select_option("maximize")
     visitor.press("Create the study")
-    expect(visitor.card("Best so far")).to_contain_text("64 in trial 2")
+    expect(visitor.card("Best so far")).to_contain_text("yield 64 % in trial 2")
 
     visitor.press("Import")
     chooser = page.get_by_label("Drop a spreadsheet")
@@ -142,7 +143,7 @@ def test_a_spreadsheet_makes_a_study_and_comes_back_out(visitor, server, worker)
         chooser.set_input_files({"name": "more.csv", "mimeType": "text/csv", "buffer": text.encode()})
         expect(page.get_by_role("dialog")).to_contain_text(outcome)
     page.keyboard.press("Escape")
-    expect(visitor.card("Best so far")).to_contain_text("90 in trial 5")
+    expect(visitor.card("Best so far")).to_contain_text("yield 90 % in trial 5")
 
     visitor.press("Export")
     with page.expect_download() as download:
@@ -151,7 +152,7 @@ def test_a_spreadsheet_makes_a_study_and_comes_back_out(visitor, server, worker)
     assert download.value.suggested_filename == f"{study.name}.csv"
     assert saved == worker.get(f"{study.path}/trials.csv").content
     rows = csv.DictReader(io.StringIO(saved.decode("utf-8-sig")))
-    assert [float(row["value"]) for row in rows] == [11.5, 64, 40.25, 22, 90]
+    assert [float(row["metrics.yield"]) for row in rows] == [11.5, 64, 40.25, 22, 90]
 
 
 def test_the_plan_is_changed_and_the_study_deleted(visitor, server, worker):
@@ -210,6 +211,13 @@ def test_every_why_of_every_method_has_an_explanation(visitor, server):
             for trial in trials:
                 whys.add(trial.why)
                 study.tell(trial, abs(trial.values[0] - 1.3))
+    study = OfflineStudy(parameters=[{"name": "x", "low": -5, "high": 5}], budget=15, noise=False)
+    while trials := study.ask(3):
+        for trial in trials:
+            whys.add(trial.why)
+            misfits = [math.exp(trial.values[0]) - 2, trial.values[0]]
+            study.tell(trial, math.hypot(*misfits) ** 2, residuals=misfits)
+    assert "Gauss-Newton step" in whys
     script = """async (whys) => {
         const { explanation } = await import("./static/bench/why.js");
         return whys.filter((why) => !explanation(why));

@@ -8,6 +8,10 @@ from tests.support.api import RemoteStudy, unique_name
 
 SHARES = ["resin", "filler", "dye"]
 SOLVENTS = "solvent,boils,polarity,supplier\nwater,100,10.2,tap\nethanol,78,5.2,A\nacetone,56,5.1,B\n"
+SURFACE = """async ([path, study]) => {
+    const { loadModel } = await import("./static/answers/model.js");
+    return (await loadModel({ path, study }, { x: "resin", y: "filler", objective: "gloss" })).surface;
+}"""
 
 
 def gloss(resin, filler, dye, solvent, humidity):
@@ -83,6 +87,17 @@ def test_a_formulation_goes_from_a_spreadsheet_to_a_recommendation(visitor, serv
         resins.append(shown[0])
     assert resins[0] < resins[1]
     expect(visitor.card("against each parameter")).to_contain_text("recommended")
+
+    pair = visitor.card("Two parameters")
+    visitor.choose("Horizontal axis", "resin", pair)
+    visitor.choose("Vertical axis", "filler", pair)
+    expect(pair).to_contain_text("The rest of the mixture makes up the total.")
+    surface = page.evaluate(SURFACE, [study.path, study.get()])
+    for row, filler in enumerate(surface["y"]["settings"]):
+        for column, resin in enumerate(surface["x"]["settings"]):
+            dye = round(1 - resin - filler, 9)
+            if not 0.3 <= dye <= 0.5:  # there it depends on the solvent
+                assert surface["allowed"][row][column] == (0 <= dye <= 0.5)
 
 
 def test_rules_follow_a_renamed_parameter_and_a_list_supplies_the_parameters(visitor, server, worker):

@@ -15,6 +15,8 @@ const REST_FACTOR = 60;
 
 const keyOf = ({ code, parameter, trial }) => JSON.stringify([code, parameter, trial]);
 
+export const suspectsIn = (advice) => advice.filter(({ code }) => code === "suspect_result").map(({ trial }) => trial);
+
 /** `show(advice)` takes the study's. What the user has dismissed stays away in this browser. */
 export function adviceList(live) {
   const element = h("div", { class: "advice", role: "region", "aria-label": "Advice", tabindex: -1, hidden: true });
@@ -54,6 +56,7 @@ export function adviceList(live) {
     advice = next;
     const shown = advice.filter((item) => !dismissed.includes(keyOf(item)));
     const away = advice.length - shown.length;
+    live.suspects = suspectsIn(shown);
     element.hidden = !advice.length;
     refill(element, [shown, away], () => [
       shown.map(piece),

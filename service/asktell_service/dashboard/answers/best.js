@@ -27,7 +27,8 @@ export function bestReading(live, trial) {
       " ",
     );
   const where = h("span", { class: "unbroken" }, "in ", trialButton(live, trial.id));
-  return h("p", { class: quantities.length > 1 ? "figure several" : "figure" }, quantities.map(reading), where);
+  const doubt = live.suspects.includes(trial.id) && [" ", h("span", { class: "pill warn" }, "may be a mistake")];
+  return h("p", { class: quantities.length > 1 ? "figure several" : "figure" }, quantities.map(reading), where, doubt);
 }
 
 export function otherReadings(study, { metrics = {} }) {
@@ -64,6 +65,7 @@ export function bestPart(live, recommended) {
     bestReading(live, best),
     settingsList(parameters, inOrder(parameters, best.params)),
     otherReadings(study, best),
+    study.drift && muted("The response drifts, so an old record may not repeat."),
   ];
   if (!recommended) return measured;
   const hopes = expectations(study, recommended).filter(Boolean);
@@ -72,7 +74,7 @@ export function bestPart(live, recommended) {
     return [measured, muted("These are also the recommended settings.")];
   }
   const recommendation = [
-    h("h3", {}, "Recommended"),
+    h("h3", {}, study.drift ? "Recommended for now" : "Recommended"),
     hopes,
     String(recommended.x) === String(best.x)
       ? muted("The same settings. A best reading is partly luck, so a repeat may fall short.")

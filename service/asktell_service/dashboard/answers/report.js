@@ -16,8 +16,10 @@ import { slicePlots } from "../plots/slices.js";
 import { validationPlot } from "../plots/validation.js";
 import { isTradeOff, quantitiesOf } from "../study/quantities.js";
 import { columnsOf } from "../study/trial_columns.js";
+import { suspectsIn } from "./advice.js";
 import { bestPart } from "./best.js";
 import { fitPart } from "./fit.js";
+import { loadModel } from "./model.js";
 import { loadFront, tradeOffCard } from "./trade_off.js";
 
 const STYLE_SHEETS = ["base", "plots", "pages", "report"];
@@ -37,11 +39,12 @@ export function reportButton(live, done) {
 async function reportOf(live) {
   const study = await get(live.path);
   await live.refresh();
+  live.suspects = suspectsIn(study.advice);
   const recommended = study.recommended && { ...study.recommended, bestAtTheTime: study.best };
   const front = isTradeOff(study) ? await loadFront(live) : undefined;
   const quantities = quantitiesOf(live.study).slice(0, MOST_QUANTITIES);
   const models = [];
-  for (const { metric } of quantities) models.push(await get(`${live.path}/model`, { objective: metric }));
+  for (const { metric } of quantities) models.push(await loadModel(live, { objective: metric }));
   // Where no model fits, the page goes without.
   const checks = await get(`${live.path}/validation`).catch(() => ({ metrics: {} }));
   const sheets = await Promise.all(STYLE_SHEETS.map(async (name) => (await download(`static/css/${name}.css`)).text()));
@@ -55,7 +58,7 @@ async function reportOf(live) {
     { class: "paper" },
     h("div", {}, h("h1", {}, study.name), muted(about)),
     !front && card("Best so far", bestPart(live, recommended)),
-    study.advice?.length > 0 &&
+    study.advice.length > 0 &&
       card(
         "Advice",
         study.advice.map(({ message }) => h("p", {}, onScreen(message))),

@@ -76,7 +76,7 @@ export function tradeOffCard(live, context, picked) {
       ariaValueText: `Trial ${trial.id}: ${outcomeText(study, trial)}`,
     });
     place.textContent = `${count(position + 1)} of ${count(members.length)}. Or click one in the plot.`;
-    refill(chosen, [trial, study.best?.id], () => [
+    refill(chosen, [trial, study.best?.id, live.suspects], () => [
       bestReading(live, trial),
       settingsList(study.parameters, trial.settings, true),
       otherReadings(study, trial),

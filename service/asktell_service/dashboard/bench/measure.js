@@ -4,7 +4,7 @@ import { followedAdvice } from "../answers/advice.js";
 import { bestReading } from "../answers/best.js";
 import { sceneOf, suitsLog } from "../charting/scene.js";
 import { may } from "../core/account.js";
-import { card, empty, fill, h, muted, refill } from "../core/dom.js";
+import { card, empty, h, muted, refill } from "../core/dom.js";
 import { count, number, settingsList } from "../core/format.js";
 import { more, submit } from "../core/forms.js";
 import { studyLink } from "../core/routes.js";
@@ -24,7 +24,7 @@ export function measureTab(live, signal) {
   const list = h("div", { class: "stack" });
   const cards = new Map();
   const advice = followedAdvice(live, signal);
-  const standing = h("div");
+  const standing = h("div", { class: "standing" });
   const history = historyPlot({ signal, pick: (id) => trialDialog(live, id) });
   const unasked = resultForm(live, null, {
     worker,
@@ -78,17 +78,16 @@ export function measureTab(live, signal) {
       [status, cards.size],
       () => status !== "active" && !cards.size && empty("Nothing to measure", muted(`The study is ${status}.`)),
     );
-    if (drawnVersion === live.version) return;
-    drawnVersion = live.version;
     const left =
       budget && `${count(Math.max(0, budget - counts.spent + counts.open))} of ${count(budget)} left to measure`;
-    fill(
-      standing,
+    refill(standing, [live.version, live.suspects], () => [
       best
         ? [bestReading(live, best), settingsList(parameters, live.trial(best.id).settings)]
         : muted("No result yet."),
       left && muted(left),
-    );
+    ]);
+    if (drawnVersion === live.version) return;
+    drawnVersion = live.version;
     const [quantity] = quantitiesOf(live.study);
     const scene = sceneOf(live, { quantity, log: suitsLog(live, quantity) });
     history.element.hidden = !scene.results.length;

@@ -20,6 +20,10 @@ const MEANINGS = [
     "Where a model of the results expects the most gain.",
   ],
   [["extend front"], "Where a model of the results expects the most gain in the trade-off."],
+  [["Gauss-Newton step"], "Where a model of each misfit expects the best fit."],
+  [["other step"], "A longer or shorter move toward the best fit, so that no worker waits."],
+  [["measure a slope"], "A small move, to see how each misfit changes. The standard errors rest on these."],
+  [["travel"], "On the way to the next setting, which is more than the largest move away."],
   [["improve the model"], "It fills a gap in what is known around the best. Expect no record."],
   [["longer step", "expand", "pattern move", "speculative search"], "Further along a direction that has paid off."],
   [["neighbouring setting", "poll", "stencil"], "A neighbour of the best so far, to see whether it is better."],
@@ -42,7 +46,12 @@ const MEANINGS = [
   [["leave failure"], "A way out of the settings that have failed."],
   [["weigh constraints"], "It shows how fast the constrained measurements change."],
   [["speculate"], "Probably needed next, and handed out early so that nobody waits."],
+  [["fixed"], "Every setting was given with the ask."],
+  [["imported"], "A row of a file. It cost no budget."],
+  [["not asked"], "Someone chose these settings and told the result."],
+  [["shared cache"], "Measured by another study that shares its results with this one."],
+  [["second result of trial"], "Two workers measured that trial, and both results are kept."],
 ];
 const BY_WHY = new Map(MEANINGS.flatMap(([whys, meaning]) => whys.map((why) => [why, meaning])));
 
-export const explanation = (why) => BY_WHY.get(why);
+export const explanation = (why) => BY_WHY.get(why?.replace(/ \d+$/, ""));

@@ -24,7 +24,7 @@ export function trialMarks(scene, across, up, { color: plain = scene.colors.acce
     {
       trials: scene.infeasible,
       color: colors.infeasible,
-      style: { pointStyle: "triangle", pointRadius: radius + 1, backgroundColor: "transparent" },
+      style: { pointStyle: "triangle", pointRadius: radius + 1, backgroundColor: colors.surface },
     },
     {
       trials: scene.feasible,

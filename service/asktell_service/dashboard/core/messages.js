@@ -4,6 +4,7 @@ const LABELS = new Map(
   Object.entries({
     algorithm: "Method",
     budget: "Budget",
+    cache: "Shared cache",
     candidates: "Candidates",
     choices: "Choices",
     columns: "Column names",
@@ -62,16 +63,25 @@ const REWORDINGS = [
   [/^Steps are /, "Resolutions are "],
   [/ Add "fixed": .*/, ""],
   [/,? such as [{[]["{].*[}\]]/, ""],
+  [/, such as columns=/, ", such as "],
+  [/ with `update`/g, " under `update`"],
+  [/`errors` has more such rows/, "There are more such rows"],
+  [/ in all; `errors` has the first (\d+)/, " in all; the first $1 are shown"],
+  [/ \((\d+) more in `errors`\.\)/, " ($1 more.)"],
+  [/use `correct`|POST \/v1\/studies\/.*\/correct/, "open it under “Trials” and correct it"],
+  [/ with POST \/v1\/studies\/.*\/release/, " with “Release”"],
+  [/ To act on it anyway, leave `worker` out\./, ""],
+  [/Update it with \{"paused": false\}/, "Press “Resume”"],
+  [/update the study with \{"restart": true\}/, "press “Restart the search” under `update`"],
+  [/Add "metrics": .*, or tell the trial as failed/, "Type it in, or mark the trial as failed"],
+  [/^Without a `trial`, give/, "Give"],
   [/`?\b(\w+)=(comma|point)\b`?/g, "$2 as the `$1`"],
 ];
 
 /** `labels` maps a field's name to its label, where a form calls it something else. */
 export function onScreen(message, labels = new Map()) {
-  const label = (whole, name) => {
-    const found = labels.get(name) ?? LABELS.get(name);
-    return found ? `“${found}”` : whole;
-  };
-  return REWORDINGS.reduce((text, [from, to]) => text.replace(from, to), message).replace(/`(\w+)`/g, label);
+  const label = (_, name) => `“${labels.get(name) ?? LABELS.get(name) ?? name}”`;
+  return REWORDINGS.reduce((text, [from, to]) => text.replace(from, to), message).replace(/`([\w-]+)`/g, label);
 }
 
 /** "parameters[2].when" is "Parameters, number 3, Only when". */

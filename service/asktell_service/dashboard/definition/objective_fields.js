@@ -12,6 +12,28 @@ export const GOALS = [
   ["minimize", "Minimize: lower is better"],
 ];
 
+/** The name and the unit of a study's only result. `read()` gives undefined for one that has no name. */
+export function singleResult() {
+  const controls = { metric: input("objectives[0].metric"), unit: input("objectives[0].unit") };
+
+  /** From a draft's column, whose name is its header without the unit. */
+  function write({ header = "", name = "" } = {}) {
+    const [bracket, unit] = header.match(/[([]([^()[\]]+)[)\]]$/) ?? [];
+    controls.metric.value = name.toLowerCase() === "value" && !unit ? "" : name;
+    controls.unit.value = unit && !name.endsWith(bracket) ? unit.trim() : "";
+  }
+
+  function read() {
+    if (text(controls.metric)) return texts(controls);
+    if (text(controls.unit)) throw fieldProblem(controls.metric.name, "Name the result that has this unit.");
+  }
+  const parts = [
+    field("Result's name", controls.metric, "Optional, such as yield."),
+    field("Result's unit", controls.unit),
+  ];
+  return { fields: parts, write, read };
+}
+
 export function objectiveList(objectives = []) {
   const list = rowList("objectives", objectiveRow, objectives, { "Add an objective": {} });
   const about = muted(

@@ -1,6 +1,7 @@
 // The parts of a study's definition, in words.
 
 import { number, plural, setting } from "../core/format.js";
+import { isSafe, limitsMoves } from "./allowed.js";
 
 export const limitsText = ({ min, max }) =>
   [min !== undefined && `at least ${number(min, 12)}`, max !== undefined && `at most ${number(max, 12)}`]
@@ -33,6 +34,10 @@ export function goalText({ goal, objectives }) {
   if (!objectives) return goal;
   return objectives.length > 3 ? plural(objectives.length, "objective") : objectives.map(objectiveText).join(", ");
 }
+
+/** What a live machine's study takes care of. */
+export const careTexts = (study) =>
+  [limitsMoves(study) && "limited moves", isSafe(study) && "safe", study.drift && "follows drift"].filter(Boolean);
 
 export function rangeText({ choices, low, high, start, step, type, log }) {
   if (choices) return choices.map((choice) => setting(choice, 15)).join(", ");

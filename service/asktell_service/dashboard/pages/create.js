@@ -8,7 +8,7 @@ import { checkbox, field, fields, form, input, more, select, submit } from "../c
 import { studyLink } from "../core/routes.js";
 import { columnRoles, importOptions } from "../definition/column_roles.js";
 import { budgetField, methodFields, typedMethod } from "../definition/method_fields.js";
-import { GOALS, constraintList, objectiveList } from "../definition/objective_fields.js";
+import { GOALS, constraintList, objectiveList, singleResult } from "../definition/objective_fields.js";
 import { parameterList } from "../definition/parameter_fields.js";
 import { ruleList } from "../definition/rule_fields.js";
 import { candidateField } from "../definition/table_fields.js";
@@ -23,8 +23,10 @@ export function createPage() {
   if (!may("admin")) return { title, element: empty("Creating a study needs an admin token") };
   const name = input("name", "", { "data-first": true });
   const goal = select("goal", [...GOALS, [NAMED, "Several results, or a target…"]]);
+  const single = singleResult();
   // These outlive a draft.
-  const basics = { goal, element: fields(field("Study name", name), field("Goal", goal), budgetField()) };
+  const element = fields(field("Study name", name), field("Goal", goal), single.fields, budgetField());
+  const basics = { goal, single, element };
   const holder = h("div");
   let drafted, roles;
 
@@ -38,8 +40,9 @@ export function createPage() {
     name.value ||= file.name.replace(/\.[^.]*$/, "").slice(0, 100);
     const objectives = study.objectives?.map((objective) => ({ ...objective, goal: undefined }));
     if (objectives || goal.value === NAMED) goal.value = objectives ? NAMED : "";
+    single.write(objectives ? undefined : columns.find(({ header }) => header === value));
     fill(holder, studyForm(basics, { ...study, objectives }, { file, options: { ...options, value }, columns }));
-    const found = `Drafted ${plural(study.parameters.length, "parameter")} from ${file.name}. Check them below.`;
+    const found = `Drafted ${plural(study.parameters.length, "parameter")} from ${file.name}. Check the form below.`;
     const change = (changed) => ((roles = changed), drop.readAgain());
     return [
       h("p", {}, h("strong", {}, found)),
@@ -57,12 +60,12 @@ export function createPage() {
   return { title, element: [h("h1", {}, title), drop, holder] };
 }
 
-function studyForm({ goal, element: basics }, study, source) {
+function studyForm({ goal, single, element: basics }, study, source) {
   const parameters = parameterList(study.parameters);
   const rules = ruleList(parameters.roster, study.rules);
   const candidates = candidateField(study, parameters.roster, { read: parameters.read, write: parameters.replace });
   const result = source?.columns.find(({ header }) => header === source.options.value);
-  const objectives = objectiveList(study.objectives ?? [{ metric: result?.name ?? result?.header }]);
+  const objectives = objectiveList(study.objectives ?? [{ metric: result?.name, unit: single.read()?.unit }]);
   const wanted = card(
     "Objectives",
     muted("The results that you measure, and what you want of each."),
@@ -82,16 +85,21 @@ function studyForm({ goal, element: basics }, study, source) {
   allowed.open = Boolean(study.rules?.length || study.candidates);
   const toRules = button("State a rule", () => ((allowed.open = true), rules.element.lastChild.firstChild.focus()));
   const constraints = constraintList(study.constraints, toRules);
-  goal.onchange = () => (wanted.hidden = goal.value !== NAMED);
+  goal.onchange = () => {
+    wanted.hidden = goal.value !== NAMED;
+    for (const part of single.fields) part.hidden = !wanted.hidden;
+  };
   goal.onchange();
 
   async function send(typed) {
     if (!typed("name")) throw fieldProblem("name", "Give the study a name.");
     if (!typed("goal")) throw fieldProblem("goal", "Say whether higher or lower values are better.");
     const stated = rules.read();
+    const alone = wanted.hidden && single.read();
+    const named = wanted.hidden ? alone && [{ ...alone, goal: typed("goal") }] : objectives.read(1);
     const created = await post("v1/studies", {
       ...Object.fromEntries(["name", "budget", "seed", "cache"].map((key) => [key, typed(key)])),
-      ...(wanted.hidden ? { goal: typed("goal") } : { objectives: objectives.read(1) }),
+      ...(named ? { objectives: named } : { goal: typed("goal") }),
       parameters: parameters.read(1),
       rules: stated.length ? stated : undefined,
       candidates: candidates.read(),
@@ -99,7 +107,8 @@ function studyForm({ goal, element: basics }, study, source) {
       ...typedMethod(typed),
     });
     if (typed("import")) {
-      const results = wanted.hidden ? [] : objectives.rows().map((row) => row.entry());
+      const listed = wanted.hidden ? [] : objectives.rows().map((row) => row.entry());
+      const results = alone ? [{ id: result?.name, name: alone.metric }] : listed;
       await importInto(created, source.file, importOptions(source, parameters.roster.entries, results));
     }
     location.hash = studyLink(created.name);

@@ -6,7 +6,8 @@ import { actions, button, empty, fill, h, loading, muted, refill } from "../core
 import { count, plural, statusPill } from "../core/format.js";
 import { actionButton } from "../core/forms.js";
 import { studyLink } from "../core/routes.js";
-import { goalText } from "../definition/wording.js";
+import { limitsMoves } from "../definition/allowed.js";
+import { careTexts, goalText } from "../definition/wording.js";
 import { whatIfTab } from "../profiler/tab.js";
 import { connectTab } from "../study/connect.js";
 import { exportDialog, importDialog } from "../study/files.js";
@@ -55,14 +56,15 @@ export function studyPage(name, signal) {
       return fill(body, refusalNotice(live.refusal));
     }
     if (!live.study) return fill(body, loading(`Loading the study… ${count(live.trials.length)} trials so far`));
-    const { status, paused, error, algorithm, parameters, objectives, constraints } = live.study;
-    refill(head, [status, paused, error, goalText(live.study), algorithm, parameters.length], () => heading(live));
+    const { status, paused, error, parameters, objectives, constraints } = live.study;
+    refill(head, [status, paused, error, outline(live.study)], () => heading(live));
     verdict(banner, live);
     // A tab is laid out for these. The settings change them themselves, and keep what is typed in their other forms.
     const layout = JSON.stringify([
       chosen.build === whatIfTab ? parameters : parameters.map(({ name, context, when }) => [name, context, when]),
       objectives,
       constraints,
+      limitsMoves(live.study),
     ]);
     if (layout !== shownLayout && chosen.build !== settingsTab) closeTab();
     shownLayout = layout;
@@ -91,12 +93,14 @@ export function studyPage(name, signal) {
   return { title: name, name, show, element: [head, banner, nav, body] };
 }
 
+const outline = (study) =>
+  [goalText(study), plural(study.parameters.length, "parameter"), study.algorithm, ...careTexts(study)].join(" · ");
+
 function heading(live) {
-  const { name, paused, status, algorithm, parameters } = live.study;
+  const { name, paused, status } = live.study;
   const pause = () => live.post("update", { paused: !paused });
-  const about = `${goalText(live.study)} · ${plural(parameters.length, "parameter")} · ${algorithm}`;
   return [
-    h("div", {}, h("div", { class: "title" }, h("h1", {}, name), statusPill(live.study)), muted(about)),
+    h("div", {}, h("div", { class: "title" }, h("h1", {}, name), statusPill(live.study)), muted(outline(live.study))),
     actions(
       may("admin") && [
         (paused || status !== "finished") && actionButton(paused ? "Resume" : "Pause", pause, { "data-key": "pause" }),

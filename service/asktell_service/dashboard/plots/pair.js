@@ -13,7 +13,8 @@ import { estimate, setting } from "../core/format.js";
 const PATH_STEPS = 200;
 const RULED_OUT_OPACITY = 0.3;
 const ABOUT = "The colours hold the other parameters at their best settings.";
-const RULED_OUT = "They are faint where that breaks a rule.";
+const BLENDED = "The rest of the mixture makes up the total.";
+const RULED_OUT = "Faint colours break a rule.";
 
 /** `onChoice` is called when the user picks other parameters; `chosen()` then gives their names as `x` and `y`. */
 export function pairPlot(context, onChoice) {
@@ -62,7 +63,7 @@ export function pairPlot(context, onChoice) {
     // A list of candidates meets hardly any cell, which says nothing of the settings between them.
     const allowed = scene.study.candidate_count ? undefined : surface?.allowed;
     cells = surface && { surface, allowed, columns: spans(x, surface.x.settings), rows: spans(y, surface.y.settings) };
-    const [worst, best] = surface ? shadedRange(scene, surface) : [];
+    const [worst, best] = surface ? shadedRange(scene, cells) : [];
     const place = meritScale(scene);
     const [from, to] = surface ? [worst, best].map(place) : [];
     const shade = ramp(colors);
@@ -93,9 +94,11 @@ export function pairPlot(context, onChoice) {
   }
 
   function explain(event) {
-    const remarks = cells
-      ? [last[0].varied.length > 2 && ABOUT, cells.allowed?.flat().includes(false) && RULED_OUT]
-      : [];
+    const remarks = [
+      cells && last[0].varied.length > 2 && ABOUT,
+      cells?.surface.isBlended && BLENDED,
+      cells?.allowed?.flat().includes(false) && RULED_OUT,
+    ];
     readout.textContent = remarks.filter(Boolean).join(" ");
     if (!event || !cells || !chart.chart()) return;
     const { scales } = chart.chart();
@@ -121,14 +124,15 @@ export function pairPlot(context, onChoice) {
 const meritScale = ({ quantity, valueAxis }) => (quantity.target === undefined ? valueAxis.place : quantity.loss);
 
 /** From worst to best. Far from the data a model may predict worse than is possible; that gets no shade of its own. */
-function shadedRange({ quantity, results }, { predicted }) {
+function shadedRange({ quantity, results }, { surface, allowed }) {
   const { loss = (value) => -value } = quantity;
   const byLoss = (values) =>
     values.reduce(
       ([best, worst], value) => [loss(value) < loss(best) ? value : best, loss(value) > loss(worst) ? value : worst],
       [values[0], values[0]],
     );
-  const [best, worst] = byLoss(predicted.flat());
+  const reachable = surface.predicted.flatMap((row, at) => row.filter((_, column) => allowed?.[at][column]));
+  const [best, worst] = byLoss(reachable.length ? reachable : surface.predicted.flat());
   const [, worstMeasured] = byLoss(results.map(({ value }) => value));
   return [loss(best) < loss(worstMeasured) && loss(worstMeasured) < loss(worst) ? worstMeasured : worst, best];
 }

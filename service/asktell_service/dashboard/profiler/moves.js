@@ -54,13 +54,14 @@ export function mixturesOf({ parameters, rules = [] }, index) {
 
 /**
  * The settings with one of them moved. In a mixture the other ingredients make up for it and keep their proportions,
- * which is Cox's direction, as far as their ranges let them.
+ * which is Cox's direction, as far as their ranges let them. The one at position `held` stays where it is.
  */
-export function moved(study, settings, index, value) {
+export function moved(study, settings, index, value, held) {
   const next = settings.with(index, value);
   for (const { total, terms } of mixturesOf(study, index)) {
     const parts = terms
-      .filter(([member]) => member !== index && !study.parameters[member].choices && !study.parameters[member].context)
+      .filter(([member]) => member !== index && member !== held)
+      .filter(([member]) => !study.parameters[member].choices && !study.parameters[member].context)
       .map(([member, factor]) => ({ member, factor, parameter: study.parameters[member] }));
     const gap = () => terms.reduce((rest, [member, factor]) => rest - factor * next[member], total);
     const amount = ({ member, factor, parameter }) => Math.abs(factor * (next[member] - (parameter.low ?? 0)));

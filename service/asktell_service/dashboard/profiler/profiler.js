@@ -1,6 +1,7 @@
 // A slider for each parameter, and what the model expects of each result as that one moves.
 
 import { askByHand } from "../bench/ask_form.js";
+import { SURE, chanceText } from "../bench/safety.js";
 import { extent } from "../charting/axes.js";
 import { legend, plotCard } from "../charting/chart.js";
 import { BAND, bandOf, guideLegend } from "../charting/guides.js";
@@ -11,14 +12,12 @@ import { actions, button, fill, h, muted } from "../core/dom.js";
 import { estimate } from "../core/format.js";
 import { actionButton } from "../core/forms.js";
 import { onScreen } from "../core/messages.js";
-import { existing } from "../definition/allowed.js";
+import { existing, paramsOf } from "../definition/allowed.js";
 import { expected, withUnit } from "../study/quantities.js";
 import { profilerColumn } from "./column.js";
 import { curveStops, mixturesOf, moved, stopsOf } from "./moves.js";
 
 const PAGE = 8;
-// From here on a chance would be rounded to 100 %.
-const SURE = 0.995;
 
 /**
  * `start` has the settings that it opens with, and `scenes()` gives a scene for each quantity.
@@ -34,6 +33,7 @@ export function profiler(live, context, quantities, scenes, start) {
     ),
   );
   const completed = (given) => stops.map((list, index) => given?.[index] ?? list[Math.floor(list.length / 2)]);
+  const pointOf = (values) => paramsOf(parameters, values);
   const pages = Math.ceil(varied.length / PAGE);
   const columns = new Map();
   const grid = h("div", { class: "profiles" });
@@ -52,11 +52,6 @@ export function profiler(live, context, quantities, scenes, start) {
     if (!columns.has(index))
       columns.set(index, profilerColumn(context, parameters[index], stops[index], quantities, set));
     return columns.get(index);
-  }
-
-  function pointOf(values) {
-    const exists = existing(parameters, values);
-    return Object.fromEntries(parameters.flatMap(({ name }, index) => (exists[index] ? [[name, values[index]]] : [])));
   }
 
   function shownIndices() {
@@ -164,7 +159,3 @@ function outlookPart(study, quantities, estimates, { feasible, allowed }) {
     allowed === false && h("p", {}, h("span", { class: "pill warn" }, refusal)),
   ];
 }
-
-/** A model is never quite sure. */
-const chanceText = (chance) =>
-  chance >= SURE ? "Over 99 %" : chance <= 1 - SURE ? "Under 1 %" : `${Math.round(100 * chance)} %`;

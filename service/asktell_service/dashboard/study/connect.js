@@ -2,6 +2,7 @@
 
 import { account } from "../core/account.js";
 import { button, card, h, muted, toast } from "../core/dom.js";
+import { limitsMoves } from "../definition/allowed.js";
 import { isTradeOff, readingsOf } from "./quantities.js";
 
 const WORKER = "instrument-1";
@@ -36,6 +37,7 @@ export function connectTab({ study, path }) {
     snippet("Python", "With the asktell client, which waits and retries for you.", pythonLines(root, study, told)),
     muted(
       "Give each instrument a name of its own. ",
+      limitsMoves(study) && "Its moves count from its own last trial, and its first from the start. ",
       h("a", { href: "docs" }, "The API reference"),
       " has every route.",
     ),

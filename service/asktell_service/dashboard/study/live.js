@@ -19,6 +19,8 @@ export class LiveStudy {
   refusal = null;
   /** The id of the trial that the user has picked on the front. */
   picked = null;
+  /** The ids of the trials that the advice doubts. */
+  suspects = [];
   #byId = [];
   #cursor;
   #createdAt;

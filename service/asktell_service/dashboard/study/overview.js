@@ -3,6 +3,7 @@
 import { adviceList } from "../answers/advice.js";
 import { contextCard } from "../answers/best.js";
 import { fitPart } from "../answers/fit.js";
+import { loadModel } from "../answers/model.js";
 import { loadFront, tradeOffCard } from "../answers/trade_off.js";
 import { sceneOf, suitsLog } from "../charting/scene.js";
 import { get, post } from "../core/api.js";
@@ -86,12 +87,12 @@ export function overviewTab(live, signal) {
     refreshModel();
   }
 
-  async function loadModel() {
+  async function followModel() {
     if (modelVersion === live.version) return;
     const version = live.version;
     const query = () => ({ ...pair.chosen(), objective: quantity().metric });
     const asked = query();
-    const fitted = await get(`${live.path}/model`, asked);
+    const fitted = await loadModel(live, asked);
     if (signal.aborted || asked.objective !== quantity().metric) return;
     model = fitted;
     if (!plots.hidden) for (const plot of [importance, pair]) plot.draw(scene, model);
@@ -136,7 +137,7 @@ export function overviewTab(live, signal) {
     if (drawn.version !== live.version && (urgent || performance.now() >= drawn.restsUntil)) draw();
   }
 
-  const refreshModel = repeat(signal, MODEL_SECONDS, loadModel, MODEL_REST_FACTOR);
+  const refreshModel = repeat(signal, MODEL_SECONDS, followModel, MODEL_REST_FACTOR);
   const refreshFront = ofFront.length ? repeat(signal, 1, followFront, MODEL_REST_FACTOR) : undefined;
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw, { signal });
   return {

@@ -5,6 +5,7 @@ import { releaseButton } from "../bench/result.js";
 import { may } from "../core/account.js";
 import { actions, bar, card, h, muted, refill } from "../core/dom.js";
 import { count, duration, elapsed, plural, setting } from "../core/format.js";
+import { onScreen } from "../core/messages.js";
 import { studyLink } from "../core/routes.js";
 import { health, isByHand, workerName } from "./health.js";
 import { isTradeOff } from "./quantities.js";
@@ -24,14 +25,14 @@ export function summary(live) {
   function update(recommended, front) {
     const { study } = live;
     const { open } = health(live.trials);
-    refill(best, [study.best, study.reason, recommended], () => bestPart(live, recommended));
-    refill(progress, [live.version, front?.progress.at(-1)], () => progressPart(live, front));
+    refill(best, [study.best, study.reason, study.drift, recommended, live.suspects], () => bestPart(live, recommended));
+    refill(progress, [live.version, front?.progress.at(-1), live.suspects], () => progressPart(live, front));
     refill(instruments, [open.slice(0, OPEN_SHOWN), open.length], () => instrumentsPart(live, open));
   }
   return { element, update };
 }
 
-function progressPart({ study, trials }, front) {
+function progressPart({ study, trials, suspects }, front) {
   const { budget, counts, activity, report, status } = study;
   const done = Math.max(0, counts.spent - counts.open);
   const finished = trials.filter(({ state }) => state !== "open");
@@ -42,6 +43,8 @@ function progressPart({ study, trials }, front) {
     [finished.length - done, budget ? "more imported or shared" : "imported or shared"],
   ].filter(([amount]) => amount > 0);
   const record = isTradeOff(study) ? front?.progress.at(-1) : study.best;
+  // Under drift, the age of a record says nothing of progress.
+  const isNews = Boolean(record) && !study.drift && !suspects.includes(record.id);
   const since = record ? finished.filter(({ id }) => id > record.id).length : null;
   const [event, latest] = isTradeOff(study)
     ? ["the front last grew", "has moved the front"]
@@ -55,10 +58,10 @@ function progressPart({ study, trials }, front) {
     ),
     budget && bar(done / budget),
     tally.length > 0 && muted(tally.map(([amount, word]) => `${count(amount)} ${word}`).join(" · ")),
-    record && h("p", {}, since ? `${plural(since, "trial")} since ${event}.` : `The latest result ${latest}.`),
+    isNews && h("p", {}, since ? `${plural(since, "trial")} since ${event}.` : `The latest result ${latest}.`),
     status === "active" && [
       h("h3", {}, "What the algorithm is doing"),
-      h("p", {}, activity ?? "Waiting for the next ask."),
+      h("p", {}, onScreen(activity ?? "Waiting for the next ask.")),
     ],
     report && [h("h3", {}, "What it has found"), muted(Object.entries(report).map(finding).join(" · "))],
   ];

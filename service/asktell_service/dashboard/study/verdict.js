@@ -1,19 +1,27 @@
 // The one sentence above every tab: is the study working, and if not, what to do.
 
+import { trialButton } from "../answers/best.js";
 import { releaseButton } from "../bench/result.js";
 import { may } from "../core/account.js";
 import { actions, button, h, refill } from "../core/dom.js";
-import { ago, count, duration, elapsed, plural, secondsSince } from "../core/format.js";
+import { ago, count, duration, elapsed, number, plural, secondsSince } from "../core/format.js";
 import { onScreen } from "../core/messages.js";
 import { studyLink } from "../core/routes.js";
+import { limitsText } from "../definition/wording.js";
 import { FAILURES_IN_A_ROW, health, isByHand, workerName } from "./health.js";
+import { measured } from "./quantities.js";
 import { budgetDialog } from "./settings.js";
+
+const BREACH_SHOWN_FOR = 10;
+// The study has not run its course: it cannot go on as it is defined.
+const OBSTACLES = ["unsafe_start", "nothing_safe", "out_of_reach"];
 
 export function verdict(element, live) {
   const state = health(live.trials);
   const quiet = secondsSince(live.study.updated_at) > state.patience;
   refill(element, [live.version, quiet, state.open.map(({ trouble }) => trouble)], () => {
-    const judgements = [algorithmError(live), stuck(live, state), failures(live, state)].filter(Boolean);
+    const judges = [algorithmError, breach, stuck, failures];
+    const judgements = judges.map((judge) => judge(live, state)).filter(Boolean);
     if (!judgements.length || live.study.status !== "active") judgements.push(course(live, state, quiet));
     return judgements.map(({ tone, headline, detail, action }) =>
       h(
@@ -28,6 +36,23 @@ export function verdict(element, live) {
 
 const algorithmError = ({ study }) =>
   study.error && { tone: "bad", headline: "The algorithm had an error.", detail: onScreen(study.error) };
+
+/** A safe study is only confident that its limits hold, so whoever watches it must learn when one did not. */
+function breach(live, { recent }) {
+  const { study } = live;
+  for (const trial of study.status === "finished" ? [] : recent.slice(0, BREACH_SHOWN_FOR)) {
+    for (const limit of study.constraints.filter(({ safe }) => safe)) {
+      const reading = trial.state === "told" ? measured(study, limit.metric).read(trial) : undefined;
+      if (!(reading < limit.min || reading > limit.max)) continue;
+      const detail = [
+        `${limit.metric} was ${number(reading)} in `,
+        trialButton(live, trial.id),
+        `, and should be ${limitsText(limit)}.`,
+      ];
+      return { tone: "bad", headline: "A safe limit was crossed.", detail };
+    }
+  }
+}
 
 function stuck(live, { open }) {
   const late = open.filter(({ trouble }) => trouble);
@@ -58,6 +83,11 @@ function failures({ study }, { failing }) {
 
 function course(live, { open, recent }, quiet) {
   const { name, status, stop, reason, budget, counts, updated_at } = live.study;
+  const link = (tab, label) => h("a", { class: "button", href: studyLink(name, tab), "data-key": tab }, label);
+  if (status === "finished" && OBSTACLES.includes(stop)) {
+    const action = may("admin") && link("settings", "Open the settings");
+    return { tone: "warn", headline: "Stopped.", detail: onScreen(reason), action };
+  }
   if (status === "finished") {
     const raise = stop === "budget" && may("admin") && button("Raise the budget", () => budgetDialog(live));
     const detail = stop === "budget" ? `The budget of ${count(budget)} is spent.` : onScreen(reason ?? "");
@@ -68,7 +98,6 @@ function course(live, { open, recent }, quiet) {
   }
   const held = open.filter(({ trial }) => !trial.released).length;
   if (!held && !counts.spent) {
-    const link = (tab, label) => h("a", { class: "button", href: studyLink(name, tab), "data-key": tab }, label);
     const action = [may("worker") && link("measure", "Measure by hand"), link("connect", "Connect an instrument")];
     return { tone: "done", headline: "Ready.", detail: "Nobody has asked for a trial yet.", action };
   }
