@@ -103,6 +103,17 @@ class History:
         del frozen._index
         return frozen
 
+    def with_failures(self, failed: Mask) -> "History":
+        """A copy for reading, in which these rows count as failed."""
+        view = copy.copy(self)
+        view._values, view._violations = _Column(), _Column()
+        view._values.extend(np.where(failed, math.inf, self.values))
+        view._violations.extend(np.where(failed, math.inf, self.violations))
+        if self._best_row is not None and failed[self._best_row]:
+            rows = np.flatnonzero(self.inside & np.isfinite(view.values))
+            view._best_row = min(rows.tolist(), key=lambda row: view.outcome(row).rank, default=None)
+        return view
+
     @property
     def points(self) -> Matrix:
         """(N, n): what was really set. It may be off the steps or out of bounds."""

@@ -32,14 +32,15 @@ def model_of(study):
     return surrogate.fit(study.driver.problem, study.history)
 
 
-@pytest.fixture
-def process():
+@pytest.fixture(params=[(), (0.4, -0.6)])
+def process(request):
+    """With a noise that grows, and a tilt between the two ordered features, or without these."""
     rng = np.random.default_rng(0)
     features = np.column_stack([rng.random((15, 2)), rng.integers(3, size=15)])
     sample = TrainingSet(
         features, np.array([False, False, True]), np.array([np.inf, np.inf, 3]), rng.normal(size=15), 1 + rng.random(15)
     )
-    return GaussianProcess(sample, np.array([-1.0, -0.5, 0.3, 0.2, -2.0, -0.4]))
+    return GaussianProcess(sample, np.array([-1.0, -0.5, 0.3, *request.param, 0.2, -2.0, -0.4]))
 
 
 def test_gradients_match_differences(process):
@@ -59,7 +60,7 @@ def test_believing_a_point_keeps_the_mean_and_lowers_the_doubt(process):
         process.fantasize(points[:1]).predict(points),
     )
     assert new_mean == pytest.approx(mean)
-    assert new_deviation[0] ** -2 == pytest.approx(deviation[0] ** -2 + 1 / process.noise)
+    assert new_deviation[0] ** -2 == pytest.approx(deviation[0] ** -2 + 1 / process.noise_at(mean)[0])
 
 
 def test_log_improvement_is_exact_and_goes_on_where_the_plain_formula_underflows():
@@ -136,4 +137,6 @@ def test_every_replicate_counts_however_many_there_are():
         [{"name": "c", "choices": list(means)}], [["a"], ["b"], ["c"]] * 3000, lambda x: means[x[0]], 1, noise=True
     )
     assert study.recommended() == ["b"]
-    assert study.driver.recommend(study.checkpoint, study.history).uncertainty == pytest.approx(3000**-0.5, rel=0.3)
+    assert model_of(study).predict(np.ones((1, 1)))[1] == pytest.approx(3000**-0.5, rel=0.3)
+    # The best of three may be a lucky one.
+    assert 1 < study.driver.recommend(study.checkpoint, study.history).uncertainty * 3000**0.5 < 2

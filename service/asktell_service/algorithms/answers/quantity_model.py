@@ -36,13 +36,13 @@ class QuantityModel:
     def predict_readings(self, features: Matrix) -> tuple[Vector, Vector]:
         """With the noise."""
         mean, deviation = self._posterior(features)
-        return self._in_units(mean, np.sqrt(deviation**2 + self.regression.process.noise))
+        return self._in_units(mean, np.sqrt(deviation**2 + self.regression.process.noise_at(mean)))
 
     def scores(self, features: Matrix, readings: Vector) -> Vector:
         """How many standard deviations each of these further readings is from what the model expects."""
         mean, deviation = self._posterior(features)
         misses = self.regression.warp.forward(self.sign * readings) - mean
-        return self.sign * misses / np.sqrt(deviation**2 + self.regression.process.noise)
+        return self.sign * misses / np.sqrt(deviation**2 + self.regression.process.noise_at(mean))
 
     def left_out(self) -> tuple[Vector, Vector]:
         """`predict_readings` at each fitted row, from the other rows."""
@@ -55,7 +55,8 @@ class QuantityModel:
         precision, weights = process.precision()
         variances = 1 / precision.diagonal()
         of_response = (variances - process.noises).clip(0) * self.widening**2
-        return weights * variances, np.sqrt(of_response + process.noise)
+        errors = weights * variances
+        return errors, np.sqrt(of_response + process.noise_at(process.sample.targets - errors))
 
     def draws(self, features: Matrix, rng: np.random.Generator, count: int) -> Matrix:
         """(count, points): responses that the results leave possible, at all these points together."""
@@ -67,7 +68,7 @@ class QuantityModel:
     def chance_within(self, features: Matrix, least: float, most: float) -> Vector:
         """That a reading lies between these."""
         mean, deviation = self._posterior(features)
-        spread = np.sqrt(deviation**2 + self.regression.process.noise)
+        spread = np.sqrt(deviation**2 + self.regression.process.noise_at(mean))
         low, high = self.regression.warp.forward(np.sort(self.sign * np.array([least, most])))
         return ndtr((high - mean) / spread) - ndtr((low - mean) / spread)
 

@@ -7,14 +7,18 @@ tells which it is.
 
 from dataclasses import dataclass, field, replace
 
-from asktell_service.algorithms.auto.campaign import Campaign, Portfolio, fill_by_kriging
+import numpy as np
+
+from asktell_service.algorithms.auto.campaign import PATIENCE, Campaign, Portfolio, fill_by_kriging
 from asktell_service.algorithms.cma.cma_es import CmaEs
 from asktell_service.algorithms.kriging.kriging import Kriging
 from asktell_service.algorithms.least_squares.best_fit import recommend_fit
 from asktell_service.algorithms.least_squares.calibration import Calibration, Fits, can_calibrate
 from asktell_service.algorithms.pareto.breeding import breed
 from asktell_service.algorithms.quadratic.quadratic_model import QuadraticModel
-from asktell_service.algorithms.shared.noise import judge_noise
+from asktell_service.algorithms.shared.noise import display_step, judge_noise
+from asktell_service.algorithms.shared.rounding import with_observed_steps
+from asktell_service.algorithms.shared.stand_ins import without_stand_ins
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import (
     NOISE_TEST,
@@ -67,6 +71,9 @@ class Auto(Algorithm[Options]):
     def propose(self, state: State | None, history: History, demand: Demand) -> Proposal:
         if history.objectives.is_trade_off and self._is_long(history):
             return breed(self.problem, history, demand, POPULATION)
+        history = without_stand_ins(history)
+        if (stepped := with_observed_steps(self.problem, history)) is not self.problem:
+            return Auto(stepped, self.options).propose(state, history, demand)
         memory, turn = load(AutoState, state or {}), Turn(self.problem, history, demand)
         was_noisy = memory.noisy
         if not demand.same and (fitting := self._calibrate(turn, memory)):
@@ -76,7 +83,9 @@ class Auto(Algorithm[Options]):
         revised = self.problem.noise is None and memory.noisy != was_noisy
         events = [TOLD if (history.deviations > 0).any() else FINDINGS[bool(memory.noisy)]] if revised else []
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
-        if turn.missing and (demand.same or self._needs_kriging(memory) or self._nears_target(turn)):
+        if turn.missing and (
+            demand.same or self._needs_kriging(memory) or self._nears_target(turn) or self._is_flat(turn)
+        ):
             memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options, demand.same)
         elif turn.missing:
             portfolio = Portfolio(turn, memory.campaign, self.options)
@@ -86,13 +95,21 @@ class Auto(Algorithm[Options]):
         return replace(turn.proposal(dump(memory), stop, activity), events=events)
 
     def recommend(self, state: State | None, history: History) -> Recommendation | None:
+        if (stepped := with_observed_steps(self.problem, history)) is not self.problem:
+            return Auto(stepped, self.options).recommend(state, history)
         memory = load(AutoState, state or {})
         self._revise_verdict(memory, history, history.points[:0])  # results may have come since the last ask
         if self._can_calibrate(history):
             return recommend_fit(self.problem, history)
-        if not self._needs_kriging(memory):
-            return None
-        return Kriging(self.problem, self.options).recommend(memory.kriging, history)
+        if self._needs_kriging(memory):
+            return Kriging(self.problem, self.options).recommend(memory.kriging, history)
+        # Equal readings from a coarse display only show that the noise is below its last digit.
+        best, step = history.best, self.problem.noise is None and display_step(history.values)
+        return (
+            Recommendation(self.space.project(best.point), best.value, step / 2)
+            if step and best and best.feasible
+            else None
+        )
 
     def _can_calibrate(self, history: History) -> bool:
         return not self._only_kriging() and can_calibrate(self.problem, history)
@@ -121,6 +138,14 @@ class Auto(Algorithm[Options]):
         """A descent sees the kink of the distance, so a model of the metric leads the way first."""
         has_target = any(member.target is not None for member in turn.history.objectives.members)
         return has_target and turn.position < min(TARGET_OPENING * (self.space.n + 1), MODELLED_OPENING)
+
+    def _is_flat(self, turn: Turn) -> bool:
+        """Where every result is the same there is no slope to descend, and a design finds a signal soonest."""
+        history, unit = turn.history, self.space.n + 1
+        if not (self.space.bounded and unit < len(history) <= PATIENCE * unit):
+            return False
+        worked = np.isfinite(history.values)
+        return worked.sum() > unit and not (np.ptp(history.values[worked]) or history.violations[worked].any())
 
     def _only_kriging(self) -> bool:
         """Whether the space, with what this ask has fixed, leaves no room for a descent."""

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
+from asktell_service.algorithms.kriging.batch import MARGIN
 from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess
 from asktell_service.algorithms.kriging.maximizer import (
     Acquisition,
@@ -32,6 +33,12 @@ CONSERVATIVE_LENGTH, CONSERVATIVE_ROUGHNESS = 0.8, -0.5
 SAFE_CHANCE = 0.95
 # How many best measured points and rivals of the optimum are considered.
 LEADERS, RIVALS = 5, 100
+# The trust region's radius in length scales, so that it follows the learned metric; and the points drawn in it.
+TRUST_RADIUS, LOCAL_DRAWS = 0.5, 60
+# The length between a late choice and the others, which leaves a correlation of about a quarter.
+UNLIKE_LENGTH = 0.6
+# A recommendation is judged by its mean plus so many standard deviations.
+PESSIMISM = 1.0
 
 
 def log_expected_improvement(gain: Vector, deviation: Vector) -> Vector:
@@ -113,13 +120,71 @@ class AcquisitionOptimizer:
     @cached_property
     def _conservative(self) -> GaussianProcess:
         """Another peak may be narrower than those that the model was fitted to."""
-        lengths = np.exp(prior_for(self.process.sample, None).centre[:-OTHERS])
-        return self.process.conservative(CONSERVATIVE_LENGTH * lengths, CONSERVATIVE_ROUGHNESS)
+        return self.process.conservative(self._longest_lengths, CONSERVATIVE_ROUGHNESS)
+
+    @property
+    def _longest_lengths(self) -> Vector:
+        return CONSERVATIVE_LENGTH * np.exp(prior_for(self.process.sample, None).centre[:-OTHERS])
 
     def shortfall(self, point: Vector) -> float:
         """By how many standard deviations the point is expected to miss the incumbent."""
         mean, deviation = self._conservative.predict(self.feature_map.features(point[None]))
         return float((mean[0] - self.incumbent) / deviation[0])
+
+    @property
+    def local_gain(self) -> float:
+        """The improvement that a step in the trust region is expected to bring, as a share of the peak's height."""
+        return math.exp(self._local_pool[1].max()) / max(self.process.level - self.incumbent, 1.0)
+
+    def local_steps(self) -> Matrix:
+        """Points of the trust region, the most promising first."""
+        points, values = self._local_pool
+        for radius in (TRUST_RADIUS / 2, TRUST_RADIUS / 5):
+            more = self._around(points[values.argmax()], radius, LOCAL_DRAWS // 2)
+            points, values = np.vstack([points, more]), np.concatenate([values, self._trusted_improvement(more)])
+        return points[np.argsort(-values)]
+
+    @cached_property
+    def _local_pool(self) -> tuple[Matrix, Vector]:
+        """Draws from the trust region, and points down the slope, which draws seldom hit among many parameters."""
+        feature_map, process, leader = self.feature_map, self.process, self.leaders[0]
+        downhill = -process.unstretched(process.mean_and_slope(feature_map.features(leader[None])[0])[1][None])
+        lengths = np.geomspace(0.1, 0.99, 6)[:, None] * TRUST_RADIUS / (np.linalg.norm(downhill) or 1.0)
+        points = np.vstack([self._around(leader, TRUST_RADIUS, LOCAL_DRAWS), self._moved(leader, lengths * downhill)])
+        return points, self._trusted_improvement(points)
+
+    def _trusted_improvement(self, points: Matrix) -> Vector:
+        squares = self.process.squares(*map(self.feature_map.features, (points, self.leaders[:1])))[:, 0]
+        return self.expected_improvement()(points) - 1e3 * (squares / TRUST_RADIUS**2 - 1).clip(0)
+
+    def _around(self, centre: Vector, radius: float, count: int) -> Matrix:
+        steps = self.rng.standard_normal((count, len(self.process.lengths))) / math.sqrt(len(centre))
+        return self._moved(centre, radius * self.rng.uniform(0.1, 1, (count, 1)) * steps)
+
+    def _moved(self, centre: Vector, steps: Matrix) -> Matrix:
+        """The steps are in lengths."""
+        changes = self.process.unstretched(steps)[:, : len(centre)]
+        return self.feature_map.allowed(centre + changes * self.feature_map.spans)
+
+    @property
+    def peak_volume(self) -> float:
+        """The share of the box that a peak of the fitted lengths takes. Tilts keep the volume."""
+        return float(np.minimum(2 * self.process.lengths[~self.feature_map.unordered], 1).prod())
+
+    def with_choice(self, axis: int, level: int) -> Matrix:
+        """Points with this choice, ranked by a model that takes it to be little like the others."""
+        longest = self._longest_lengths.copy()
+        longest[self.feature_map.origins.axes == axis] = UNLIKE_LENGTH
+        points = np.vstack([self.leaders, first_pool(self.feature_map, self.leaders, self.rng, MARGIN)])
+        points[:, axis] = level
+        points = self.feature_map.allowed(points)
+        points = points[points[:, axis] == level]
+        if not len(points):  # the rules forbid it
+            return points
+        features = self.feature_map.features(points)
+        mean, deviation = self.process.conservative(longest, CONSERVATIVE_ROUGHNESS).predict(features)
+        values = log_expected_improvement(self.incumbent - mean, deviation) + self.model.log_feasibility(features)
+        return points[np.argsort(-values)]
 
     def information_gain(self, optimum: Vector) -> Acquisition:
         """How much a measurement tells of whether the optimum or one of its rivals is better.
@@ -169,9 +234,18 @@ class AcquisitionOptimizer:
         return feature_map.allowed(point + rising * np.sign(feature[:n]) * feature_map.width)
 
     def optimum(self) -> Vector:
-        """The top of the posterior mean among the settings that are safely feasible, or the best measured one."""
+        """The best setting that is safely feasible, or the best measured one."""
+        return self._optimum
+
+    @cached_property
+    def _optimum(self) -> Vector:
         top = self.safe_top()
-        return self.leaders[0] if top is None else top
+        return self.leaders[0] if top is None else self.prudent(top)
+
+    def is_worth_confirming(self) -> bool:
+        """Whether a reading at the optimum would take a third or more from the variance there."""
+        deviation = self.process.predict(self.feature_map.features(self.optimum()[None]))[1][0]
+        return bool(2 * deviation**2 > self.process.noise)
 
     def safe_top(self) -> Vector | None:
 
@@ -187,6 +261,14 @@ class AcquisitionOptimizer:
         points = np.array([start, self._climb(start)])
         heights = height(points)
         return points[heights.argmax()] if heights.max() > -np.inf else None
+
+    def prudent(self, top: Vector) -> Vector:
+        """The point between the best measured one and this, whose mean is lowest once its doubt is added."""
+        points = self.feature_map.allowed(top + np.linspace(0, 1, 11)[:, None] * (self.leaders[0] - top))
+        features = self.feature_map.features(points)
+        mean, deviation = self.process.predict(features)
+        safe = self.model.log_feasibility(features) >= math.log(SAFE_CHANCE)
+        return points[np.where(safe, mean + PESSIMISM * deviation, np.inf).argmin()]
 
     @cached_property
     def _peak(self) -> Vector:

@@ -1,9 +1,8 @@
 """Kriging: a Gaussian process with expected improvement (Jones et al. 1998), for noise, choices and batches.
 
 It suits expensive experiments with up to some hundred results. On a smooth, repeatable function a quadratic model
-reaches many digits sooner. Plain expected improvement stays on the first peak it finds, so after a small design most
-of the budget looks for a better peak, and its end locates the top of the best. Pending points are fantasized at the
-posterior mean, so nobody waits. The constants were tuned on the lab, edge and chemistry suites.
+reaches many digits sooner. After a small design, `schedule` says which kind of step comes next. Pending points are
+fantasized at the posterior mean, so nobody waits. The constants were tuned on the lab, edge and chemistry suites.
 """
 
 from dataclasses import dataclass, field
@@ -21,8 +20,8 @@ from asktell_service.algorithms.kriging.batch import (
     fill_rest,
 )
 from asktell_service.algorithms.kriging.maximizer import scatter
-from asktell_service.algorithms.kriging.priors import FEW_LEVELS
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.kriging.schedule import QUIET, is_quiet, is_table, late_choice, next_step
 from asktell_service.algorithms.kriging.study_model import FittedStudy, fit_study_model
 from asktell_service.algorithms.kriging.surrogate import recommend
 from asktell_service.algorithms.kriging.transfer import Campaigns
@@ -53,16 +52,6 @@ LAST_LIST_INFLATION = 0.3
 # Scouting is given up where its best point falls short by this many standard deviations.
 HOPELESS = 6.0
 
-# The steps take turns. A noisy study opens by scouting and closes on the best peak. Where the end is far or unknown,
-# or the budget too small to scout so many parameters, the turns are steady: the answer is then good at any time.
-OPENING = ("explore", "scout", "scout", "scout")
-STEADY = ("explore", "pinpoint", "scout", "explore")
-CLOSING_SHARE = 0.22
-LONGEST_OPENING = 60
-OPENING_PER_AXIS = 8
-# Below this share of the values' variance, fitted noise counts as none.
-QUIET = 1e-4
-
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
 TUNING, NO_TUNING = Effort(evaluations=12, rows=80), Effort(evaluations=0, rows=80)
@@ -77,6 +66,8 @@ ACTIVITIES = {
     "scout": "Looking for another peak, away from the best one known.",
     "improve": "Measuring where the model expects the most improvement.",
     "pinpoint": "Measuring around the best region, to locate its top under the noise.",
+    "new choice": "Trying a choice that came late, at settings of its own.",
+    "confirm the top": "Measuring the recommended setting itself, to confirm it.",
     "replicate": "Measuring a point again, to tell the response from the noise.",
 }
 
@@ -122,7 +113,9 @@ class Kriging(Algorithm[Options]):
                 beside = self.space.project(suspect + 1e-5 * rng.standard_normal((8, self.space.n)))
                 batch.take_first(np.vstack([suspect, beside]), "replicate", repeat=self.problem.noisy)
             model = model.fantasize_failures().fantasize(demand.pending[-MOST_FANTASIES:])
-            if self._search(batch, model, position, rng, bool(demand.same)) and not len(demand.pending):
+            choices = np.vstack([points[:, self.space.unordered] for points in (history.points, demand.pending)])
+            choices = choices[np.append(present, np.ones(len(demand.pending), bool))]
+            if self._search(batch, model, choices, rng, bool(demand.same)) and not len(demand.pending):
                 return Proposal(dump(saved), stop=CONVERGED)
 
         fill_rest(self.problem, batch, history, rng)
@@ -140,13 +133,8 @@ class Kriging(Algorithm[Options]):
         if repeatable and not self.space.fixed:
             return None
         # In a table, what looks like noise may be each cell's own quirk, which only measuring that cell reveals.
-        measured_only = repeatable or (noisy is None and (self._is_table or self._is_list))
+        measured_only = repeatable or (noisy is None and (is_table(self.space) or self._is_list))
         return recommend(self.problem, history, tunings, measured_only=measured_only)
-
-    @property
-    def _is_table(self) -> bool:
-        unordered, levels = self.space.unordered[~self.space.pinned], self.space.levels[~self.space.pinned]
-        return bool(unordered.any() and (unordered | (levels <= FEW_LEVELS)).all())
 
     @property
     def _is_list(self) -> bool:
@@ -158,55 +146,46 @@ class Kriging(Algorithm[Options]):
         left = remaining / budget if budget and remaining is not None else 0.5
         return LAST_LIST_INFLATION + left * (INFLATION - LAST_LIST_INFLATION)
 
-    def _search(self, batch: Batch, model: FittedStudy, position: int, rng: np.random.Generator, leads: bool) -> bool:
+    def _search(self, batch: Batch, model: FittedStudy, choices: Matrix, rng: np.random.Generator, leads: bool) -> bool:
         """Fills the batch from the model. True if it takes nothing, because the search has converged.
 
+        `choices` has a row of the unordered coordinates for each point so far.
         A point that `leads` sets values for a whole plate, which is too dear to spend on scouting or on a flank.
         """
         size = len(model.measured) + min(batch.count, MOST_SOUGHT)
         work = size * (size + 10 * self.space.n + 100 * int(self.space.unordered.sum())) * (1 + len(model.limits))
         for index in range(min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
             optimizer = AcquisitionOptimizer(model, rng)
-            step, ranked = self._rank(optimizer, "explore" if leads else self._turn(optimizer, position + index, index))
-            point = batch.take_first(ranked, step, repeat=self.problem.noisy)
+            step = "explore" if leads else next_step(self.problem, optimizer, len(choices), index)
+            late = late_choice(self.problem, choices) if step != "confirm the top" else None
+            point = None if late is None else batch.take_first(optimizer.with_choice(*late), "new choice")
+            # Where all the points of a narrow step are known, a wider one is taken.
+            for attempt in dict.fromkeys([step, "explore"]):
+                if point is None:
+                    step, ranked = self._rank(optimizer, attempt)
+                    point = batch.take_first(ranked, step, repeat=self.problem.noisy)
             if point is None:
                 return False
             short = np.abs(point - optimizer.leaders[0]).max() < self.options.tolerance
             if short and step == "improve" and not index and self.problem.noise is False and not self.space.fixed:
                 return True
             if batch.missing:
-                model = model.fantasize(point[None])
+                model, choices = model.fantasize(point[None]), np.vstack([choices, point[self.space.unordered]])
         if batch.missing:
             self._fill(batch, AcquisitionOptimizer(model, rng), rng)
         return False
 
-    def _turn(self, optimizer: AcquisitionOptimizer, position: int, index: int) -> str:
-        budget, remaining = self.problem.budget, self.problem.remaining
-        if not optimizer.any_feasible:
-            return "improve"
-        if self._is_table or self._is_list:
-            return "explore"
-        if budget is not None and remaining is not None and remaining - index <= CLOSING_SHARE * budget:
-            # Where a constraint binds, the top is on its edge and not between two flanks.
-            return "improve" if optimizer.model.limits and position % 2 else "pinpoint"
-        opening = (
-            position <= LONGEST_OPENING
-            and (budget or 0) >= OPENING_PER_AXIS * self.space.n
-            and not (self._is_quiet(optimizer) or (self.space.unordered & ~self.space.pinned).any())
-        )
-        turns = OPENING if opening else STEADY
-        return turns[position % len(turns)]
-
-    def _is_quiet(self, optimizer: AcquisitionOptimizer) -> bool:
-        return self.problem.noise is False or optimizer.process.noise < QUIET
-
     def _rank(self, optimizer: AcquisitionOptimizer, step: str) -> tuple[str, Matrix]:
         """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
         room = SHARE_OF_SPACING * len(optimizer.model.measured) ** (-1 / self.space.n)
-        if step == "explore" and self._is_list and not (self._is_table or self.problem.noisy):
+        if step == "confirm the top":
+            return step, optimizer.optimum()[None]
+        if step == "climb":
+            return "improve", optimizer.local_steps()
+        if step == "explore" and self._is_list and not (is_table(self.space) or self.problem.noisy):
             return step, optimizer.maximize(optimizer.record_improvement(self._list_inflation))
         if step == "explore":
-            inflation = TABLE_INFLATION if self._is_table else INFLATION
+            inflation = TABLE_INFLATION if is_table(self.space) else INFLATION
             return step, optimizer.maximize(optimizer.expected_improvement(inflation), margin=min(MARGIN, room))
         if step == "scout":
             ranked = optimizer.maximize(
@@ -214,7 +193,7 @@ class Kriging(Algorithm[Options]):
             )
             if optimizer.shortfall(ranked[0]) < HOPELESS:
                 return step, ranked
-        if step == "improve" or self._is_quiet(optimizer):
+        if step == "improve" or is_quiet(self.problem, optimizer):
             return "improve", optimizer.maximize(optimizer.expected_improvement(), rounds=4)
         return "pinpoint", optimizer.maximize(optimizer.information_gain(optimizer.optimum()))
 

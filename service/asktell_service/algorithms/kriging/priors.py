@@ -36,6 +36,27 @@ NOISY = (0.1, 2.0)
 QUIRKY = (0.25, 1.0)
 DECLARED_SPREAD = 0.3
 
+# The spreads of the extras: the growth of the noise's log variance over a standardized unit, and a tilt.
+GROWTH_SPREAD, TILT_SPREAD = 0.7, 0.3
+NOISE_CEILING = 1.3  # times the readings' robust standard deviation
+MEDIAN_OF_NORMAL_SIZE = 0.6745  # the median of |z|
+
+
+def with_extras(prior: Prior, sample: TrainingSet, noise: bool | float | None) -> Prior:
+    """Adds the growth of the noise and the tilts. Tables of choices and few levels show neither."""
+    count = len(sample.tiltable)
+    if sample.unordered.any() and (sample.unordered | (sample.levels <= FEW_LEVELS)).all():
+        return prior
+    is_known = isinstance(noise, float) or sample.told is not None
+    spreads = [0.01 if is_known else GROWTH_SPREAD] + [TILT_SPREAD] * (count * (count - 1) // 2)
+    places = [len(sample.levels)] * len(spreads)
+    centre, apart, together = map(np.insert, (prior.centre, prior.apart, prior.together), [places] * 3, (0, spreads, 0))
+    # Noise cannot exceed the usual spread of all readings. A peak above a flat floor would otherwise pass for it.
+    distinct = np.unique(sample.targets)
+    usual = NOISE_CEILING * np.median(np.abs(distinct - np.median(distinct))) / MEDIAN_OF_NORMAL_SIZE
+    most_noise = NOISE_RANGE[1] if is_known else max(2 * math.log(usual + 1e-300), centre[-2])
+    return Prior(centre, apart, together, most_noise)
+
 
 def prior_for(sample: TrainingSet, noise: bool | float | None) -> Prior:
     """`noise` is as declared, with a standard deviation in standardized units."""

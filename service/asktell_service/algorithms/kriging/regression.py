@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess, Prior, fit_process
-from asktell_service.algorithms.kriging.priors import prior_for
+from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess, fit_process
+from asktell_service.algorithms.kriging.priors import MEDIAN_OF_NORMAL_SIZE, prior_for, with_extras
 from asktell_service.algorithms.kriging.training_set import TrainingSet
 from asktell_service.search.arrays import Matrix, Vector
 
@@ -23,10 +23,9 @@ WARP_PRICE = 4.0
 # standard deviations. An isolated extreme is kept: it may be a new peak.
 PINNED_SHARE = 0.1
 OUTLIER_DEVIATIONS = 5.0
-FEWEST_TO_JUDGE = 12
+FEWEST_TO_JUDGE = 8
 COLLAPSED = 0.02  # a length scale, in shares of the range
 SAME_PLACE = 0.03  # in lengths
-MEDIAN_OF_NORMAL_SIZE = 0.6745  # the median of |z|
 
 # In standard deviations of the targets. A reading this unsure says nothing, and its square stays finite.
 LARGEST_DEVIATION = 1e3
@@ -81,6 +80,12 @@ class Tuning:
 
     hyperparameters: Vector
     knee: float = math.inf
+    extras: int = 0  # how many of the hyperparameters
+
+    @property
+    def width(self) -> int:
+        """The number of features that it is for."""
+        return len(self.hyperparameters) - self.extras - OTHERS
 
     @property
     def noise(self) -> float:
@@ -102,7 +107,7 @@ class Regression:
 
     @property
     def tuning(self) -> Tuning:
-        return Tuning(self.process.hyperparameters, self.warp.knee)
+        return Tuning(self.process.hyperparameters, self.warp.knee, len(self.process.extras))
 
     def fantasize(self, features: Matrix) -> "Regression":
         return Regression(self.process.fantasize(features), self.warp)
@@ -120,7 +125,7 @@ def regress(
     """`readings` holds raw values. Unless `robust`, they are taken as they are."""
     values, evaluations = readings.targets, effort.evaluations
     if last is None or not _is_usable(last, readings, noise):
-        last = Tuning(_prior(readings, noise, Warp.of(values)).centre)
+        last = Tuning(prior_for(readings, _in_targets(noise, Warp.of(values))).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
     process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
@@ -131,14 +136,20 @@ def regress(
             readings = replace(readings, targets=values, noise_shares=cleaned.noise_shares)
             warp = Warp.of(values, last.knee)
             process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
+    if robust:
+        readings = replace(readings, smoothed=warp.backward(process.smoothed()))
     if not evaluations:
-        return Regression(process, warp)
+        return Regression(GaussianProcess(standardized(readings, warp), last.hyperparameters), warp)
 
     few = readings.thinned(effort.rows)
 
     def tuned(warp: Warp) -> Regression:
         sample = standardized(few, warp)
-        return Regression(fit_process(sample, _prior(sample, noise, warp), last.hyperparameters, evaluations), warp)
+        prior, start = prior_for(sample, _in_targets(noise, warp)), last.hyperparameters
+        prior = with_extras(prior, sample, noise) if robust else prior
+        if len(start) != len(prior.centre):
+            start = np.concatenate([start[: last.width], prior.centre[last.width : -OTHERS], start[-OTHERS:]])
+        return Regression(fit_process(sample, prior, start, evaluations), warp)
 
     best = tuned(Warp.of(values))
     if robust and (warp := likeliest_warp(process, values)).knee < math.inf:
@@ -159,18 +170,21 @@ def standardized(readings: TrainingSet, warp: Warp) -> TrainingSet:
     if trends is not None:
         sizes = np.array([warp.forward(values).std() for values in trends.readings]).clip(*TREND_SIZES)
         trends = trends._replace(factors=sizes * trends.factors, doubts=sizes * trends.doubts)
-    return replace(readings, targets=warp.forward(readings.targets), told=told, trends=trends)
+    smoothed = None if readings.smoothed is None else warp.forward(readings.smoothed)
+    return replace(readings, targets=warp.forward(readings.targets), told=told, trends=trends, smoothed=smoothed)
 
 
 def _is_usable(tuning: Tuning, readings: TrainingSet, noise: bool | float | None) -> bool:
     """Lengths that have all collapsed explain one outlier and nothing else, and would never recover."""
-    lengths = np.exp(tuning.hyperparameters[:-OTHERS])
-    return len(lengths) == len(readings.unordered) and (noise is False or bool(lengths.max() > COLLAPSED))
+    lengths = np.exp(tuning.hyperparameters[: tuning.width])
+    count = len(readings.tiltable)
+    fits = tuning.width == len(readings.unordered) and tuning.extras in (0, 1 + count * (count - 1) // 2)
+    return fits and (noise is False or bool(lengths.max() > COLLAPSED))
 
 
-def _prior(sample: TrainingSet, noise: bool | float | None, warp: Warp) -> Prior:
+def _in_targets(noise: bool | float | None, warp: Warp) -> bool | float | None:
     declared = noise is not None and not isinstance(noise, bool)
-    return prior_for(sample, noise / warp.unit / warp.spread if noise and declared else noise)
+    return noise / warp.unit / warp.spread if noise and declared else noise
 
 
 def likeliest_warp(process: GaussianProcess, values: Vector) -> Warp:
@@ -190,10 +204,13 @@ def replace_outliers(process: GaussianProcess) -> TrainingSet | None:
     sample = process.sample
     precision, weights = process.precision()
     usual_distance = np.median(np.abs(sample.targets - np.median(sample.targets)))
+    if not usual_distance:  # on a plateau every signal would pass for an outlier
+        return None
     # Outliers inflate the fitted noise until nothing seems pinned down, but two more at the same place do it.
-    repeated = (process.squares(sample.features, sample.features) < SAME_PLACE**2).sum(axis=1) > 2
+    squares = process.squares(sample.features, sample.features)
+    repeated = (squares < SAME_PLACE**2).sum(axis=1) > 2
     trusted = np.ones(len(weights), bool)
-    for _ in range(len(weights) // 8):
+    for _ in range(len(weights) // 5):
         variances = 1 / np.where(trusted, precision.diagonal(), np.inf)
         scores = np.abs(weights) * np.sqrt(variances)
         outlying = (
@@ -211,6 +228,10 @@ def replace_outliers(process: GaussianProcess) -> TrainingSet | None:
     others = GaussianProcess(sample.subset(np.flatnonzero(trusted)), process.hyperparameters)
     targets = sample.targets.copy()
     targets[~trusted] = others.mean(sample.features[~trusted])
+    # A reading that its nearest neighbour bears out is a feature that the model has missed.
+    np.fill_diagonal(squares, np.inf)
+    trusted |= np.abs(sample.targets[squares.argmin(axis=1)] - sample.targets) < np.abs(targets - sample.targets) / 2
+    targets[trusted] = sample.targets[trusted]
     return replace(
         sample, targets=targets, noise_shares=np.where(trusted, 1, OUTLIER_DEVIATIONS**2) * sample.noise_shares
     )

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
+from asktell_service.algorithms.kriging.classifier import classify
 from asktell_service.algorithms.kriging.features import FeatureMap
 from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess
 from asktell_service.algorithms.kriging.readings import choose_readings, thin
 from asktell_service.algorithms.kriging.regression import (
-    FEWEST_TO_JUDGE,
     SAME_PLACE,
     Effort,
     Regression,
@@ -21,11 +21,12 @@ from asktell_service.algorithms.kriging.regression import (
 )
 from asktell_service.algorithms.kriging.training_set import Rows
 from asktell_service.algorithms.kriging.transfer import Campaigns
+from asktell_service.algorithms.shared.stand_ins import without_stand_ins
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.history import History
 
-FEWEST_ROWS = 3
+FEWEST_ROWS, FEWEST_TO_SUSPECT = 3, 6
 # The sizes keep an ask within some tens of milliseconds; the factors were tuned on the noisy suites.
 MOST_ROWS = 180
 # Unordered features cost a matrix each: this many entries in all.
@@ -33,7 +34,7 @@ MOST_MISMATCHES = 1e6
 # Beyond this many constraints, the least often broken share one model.
 MOST_LIMITS = 6
 # A reading this many times the range of the others beyond them is a suspect outlier.
-SUSPECT_GAP = 10.0
+SUSPECT_GAP = 2.0
 # A failure teaches less than a broken constraint does, so it is avoided more strongly.
 FAILURE_CAUTION = 3.0
 
@@ -67,21 +68,20 @@ class FittedStudy:
         return sum((limit.log_feasibility(features) for limit in self.limits), np.zeros(len(features)))
 
     def suspect_outlier(self, pending: Matrix) -> Vector | None:
-        """A setting whose reading is far better than nearly all others, until two more there confirm or refute it."""
+        """A setting whose reading is far better than nearly all others, until others there confirm or refute it."""
         process = self.objective.process
         features, targets = process.sample.features, process.sample.targets
         order = np.argsort(targets)
-        if len(order) < FEWEST_TO_JUDGE:
+        if len(order) < FEWEST_TO_SUSPECT:
             return None
         third = targets[order[2]]
         for row in order[:2]:
-            if (
-                self.feasible[row]
-                and self.as_measured[row]
-                and third - targets[row] > SUSPECT_GAP * (targets.max() - third) > 0
-            ):
-                others = np.vstack([features, self.feature_map.features(pending)])
-                if (process.squares(features[row, None], others) < SAME_PLACE**2).sum() < 3:
+            gap = third - targets[row]
+            if self.feasible[row] and self.as_measured[row] and gap > SUSPECT_GAP * (targets.max() - third) > 0:
+                there = process.squares(features[row, None], features)[0] < SAME_PLACE**2
+                awaited = process.squares(features[row, None], self.feature_map.features(pending)) < SAME_PLACE**2
+                confirmed = np.sum(targets[there] < third - gap / 2) > 1
+                if not (confirmed or awaited.any()) and there.sum() < 3:
                     return self.measured[row]
         return None
 
@@ -115,6 +115,7 @@ def fit_study_model(
     problem: Problem, history: History, tunings: dict[str, Tuning], effort: Effort, campaigns: Campaigns | None = None
 ) -> FittedStudy | None:
     """None with too little data. Tuning starts from the `tunings` of an earlier fit."""
+    history = without_stand_ins(history)
     space, succeeded = problem.space, np.isfinite(history.values)
     if not space.n or succeeded.sum() < FEWEST_ROWS:
         return None
@@ -166,16 +167,18 @@ def fit_limits(
     failed = np.flatnonzero(~np.isfinite(history.values))
     failed = failed[thin(feature_map, history, failed, most_failures, 0)]
     failures = feature_map.features(history.points[failed], history.held[failed])
-    if len(failed):
-        labels = np.repeat([-1.0, 1.0], [len(rows), len(failed)])
-        samples["failure"] = feature_map.training_set(np.vstack([features, failures]), labels), None
     limits = Limits([], failures, {})
     for name, (sample, noise) in samples.items():
         regression = regressor(sample, noise, tunings.get(name), effort, robust=False)
         threshold = float(regression.warp.forward(np.zeros(1))[0])
-        caution = FAILURE_CAUTION if name == "failure" else 1.0
-        limits.models.append(ConstraintModel(regression.process, threshold, caution))
+        limits.models.append(ConstraintModel(regression.process, threshold, 1.0))
         limits.tunings[name] = regression.tuning
+    if len(failed):
+        labels = np.repeat([-1.0, 1.0], [len(rows), len(failed)])
+        sample = feature_map.training_set(np.vstack([features, failures]), labels)
+        process = classify(sample, tunings.get("failure"), effort.evaluations > 0)
+        limits.models.append(ConstraintModel(process, 0.0, FAILURE_CAUTION))
+        limits.tunings["failure"] = Tuning(process.hyperparameters)
     return limits
 
 

@@ -13,6 +13,8 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 
 TUNING = Effort(evaluations=25, rows=MOST_ROWS)
+# The posterior takes its hyperparameters as known, and a smooth kernel rounds off a top. From `benchmarks.tuning`.
+WIDENING = 1.3
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,16 @@ class Surrogate:
         """The response at each row, and the standard deviation of that estimate. A reading's noise comes on top."""
         with np.errstate(all="ignore"):
             return self.fitted.objective.predict(self.fitted.feature_map.features(points))
+
+    def predict_chosen(self, point: Vector) -> tuple[float, float]:
+        """`predict` for a point that was picked as the best, which may be due to a lucky reading."""
+        process, warp = self.fitted.objective.process, self.fitted.objective.warp
+        with np.errstate(all="ignore"):
+            features = self.fitted.feature_map.features(point[None])
+            (mean,), (deviation,) = process.predict(features)
+            doubt = math.hypot(WIDENING * deviation, process.luck(features[0]))
+            low, middle, high = warp.backward(mean + doubt * np.array([-1, 0, 1]))
+        return float(middle), float(high - low) / 2
 
 
 def fit(problem: Problem, history: History, tunings: dict[str, Tuning] | None = None) -> Surrogate | None:
@@ -45,8 +57,7 @@ def recommend(
         point = _choose(AcquisitionOptimizer(model.fitted, problem.rng()), measured_only)
     if point is None:
         return None
-    (predicted,), (uncertainty,) = model.predict(point[None])
-    return Recommendation(point, float(predicted), float(uncertainty))
+    return Recommendation(point, *model.predict_chosen(point))
 
 
 def _choose(optimizer: AcquisitionOptimizer, measured_only: bool) -> Vector | None:
@@ -58,6 +69,6 @@ def _choose(optimizer: AcquisitionOptimizer, measured_only: bool) -> Vector | No
     if top is None or proven is None:
         return proven if top is None else top
     if not measured_only:
-        return top
+        return top if feature_map.space.fixed else optimizer.prudent(top)
     means, deviations = process.predict(feature_map.features(np.array([top, proven])))
     return top if means[0] + math.sqrt(deviations[0] ** 2 + process.noise) < means[1] else proven

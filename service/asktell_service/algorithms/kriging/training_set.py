@@ -12,6 +12,11 @@ from asktell_service.search.arrays import Mask, Matrix, Vector
 
 Rows = NDArray[np.intp]
 
+# The tilts of a metric grow with the square of the features, and some dozen results determine no more than these have.
+MOST_TILTED = 8
+# In standard deviations of the targets: noise grows no further beyond this rise.
+HIGHEST_RISE = 4.0
+
 
 class Origins(NamedTuple):
     """Where each of the d features comes from, for the priors. A parameter with descriptors has several."""
@@ -40,6 +45,7 @@ class TrainingSet:
     told: Vector | None = None  # (N,): standard deviations that are known, and come on top
     origins: Origins | None = None
     trends: Trends | None = None
+    smoothed: Vector | None = None  # (N,): the targets as an earlier fit saw them, without their noise
 
     def thinned(self, most: int) -> "TrainingSet":
         if len(self.targets) <= most:
@@ -53,6 +59,7 @@ class TrainingSet:
             targets=self.targets[rows],
             noise_shares=self.noise_shares[rows],
             told=None if self.told is None else self.told[rows],
+            smoothed=None if self.smoothed is None else self.smoothed[rows],
         )
 
     def extended(self, features: Matrix, targets: Vector) -> "TrainingSet":
@@ -63,7 +70,23 @@ class TrainingSet:
             targets=np.concatenate([self.targets, targets]),
             noise_shares=np.concatenate([self.noise_shares, np.ones(len(features))]),
             told=None if self.told is None else np.append(self.told, np.full(len(features), self.usual_told)),
+            smoothed=None if self.smoothed is None else np.append(self.smoothed, targets),
         )
+
+    @cached_property
+    def rises(self) -> Vector:
+        """How far each response lies above the best. Noise may grow with that."""
+        return self.rises_at(self.targets if self.smoothed is None else self.smoothed)
+
+    def rises_at(self, means: Vector) -> Vector:
+        return (means - (self.targets if self.smoothed is None else self.smoothed).min()).clip(0, HIGHEST_RISE)
+
+    @cached_property
+    def tiltable(self) -> Rows:
+        """The features that a learned metric may mix: those of ordered parameters, if there are few enough."""
+        count = len(self.levels) if self.origins is None else self.origins.axes.max() + 1
+        ordered = np.flatnonzero(~self.unordered[:count])
+        return ordered if len(ordered) <= MOST_TILTED else ordered[:0]
 
     @cached_property
     def usual_told(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from asktell_service.algorithms.kriging.batch import MOST_SOUGHT, Batch, farthest_first
 from asktell_service.algorithms.kriging.features import FeatureMap
-from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess
+from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess
 from asktell_service.algorithms.kriging.maximizer import maximize
 from asktell_service.algorithms.kriging.readings import choose_readings
 from asktell_service.algorithms.kriging.regression import Effort, Tuning, Warp, regress, standardized
@@ -85,7 +85,7 @@ class Campaigns:
         # The name changes as the campaign grows, and only then is it tuned again.
         name = f"campaign from row {rows[0]}, size {int(math.log(len(rows), RETUNE_GROWTH))}"
         tuning = tunings.get(name)
-        if tuning is None or len(tuning.hyperparameters) - OTHERS != len(sample.unordered):
+        if tuning is None or tuning.width != len(sample.unordered):
             # A table that was imported in order would be sampled in stripes.
             few = sample.subset(np.random.default_rng(0).permutation(len(sample.targets))[: TUNING.rows])
             tuning = regress(few, self.problem.noise, None, TUNING).tuning

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell_service.algorithms.shared.lattice import spacing
+from asktell_service.algorithms.shared.stand_ins import without_stand_ins
 from asktell_service.algorithms.shared.turn import Rows
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix, Vector
@@ -19,7 +21,7 @@ from asktell_service.search.space import Domain
 SHARE_OF_CHANGE, SHARE_OF_VALUE, OTHER_SETTINGS = 1e-4, 1e-6, 3
 MOST_TESTS = 3
 FINE_STEP = 1e-6  # in first steps. Where all steps are coarser, kriging's own estimate of the noise saves the test
-DISPLAY_DIGITS = 6
+DISPLAY_DIGITS, DISPLAY_STEPS, LATEST_READINGS = 6, 1_000, 20
 
 
 class NoiseVerdict(NamedTuple):
@@ -34,6 +36,7 @@ def judge_noise(problem: Problem, history: History, pending: Matrix, tests_asked
         return NoiseVerdict(problem.noisy, settled=True)
     if (history.deviations > 0).any():
         return NoiseVerdict(True, settled=True)
+    history = without_stand_ins(history)
     space, rows = problem.space, np.flatnonzero(~history.held.any(axis=1))
     points, values = history.points[rows], history.values[rows]
     pairs, succeeded = _replicates(space, points), np.flatnonzero(np.isfinite(values))
@@ -55,6 +58,14 @@ def judge_noise(problem: Problem, history: History, pending: Matrix, tests_asked
     return NoiseVerdict(noisy, settled=False, probe=_probe(space, history, pending, values[measured[:, 0]]))
 
 
+def display_step(values: Vector) -> float | None:
+    """The step of a display so coarse that it may hide noise, in whatever unit its readings were told."""
+    finite = values[np.isfinite(values)]
+    readings = np.concatenate([finite[:LATEST_READINGS], finite[-LATEST_READINGS:]])
+    step = spacing(readings)
+    return step if step and np.ptp(readings) <= DISPLAY_STEPS * step else None
+
+
 def _replicates(space: Domain, points: Matrix) -> Rows:
     """(pairs, 2): rows with the same setting, which are neighbours when sorted along any direction."""
     direction = np.random.default_rng(0).uniform(1, 2, space.n)
@@ -74,9 +85,9 @@ def _weigh_difference(points: Matrix, values: Vector, pair: Rows) -> NoiseVerdic
 
 def _is_conclusive(values: Vector, reading: float) -> bool:
     """Whether noise could hardly have given this reading twice: it is on no plateau, and readings have many digits."""
-    latest = values[np.isfinite(values)][-20:]
+    latest = values[np.isfinite(values)][-LATEST_READINGS:]
     displayed = [float(f"{value:.{DISPLAY_DIGITS}g}") for value in latest]
-    coarse = np.allclose(displayed, latest, rtol=np.finfo(np.float32).eps, atol=0)
+    coarse = np.allclose(displayed, latest, rtol=np.finfo(np.float32).eps, atol=0) or display_step(values)
     return bool(reading != 0 and np.count_nonzero(values == reading) == 2 and not coarse)
 
 

@@ -9,6 +9,8 @@ const MEANINGS = [
   [["noise test"], "Almost the same as an earlier trial, to see whether results repeat."],
   [["replicate"], "A repeat, to tell a real effect from scatter."],
   [["travel"], "On the way to a setting that is too far for one move."],
+  [["confirm the top"], "The recommended setting itself, to see that it gives what the model expects."],
+  [["new choice"], "A choice that came late, which may be best at other settings than the rest."],
   [["explore"], "A setting that could turn out best, where little is known yet."],
   [
     ["scout", "look around", "restart"],

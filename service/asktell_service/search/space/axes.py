@@ -119,7 +119,7 @@ class RangeAxis(Axis):
         self.high = math.inf if parameter.high is None else parameter.high
         self.levels = 1 if self.low == self.high else math.inf
         if self.step:
-            self._lay_grid(self.step, start)
+            self.lay_grid(self.step, start)
         self.origin = self._centre() if start is None else start
         self.scale = self._first_step(parameter.scale)
         if parameter.max_move and not parameter.scale:
@@ -129,7 +129,7 @@ class RangeAxis(Axis):
         with np.errstate(divide="ignore"):
             self.lower, self.upper = self._scaled(np.array([max(self.low, 0) if self.log else self.low, self.high]))
 
-    def _lay_grid(self, step: float, start: float | None) -> None:
+    def lay_grid(self, step: float, start: float | None) -> None:
         """Count the steps from `low`, else from the start, and pull the bounds in to the outermost steps."""
         self.anchor = self.low if start is None or math.isfinite(self.low) else start
         self.decimals = max(0, *(-int(Decimal(repr(x)).as_tuple().exponent) for x in (step, self.anchor)))

@@ -1,5 +1,6 @@
 """The plainest domain: each parameter within its own bounds."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,7 +10,7 @@ import numpy as np
 from asktell_service import limits
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.definition import Parameter, Value
-from asktell_service.search.space.axes import LOG_REACH, REACH, RangeAxis
+from asktell_service.search.space.axes import LOG_REACH, REACH, Axis, RangeAxis
 from asktell_service.search.space.coordinates import Space
 from asktell_service.search.space.domain import Domain
 
@@ -34,6 +35,19 @@ class Box(Domain):
                 self._lowest[index] = self._floor[index] = axis.to_scaled([bounded.low])[0]
             if free.high is None and bounded.high is not None:
                 self._highest[index] = self._ceiling[index] = axis.to_scaled([bounded.high])[0]
+
+    def with_axes(self, axes: Mapping[int, Axis]) -> "Box":
+        """A copy in which these axes, which have steps and bounds, replace others of the same scale."""
+        box = copy.copy(self)
+        box.axes = [axes.get(index, axis) for index, axis in enumerate(self.axes)]
+        box._discrete_axes = [(index, axis) for index, axis in enumerate(box.axes) if axis.discrete]
+        box.discrete = np.array([axis.discrete for axis in box.axes])
+        box.levels = np.array([axis.levels for axis in box.axes], float)
+        box.size = math.prod(box.levels.tolist())
+        box._lowest = np.maximum(self._lowest, [axis.lower for axis in box.axes])
+        box._highest = np.minimum(self._highest, [axis.upper for axis in box.axes])
+        box.centre = box.project(self.centre)
+        return box
 
     def contains(self, points: Matrix) -> Mask:
         return np.logical_and.reduce((points >= self._floor) & (points <= self._ceiling), axis=-1)

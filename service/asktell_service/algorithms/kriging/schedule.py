@@ -1,0 +1,87 @@
+"""Which step takes the next evaluation.
+
+Plain expected improvement stays on the first peak it finds. So that peak is climbed only until little is left to gain
+on it, most of the budget then looks for a better one, and its end locates and confirms the top of the best.
+The constants are from `benchmarks.tuning`.
+"""
+
+import numpy as np
+
+from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer
+from asktell_service.algorithms.kriging.batch import design_size
+from asktell_service.algorithms.kriging.priors import FEW_LEVELS
+from asktell_service.search.algorithm import Problem
+from asktell_service.search.arrays import Matrix
+from asktell_service.search.space import Domain
+
+# The steps take turns. Steady turns keep the answer good at any time, where the end is unknown or far.
+CLIMBING = ("explore", "climb", "climb", "climb")
+OPENING = ("explore", "scout", "scout", "scout")
+STEADY = ("explore", "pinpoint", "scout", "explore")
+# A peak is climbed while a step on it is expected to gain this share of its height.
+WORTH_CLIMBING = 0.007
+# So many evaluations for each parameter cover the box well enough to end the opening.
+OPENING_PER_AXIS = 20
+# Scouting is given up where the whole budget would hit fewer than so many peaks as narrow as the known one.
+FEWEST_HITS = 1.0
+# The last shares of the budget.
+CLOSING_SHARE, CONFIRMING_SHARE = 0.22, 0.05
+# Choices that come late share so many times the first design. More of them are left to the model, by judgement.
+CATCHING_UP, MOST_LATE = 2, 10
+# Below this share of the values' variance, fitted noise counts as none.
+QUIET = 1e-4
+
+
+def is_table(space: Domain) -> bool:
+    unordered, levels = space.unordered[~space.pinned], space.levels[~space.pinned]
+    return bool(unordered.any() and (unordered | (levels <= FEW_LEVELS)).all())
+
+
+def is_quiet(problem: Problem, optimizer: AcquisitionOptimizer) -> bool:
+    return problem.noise is False or optimizer.process.noise < QUIET
+
+
+def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, index: int) -> str:
+    """For the point at this `position` in the study, and this `index` in its batch."""
+    space, budget, n = problem.space, problem.budget or np.inf, problem.space.n
+    remaining = np.inf if problem.remaining is None else problem.remaining - index
+    share_left = remaining / budget if budget < np.inf else 1.0
+    if not optimizer.any_feasible:
+        return "improve"
+    if is_table(space) or space.listing is not None:
+        return "explore"
+    if share_left <= CONFIRMING_SHARE and not is_quiet(problem, optimizer) and optimizer.is_worth_confirming():
+        return "confirm the top"
+    turn = position % len(STEADY)
+    if share_left <= CLOSING_SHARE:
+        # Where a constraint binds, the top is on its edge and not between two flanks.
+        if optimizer.model.limits and turn % 2:
+            return "improve"
+        return "climb" if optimizer.local_gain > WORTH_CLIMBING else "pinpoint"
+    if turn == 0 or optimizer.local_gain > WORTH_CLIMBING:
+        return CLIMBING[turn]
+    if budget * optimizer.peak_volume < FEWEST_HITS:
+        return "pinpoint"
+    # The opening leaves as many evaluations as the top has curvatures.
+    opening = position <= OPENING_PER_AXIS * n and n * (n + 1) / 2 <= remaining < np.inf
+    plain = not (is_quiet(problem, optimizer) or (space.unordered & ~space.pinned).any())
+    return (OPENING if opening and plain else STEADY)[turn]
+
+
+def late_choice(problem: Problem, choices: Matrix) -> tuple[int, int] | None:
+    """The axis and index of a choice that is owed trials, since the others could each have had a design before it.
+
+    The model has learned how alike those others are, which says little of this one. `choices` has a column for each
+    unordered axis.
+    """
+    space, design = problem.space, design_size(problem)
+    for axis, column in zip(np.flatnonzero(space.unordered).tolist(), choices.T, strict=True):
+        levels = int(space.levels[axis])
+        if space.n == 1 or space.pinned[axis] or space.context[axis] or len(column) < levels * design:
+            continue
+        late = np.setdiff1d(np.arange(levels), column[: levels * design])
+        if 0 < len(late) <= MOST_LATE:
+            counts = (column == late[:, None]).sum(axis=1)
+            if counts.min() < CATCHING_UP * design / len(late):
+                return axis, int(late[counts.argmin()])
+    return None
