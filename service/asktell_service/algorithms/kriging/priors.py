@@ -50,12 +50,12 @@ def with_extras(prior: Prior, sample: TrainingSet, noise: bool | float | None) -
     is_known = isinstance(noise, float) or sample.told is not None
     spreads = [0.01 if is_known else GROWTH_SPREAD] + [TILT_SPREAD] * (count * (count - 1) // 2)
     places = [len(sample.levels)] * len(spreads)
-    centre, apart, together = map(np.insert, (prior.centre, prior.apart, prior.together), [places] * 3, (0, spreads, 0))
+    centre, together = np.insert(prior.centre, places, 0), np.insert(prior.together, places, 0)
     # Noise cannot exceed the usual spread of all readings. A peak above a flat floor would otherwise pass for it.
     distinct = np.unique(sample.targets)
     usual = NOISE_CEILING * np.median(np.abs(distinct - np.median(distinct))) / MEDIAN_OF_NORMAL_SIZE
     most_noise = NOISE_RANGE[1] if is_known else max(2 * math.log(usual + 1e-300), centre[-2])
-    return Prior(centre, apart, together, most_noise)
+    return Prior(centre, np.insert(prior.apart, places, spreads), together, most_noise)
 
 
 def prior_for(sample: TrainingSet, noise: bool | float | None) -> Prior:

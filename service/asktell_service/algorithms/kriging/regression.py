@@ -24,6 +24,7 @@ WARP_PRICE = 4.0
 PINNED_SHARE = 0.1
 OUTLIER_DEVIATIONS = 5.0
 FEWEST_TO_JUDGE = 8
+WILD_GAP = 30.0  # times the range of the better readings
 COLLAPSED = 0.02  # a length scale, in shares of the range
 SAME_PLACE = 0.03  # in lengths
 
@@ -123,13 +124,15 @@ def regress(
     readings: TrainingSet, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
 ) -> Regression:
     """`readings` holds raw values. Unless `robust`, they are taken as they are."""
+    judged = robust and noise is not False and len(readings.targets) >= FEWEST_TO_JUDGE
+    readings = replace(readings, targets=winsorized(readings.targets)) if judged else readings
     values, evaluations = readings.targets, effort.evaluations
     if last is None or not _is_usable(last, readings, noise):
         last = Tuning(prior_for(readings, _in_targets(noise, Warp.of(values))).centre)
         evaluations = max(evaluations, 10)
     warp = Warp.of(values, last.knee)
     process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
-    if robust and noise is not False and len(values) >= FEWEST_TO_JUDGE:
+    if judged:
         cleaned = replace_outliers(process)
         if cleaned is not None:
             values = np.where(cleaned.targets == process.sample.targets, values, warp.backward(cleaned.targets))
@@ -193,6 +196,14 @@ def likeliest_warp(process: GaussianProcess, values: Vector) -> Warp:
     misfits = process.misfits(np.array([warp.forward(values) for warp in warps]))
     costs = 0.5 * (len(values) - 1) * np.log(misfits + 1e-300) + [warp.cost(values) for warp in warps]
     return warps[int(costs.argmin())]
+
+
+def winsorized(values: Vector) -> Vector:
+    """The few worst values are lowered to the next, if they dwarf the rest. A model would fit nothing else."""
+    ordered = np.sort(values)
+    worst = ordered[-1 - len(values) // 8 :]
+    apart = (np.diff(worst) > WILD_GAP * (worst[:-1] - ordered[0])) & (worst[:-1] > ordered[0])
+    return values.clip(max=worst[apart.argmax()]) if apart.any() else values
 
 
 def replace_outliers(process: GaussianProcess) -> TrainingSet | None:
