@@ -9,6 +9,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -103,9 +104,10 @@ def arylation(data: Path, describe: Callable[[str], dict] | None = None) -> Scre
         if describe and parameter["name"] in DESCRIPTOR_FILES:
             described = describe(parameter["name"])
             parameter["descriptors"] = {name: described[name.removesuffix(" HBF4")] for name in parameter["choices"]}
-    return Screen.of(table, "maximize", parameters=parameters)
+    return Screen.of(table, "maximize", parameters=parameters, budget=20)
 
 
+@cache
 def computed_descriptors(data: Path, parameter: str) -> dict[str, Metrics]:
     """Every column of the file that holds numbers throughout, the constant ones too."""
     header, *rows = read_rows(data / f"campaigns/arylation_{DESCRIPTOR_FILES[parameter]}_dft.csv")

@@ -67,7 +67,7 @@ class FeatureMap:
         context = np.append(self.space.context, np.zeros(len(self._extent), bool))
         context[-1:] |= self._drifts
         axes, shares = list(range(len(context))), np.where(context, CONTEXT_SHARE, 1.0).tolist()
-        for axis in np.flatnonzero(self.space.ingredients):
+        for axis in np.flatnonzero(self.space.ingredients).tolist():
             shares[axis] = INGREDIENT_SHARE
         for axis, embedding in self._embeddings.items():
             described = shares[axis] * DESCRIBED_SHARE * embedding.shares

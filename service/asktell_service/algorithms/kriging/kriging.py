@@ -45,7 +45,8 @@ from asktell_service.search.state import dump, load
 
 # Scouting keeps a wider margin from the walls. Any margin narrows with the spacing of the points.
 SCOUTING_MARGIN, SHARE_OF_SPACING = 0.15, 0.25
-# The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder.
+# The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder,
+# unless descriptors say which of the untried choices are worth it.
 INFLATION, TABLE_INFLATION = 1.7, 2.4
 # In a list the factor falls to this as the budget is spent. From `benchmarks.spaces.lab_tables --tuning`.
 LAST_LIST_INFLATION = 0.3
@@ -185,7 +186,7 @@ class Kriging(Algorithm[Options]):
         if step == "explore" and self._is_list and not (is_table(self.space) or self.problem.noisy):
             return step, optimizer.maximize(optimizer.record_improvement(self._list_inflation))
         if step == "explore":
-            inflation = TABLE_INFLATION if is_table(self.space) else INFLATION
+            inflation = TABLE_INFLATION if is_table(self.space) and not self.space.embeddings() else INFLATION
             return step, optimizer.maximize(optimizer.expected_improvement(inflation), margin=min(MARGIN, room))
         if step == "scout":
             ranked = optimizer.maximize(

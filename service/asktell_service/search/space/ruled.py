@@ -150,7 +150,7 @@ class Ruled(Box):
     def _blended(self, from_zero: Mask) -> Mask:
         """The axes whose number is limited, or that add up to a given total."""
         rules = self._rule_set
-        blended = rules.weights[rules.equalities & (rules.weights >= 0).all(axis=1)].any(axis=0)
+        blended: Mask = rules.weights[rules.equalities & (rules.weights >= 0).all(axis=1)].sum(axis=0) > 0
         for columns, _ in rules.supports:
             blended[columns] = True
         return blended[self._free]
