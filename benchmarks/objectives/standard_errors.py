@@ -47,7 +47,7 @@ def fit_scipy(residuals, start: np.ndarray, _: int) -> tuple[np.ndarray, np.ndar
 
 def digits(found: np.ndarray, certified: np.ndarray) -> float:
     worst = np.nan_to_num(np.abs(found / certified - 1), nan=1).max()
-    return round(abs(float(np.log10(np.clip(worst, 10.0**-CERTIFIED_DIGITS, 1)))), 1)
+    return int(-10 * np.log10(np.clip(worst, 10.0**-CERTIFIED_DIGITS, 1))) / 10
 
 
 def run(data: Path, case: str, solver: str, seed: int) -> dict:
@@ -59,7 +59,8 @@ def run(data: Path, case: str, solver: str, seed: int) -> dict:
         return problem.residuals(parameters)
 
     found, errors = (fit_ours if solver == OURS else fit_scipy)(residuals, problem.starts[STARTS.index(start)], seed)
-    score = digits(errors, problem.standard_errors)
+    order = problem.certified_order(found)
+    found, score = found[order], digits(errors[order], problem.standard_errors)
     return {"score": score, "parameters": digits(found, problem.certified), "evaluations": len(asked)}
 
 

@@ -1,5 +1,6 @@
 """The nonlinear regression problems of NIST's Statistical Reference Datasets, read from their own files."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,6 +66,13 @@ MODELS = {
     "Roszman1": lambda b, x: b[0] - b[1] * x - arctan(b[2] / (x - b[3])) / pi,
     "Thurber": _rational,
 }
+# The parameters of terms that can trade places without changing the model.
+LIKE_TERMS = {
+    _lanczos: [[0, 1], [2, 3], [4, 5]],
+    _gauss: [[2, 3, 4], [5, 6, 7]],
+    _enso: [[3, 4, 5], [6, 7, 8]],
+    MODELS["MGH17"]: [[1, 3], [2, 4]],
+}
 
 
 @dataclass(frozen=True)
@@ -84,6 +92,14 @@ class Regression:
         response, *predictors = np.loadtxt(text.rpartition("Data:")[2].splitlines()[1:]).T
         response = np.log(response) if name == "Nelson" else response
         return cls(name, np.array([far, near]), certified, errors, response, np.array(predictors))
+
+    def certified_order(self, found: np.ndarray) -> np.ndarray:
+        """The positions that put a fit's like terms in the order in which NIST lists them."""
+        terms, orders = LIKE_TERMS.get(MODELS[self.name], [[0]]), []
+        for permuted in itertools.permutations(terms):
+            orders.append(order := np.arange(len(found)))
+            order[np.ravel(terms)] = np.ravel(permuted)
+        return min(orders, key=lambda order: np.abs(found[order] / self.certified - 1).sum())
 
     def residuals(self, parameters) -> np.ndarray:
         with np.errstate(all="ignore"):
