@@ -62,3 +62,11 @@ def test_it_shows_a_trade_off_and_is_refused_one_value(one_api, released):
     done = released("-m", "asktell", "tell", study.name, 2, 70)
     assert (done.returncode > 0, study.trials()[1]["state"]) == (True, "open")
     assert "2 objectives (yield, cost)" in done.stderr
+
+
+def test_it_shows_a_score_and_a_calibration(one_api, released):
+    scored, fitted = one_api.create(objectives=[{**each, "weight": 2} for each in TRADE_OFF]), one_api.create()
+    for study, result in ((scored, {"values": [10, 3.375]}), (fitted, {"residuals": [3.5, 1]})):
+        study.post("tell", trial=study.take()["id"], **result)
+        done = released("-m", "asktell", "status", study.name)
+        assert "13.25" in done.stdout, done.stderr

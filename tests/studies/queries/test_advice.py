@@ -119,6 +119,14 @@ def test_results_that_sink_with_time_are_drifting(one_api):
     assert (followed["drift"], followed["advice"]) == (True, [])
 
 
+def test_a_fault_in_a_model_is_logged_and_leaves_the_study_readable(tmp_path, monkeypatch, caplog):
+    with Restartable(tmp_path / "asktell.db") as api:
+        study = measure(api.create(), 16, hill)
+        monkeypatch.setattr(predictor, "regress", lambda *arguments, **options: [][0])
+        assert study.get()["advice"] == []
+    assert "No model for advice" in caplog.text
+
+
 def test_advice_holds_up_no_ask_and_no_tell(tmp_path, monkeypatch):
     began, may_end, regress = threading.Event(), threading.Event(), predictor.regress
 

@@ -7,7 +7,7 @@ import numpy as np
 from asktell_service.algorithms.answers.advice.adviser import advise
 from asktell_service.algorithms.answers.advice.evidence import Advice, Evidence, Tunings
 from asktell_service.algorithms.answers.predictor import Predictor
-from asktell_service.errors import Invalid
+from asktell_service.errors import Refusal
 from asktell_service.fields import parse
 from asktell_service.search.definition import Definition
 from asktell_service.studies.manage.revise import revised
@@ -52,7 +52,7 @@ def _vetted(definition: Definition, advice: Advice) -> Advice:
     try:
         if advice.action:
             revised(definition, parse(Update, advice.action.update))
-    except Invalid:
+    except Refusal:
         return advice._replace(action=None)
     return advice
 

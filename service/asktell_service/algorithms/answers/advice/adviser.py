@@ -20,7 +20,7 @@ def advise(evidence: Evidence) -> list[Advice]:
         try:
             with np.errstate(all="ignore"):
                 return list(check(evidence))
-        except (ArithmeticError, ValueError):
+        except Exception:  # the study must stay readable
             logger.exception("No model for advice fits study %r", evidence.predictor.definition.name)
             return []
 
