@@ -35,8 +35,8 @@ def read_fit(service: Service, name: str) -> Reply:
             too_large = f"The Jacobian is left out, since it has more than {limits.JACOBIAN_ENTRIES:,} entries."
             return view | {"message": f"{view.get('message', '')} {too_large}".strip()}
         residuals, jacobian = estimate.residuals_and_jacobian()
-    measured = np.isfinite(jacobian).all(axis=0)
-    columns = [name for name, is_measured in zip(estimate.names, measured, strict=True) if is_measured]
+    measured = np.flatnonzero(np.isfinite(jacobian).all(axis=0))
+    columns = [estimate.names[place] for place in measured.tolist()]
     return view | {"residuals": residuals.tolist(), "parameters": columns, "jacobian": jacobian[:, measured].tolist()}
 
 
