@@ -18,11 +18,11 @@ DRIFT_SPAN = 300
 DESCRIBED_SHARE = 0.6
 # The weight of a context beside a parameter that is chosen.
 CONTEXT_SHARE = 1.0
-# The first tenth of an ingredient changes a blend more than the last, so its share is seen on a logarithmic scale
+# A trace of an ingredient changes a blend more than a little more of it, so its share is seen on a logarithmic scale
 # above this part of its range. It weighs less than a free parameter, since no share can change alone.
 # Both are from `benchmarks.spaces.lab_tables --tuning`. They are for lists: the top of a smooth peak among continuous
 # shares is located less well on this scale.
-TRACE, INGREDIENT_SHARE = 0.1, 0.5
+TRACE, INGREDIENT_SHARE = 0.03, 0.5
 
 
 class FeatureMap:
@@ -67,14 +67,15 @@ class FeatureMap:
         context = np.append(self.space.context, np.zeros(len(self._extent), bool))
         context[-1:] |= self._drifts
         axes, shares = list(range(len(context))), np.where(context, CONTEXT_SHARE, 1.0).tolist()
-        for axis in np.flatnonzero(self.space.ingredients).tolist():
+        ingredients = np.flatnonzero(self.space.ingredients).tolist()
+        for axis in ingredients:
             shares[axis] = INGREDIENT_SHARE
         for axis, embedding in self._embeddings.items():
             described = shares[axis] * DESCRIBED_SHARE * embedding.shares
             axes += [axis] * len(described)
             shares += described.tolist()
             shares[axis] -= described.sum()
-        return Origins(np.array(axes, int), np.array(shares), context[axes])
+        return Origins(np.array(axes, int), np.array(shares), context[axes], ingredients)
 
     def features(self, points: Matrix, held: Matrix | None = None) -> Matrix:
         unit = (points - self._lowest) / self.spans

@@ -48,7 +48,7 @@ SCOUTING_MARGIN, SHARE_OF_SPACING = 0.15, 0.25
 # The factor on the model's standard deviation. In a table there is no scouting, so exploring must be bolder,
 # unless descriptors say which of the untried choices are worth it.
 INFLATION, TABLE_INFLATION = 1.7, 2.4
-# In a list the factor falls to this as the budget is spent. From `benchmarks.spaces.lab_tables --tuning`.
+# In a list it falls from that of a table to this as the budget is spent. From `benchmarks.spaces.lab_tables --tuning`.
 LAST_LIST_INFLATION = 0.3
 # Scouting is given up where its best point falls short by this many standard deviations.
 HOPELESS = 6.0
@@ -145,7 +145,7 @@ class Kriging(Algorithm[Options]):
     def _list_inflation(self) -> float:
         budget, remaining = self.problem.budget, self.problem.remaining
         left = remaining / budget if budget and remaining is not None else 0.5
-        return LAST_LIST_INFLATION + left * (INFLATION - LAST_LIST_INFLATION)
+        return LAST_LIST_INFLATION + left * (TABLE_INFLATION - LAST_LIST_INFLATION)
 
     def _search(self, batch: Batch, model: FittedStudy, choices: Matrix, rng: np.random.Generator, leads: bool) -> bool:
         """Fills the batch from the model. True if it takes nothing, because the search has converged.

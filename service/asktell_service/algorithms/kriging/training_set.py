@@ -1,6 +1,6 @@
 """What a Gaussian process is fitted to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class Origins(NamedTuple):
     axes: NDArray[np.intp]  # the parameter's first feature
     shares: Vector  # of the squared distance that is usual for such a parameter
     context: Mask
+    ingredients: Sequence[int] = ()  # the features that are shares of a listed blend
 
 
 class Trends(NamedTuple):
@@ -86,6 +87,8 @@ class TrainingSet:
         """The features that a learned metric may mix: those of ordered parameters, if there are few enough."""
         count = len(self.levels) if self.origins is None else self.origins.axes.max() + 1
         ordered = np.flatnonzero(~self.unordered[:count])
+        if self.origins is not None:  # shares move together already, and a tilt among them only fits quirks
+            ordered = ordered[~np.isin(ordered, self.origins.ingredients)]
         return ordered if len(ordered) <= MOST_TILTED else ordered[:0]
 
     @cached_property
