@@ -48,6 +48,18 @@ def test_a_noisy_score_with_a_target_and_a_limit():
     assert study.history.objectives.to_value(answer.predicted) == pytest.approx(-6.2, abs=0.5)
 
 
+def test_results_measured_under_other_weights_lead_straight_to_the_new_best():
+    def measure(x):
+        return {"cost": x[0] ** 2 + x[1] ** 2, "yield": 1.2 * x[0] + 0.4 * x[1]}
+
+    first = OfflineStudy(parameters=box((0, 1), (0, 1)), objectives=WEIGHTED, budget=15, noise=True)
+    assert run(first, measure).settings == pytest.approx([0.3, 0.1], abs=0.05)
+    cheaper = [WEIGHTED[0] | {"weight": 1}, WEIGHTED[1]]
+    second = OfflineStudy(parameters=box((0, 1), (0, 1)), objectives=cheaper, noise=True)
+    second.add(*first.results)
+    assert second.recommended() == pytest.approx([0.6, 0.2], abs=0.05)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_with_weights_every_method_finds_the_best_score(algorithm):

@@ -68,6 +68,52 @@ def test_under_noise_the_recommendation_is_a_member_of_the_front_with_its_predic
     assert answer.predicted == pytest.approx(reactor(answer.settings)["cost"], rel=0.01)
 
 
+@pytest.mark.parametrize("objectives", [OBJECTIVES, OBJECTIVES[::-1]])
+def test_replicates_show_noise_in_any_objective(objectives):
+    study = new_study(objectives=objectives)
+    settings = np.random.default_rng(0).random((12, 3)).tolist()
+    study.add(*(Measurement(x, metrics=reactor(x)) for x in [*settings, settings[0]]))
+    assert not study.driver.recommend(study.checkpoint, study.history).metrics
+    study.add(Measurement(settings[0], metrics=reactor(settings[0]) | {"yield": reactor(settings[0])["yield"] + 2}))
+    assert study.driver.recommend(study.checkpoint, study.history).metrics.keys() == {"cost", "yield"}
+
+
+def test_a_constraint_on_another_metric_is_met_from_an_infeasible_design():
+    def measure(x):
+        return reactor(x) | {"pressure": np.hypot(x[1] - 0.8, x[2] - 0.1)}
+
+    study = new_study(budget=35, constraints=[{"metric": "pressure", "max": 0.1}])
+    pressures = np.array([measure(x)["pressure"] for x in run(study, measure)])
+    assert pressures[:5].min() > 0.1
+    assert (pressures[20:] <= 0.1).sum() >= 10
+    assert np.ptp(study.history.responses[study.history.front_rows, 0]) > 0.7e-3
+
+
+def test_among_candidates_it_finds_the_whole_front():
+    rows = np.random.default_rng(0).random((300, 3)).round(3).tolist()
+    study = new_study(candidates=[dict(zip(["x0", "x1", "x2"], row, strict=True)) for row in rows], budget=30)
+    asked = run(study, reactor)
+    assert len({tuple(x) for x in asked.tolist()} & set(map(tuple, rows))) == 30
+    assert missed(asked) < missed(rows) + 0.005
+
+
+@pytest.mark.parametrize("weight", [{}, {"weight": 1}])
+def test_a_choice_that_looked_poor_in_the_cold_is_tried_in_the_heat(weight):
+    def measure(x):
+        heat, ligand = x
+        return {"cost": heat, "yield": 90 * heat**6 if ligand == "slow" else 10 + 30 * heat}
+
+    parameters = [
+        {"name": "heat", "low": 0, "high": 1, "step": 0.01},
+        {"name": "ligand", "choices": ["usual", "other", "slow"]},
+    ]
+    study = new_study(parameters=parameters, objectives=[member | weight for member in OBJECTIVES], noise=True)
+    rng = np.random.default_rng(0)
+    for x in [[0.1, "slow"], [0.4, "slow"], *([i / 10, name] for i in range(11) for name in ("usual", "other"))]:
+        study.add(Measurement(x, metrics=measure(x) | {"yield": measure(x)["yield"] + rng.normal(0, 1)}))
+    assert max(measure(trial.values)["yield"] for trial in study.ask(5)) > 50
+
+
 def test_a_threshold_focuses_the_search_and_failures_are_avoided():
     study = new_study(budget=40, constraints=[{"metric": "yield", "min": 70}])
     asked = run(study, lambda x: None if x[0] > 0.85 else reactor(x))[20:]

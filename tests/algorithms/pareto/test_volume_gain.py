@@ -33,4 +33,4 @@ def test_the_formula_agrees_with_sampling_for_both_goals_and_a_target():
     for value, middle, deviation in zip(gain(points), *models.predict(points), strict=True):
         drawn = models.objectives.losses(middle + deviation * normals)
         sampled = np.mean([moocore.hypervolume(np.vstack([front, row]), gain.reference) for row in drawn]) - before
-        assert np.exp(value) * gain.ranges.prod() == pytest.approx(sampled, rel=0.05)
+        assert np.exp(value) == pytest.approx(sampled, rel=0.05)

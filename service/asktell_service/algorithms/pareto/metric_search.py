@@ -10,6 +10,7 @@ import numpy as np
 
 from asktell_service.algorithms.kriging.batch import MOST_FANTASIES, Batch, fill_design, fill_rest
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.pareto.hedged_gain import Gain, HedgedGain
 from asktell_service.algorithms.pareto.metric_models import MetricModels, fit_metrics
 from asktell_service.algorithms.pareto.pool import Pool, starting_points
 from asktell_service.algorithms.pareto.score_gain import ScoreGain, drawn_losses
@@ -30,7 +31,9 @@ MOST_SOUGHT = 100
 # Fewer when the models are large: their number times the arithmetic for one candidate stays below this.
 BATCH_WORK = 2e7
 LEADERS = 5
-DESIGN = 5
+DESIGN = 5  # a design of 10 did worse on the tuning tables
+# In this last share of the budget there is no time to follow up another choice. By judgement.
+CLOSING_SHARE = 0.2
 
 ACTIVITIES = {
     "design": "Spreading points over the space, to fit a first model of each metric.",
@@ -69,9 +72,9 @@ def propose(problem: Problem, state: State | None, history: History, demand: Dem
 
 
 def _fill(problem: Problem, batch: Batch, models: MetricModels, rng: np.random.Generator) -> None:
-    feature_map, is_trade_off = models.feature_map, models.objectives.is_trade_off
+    feature_map = models.feature_map
     points = starting_points(feature_map, leaders(models), rng)
-    gain, why = (VolumeGain(models, points), "extend front") if is_trade_off else (ScoreGain(models), "improve")
+    gain, why = _gain(problem, models, points), "extend front" if models.objectives.is_trade_off else "improve"
     pool = Pool(feature_map, points, rng)
     size = len(models.metrics[0].process.sample.targets) + min(batch.count, MOST_SOUGHT)
     work = (
@@ -93,6 +96,19 @@ def _fill(problem: Problem, batch: Batch, models: MetricModels, rng: np.random.G
         for point in points[np.argsort(-gain(points))]:
             if batch.missing:
                 batch.take_first(point[None], why)
+
+
+def _gain(problem: Problem, models: MetricModels, pool: Matrix) -> Gain:
+    def gain_under(believed: MetricModels, inflation: float = 1.0) -> Gain:
+        return (
+            VolumeGain(believed, pool, inflation) if models.objectives.is_trade_off else ScoreGain(believed, inflation)
+        )
+
+    space, budget, remaining = problem.space, problem.budget, problem.remaining
+    closing = budget is not None and remaining is not None and remaining <= CLOSING_SHARE * budget
+    if closing or not (space.unordered & ~space.pinned).any():
+        return gain_under(models)
+    return HedgedGain(models, gain_under)
 
 
 def leaders(models: MetricModels) -> Matrix:

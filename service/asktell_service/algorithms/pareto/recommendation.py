@@ -10,7 +10,7 @@ from asktell_service.algorithms.pareto.metric_models import MetricModels, fit_me
 from asktell_service.algorithms.pareto.metric_search import SearchState, leaders
 from asktell_service.algorithms.pareto.pool import Pool, starting_points
 from asktell_service.algorithms.pareto.score_gain import drawn_losses
-from asktell_service.algorithms.shared.noise import judge_noise
+from asktell_service.algorithms.shared.noise import SHARE_OF_CHANGE, judge_noise
 from asktell_service.search.algorithm import Problem, Recommendation, State
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.dominance import balanced
@@ -28,6 +28,8 @@ def recommend_by_metrics(problem: Problem, history: History, state: State | None
     """None where the best result is the answer, or with too little data. The search's state gives a head start."""
     space, objectives = problem.space, history.objectives
     noisy = judge_noise(problem, history, history.points[:0]).noisy
+    if problem.noise is None and objectives.is_trade_off and _replicates_differ(history):
+        noisy = True
     if not space.fixed and (noisy is False or (objectives.is_trade_off and not noisy)):
         return None
     models = fit_metrics(problem, history, load(SearchState, state or {}).tunings, TUNING)
@@ -42,6 +44,15 @@ def recommend_by_metrics(problem: Problem, history: History, state: State | None
         # In a table, what looks like noise may be each cell's own quirk, which only measuring that cell reveals.
         point = _best_point(problem, models, measured_only=not (noisy or space.fixed) and space.size < math.inf)
     return None if point is None else _with_predictions(models, point)
+
+
+def _replicates_differ(history: History) -> bool:
+    """In any objective. The noise test sees only the first, which may be an exact cost."""
+    rows = np.flatnonzero(np.isfinite(history.values) & ~history.held.any(axis=1))
+    _, first, group = np.unique(history.points[rows], axis=0, return_index=True, return_inverse=True)
+    responses = history.responses[rows]
+    gaps = np.abs(responses - responses[first[group.ravel()]])
+    return len(rows) > 0 and bool((gaps > SHARE_OF_CHANGE * np.ptp(responses, axis=0)).any())
 
 
 def _balanced_point(problem: Problem, history: History, models: MetricModels) -> Vector | None:

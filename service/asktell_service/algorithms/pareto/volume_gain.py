@@ -2,6 +2,7 @@
 
 The region that no result dominates is a set of boxes. The metrics' models are independent, so the volume that a new
 point is expected to take from a box is a product of one expected length for each objective.
+The numbers are from `benchmarks.objectives.missed_volume --tuning`.
 """
 
 import math
@@ -17,28 +18,28 @@ from asktell_service.search.hypervolume import Undominated
 
 # Only the largest boxes count where there are more than this, divided by the square of the number of objectives.
 BOX_WORK = 20_000
-# A point does not stretch the front if it gains less than this share of what it loses in other objectives.
-LEAST_TRADE = 0.02
+# A point does not stretch the front if it gains less than a share of what it loses in other objectives. The share is
+# so many of the models' standard deviations, within these limits. Dropping points changes the ranges: trim again.
+DOUBTS, LEAST_TRADE, MOST_TRADE, TRIMS = 4.0, 0.02, 0.15, 2
 # A front is taken to span at least this share of the range of all results.
 LEAST_RANGE = 0.05
+# How far the reference lies beyond the front, in shares of its range.
 MARGIN = 0.15
-DOUBTS, MOST_TRADE = 4.0, 0.15
-TRIMS = 2
-INFLATION = 1.0
-NOISE_WEIGHT = 1.0
 
 
 class VolumeGain:
     """Under noise a reading is partly luck, so the front to improve on is that of the predictions where measured."""
 
-    def __init__(self, models: MetricModels, pool: Matrix) -> None:
-        """The predictions at the `pool` show how far the front may reach."""
-        self.models = models
+    def __init__(self, models: MetricModels, pool: Matrix, inflation: float = 1.0) -> None:
+        """The predictions at the `pool` show how far the front may reach. `inflation` multiplies the models' doubt."""
+        self.models, self._inflation = models, inflation
         known = models.losses(models.measured)
         reached = known[models.feasible]
         hopeful = np.vstack([models.measured[models.feasible], pool[models.likely_feasible(pool)]])
         responses, deviations = models.predict(hopeful if len(hopeful) else models.measured)
-        self.reference, self.ranges = _reference(models.objectives.losses(responses), deviations, np.ptp(known, axis=0))
+        self.reference, self._ranges = _reference(
+            models.objectives.losses(responses), deviations, np.ptp(known, axis=0)
+        )
         k = len(self.reference)
         self._region = Undominated(self.reference, max(BOX_WORK // k**2, k))
         for losses in reached[non_dominated(reached)]:
@@ -61,9 +62,11 @@ class VolumeGain:
             levels = self._levels[:, axis, None]
             finite = np.isfinite(levels[:, 0])
             below = np.zeros((len(levels), len(points)))
-            below[finite] = _expected_below(metric, features, levels[finite], target) / self.ranges[axis]
+            below[finite] = _expected_below(metric, features, levels[finite], target, self._inflation)
+            below /= self._ranges[axis]
             volumes *= below[self._upper[:, axis]] - below[self._lower[:, axis]]
-        return np.log(np.maximum(volumes.sum(axis=0), 1e-300)) + models.log_feasibility(features)
+        gains = np.log(np.maximum(volumes.sum(axis=0), 1e-300)) + np.log(self._ranges).sum()
+        return gains + models.log_feasibility(features)
 
     def _lay_out(self) -> None:
         """The boxes' corners, as indices into the levels that are in use."""
@@ -85,12 +88,12 @@ def _reference(losses: Matrix, deviations: Matrix, whole_ranges: Vector) -> tupl
     return front.max(axis=0) + MARGIN * ranges, ranges
 
 
-def _expected_below(metric: Regression, features: Matrix, levels: Matrix, target: float) -> Matrix:
+def _expected_below(metric: Regression, features: Matrix, levels: Matrix, target: float, inflation: float) -> Matrix:
     """(levels, points): by how much the loss is expected to fall below each level. The target is NaN for a goal."""
     process, warp = metric.process, metric.warp
     mean, deviation = process.predict(features)
     # What one reading would change the mean by. The rest of the doubt is shared with the points already measured.
-    deviation = INFLATION * deviation**2 / np.sqrt(deviation**2 + NOISE_WEIGHT * process.noise)
+    deviation = inflation * deviation**2 / np.sqrt(deviation**2 + process.noise)
     size = warp.unit * warp.spread
     if not math.isnan(target):
         offset, reach = np.abs(mean - warp.forward(np.array([target]))), levels.clip(0) / size
