@@ -1,5 +1,7 @@
 """Whole studies of a trade-off, under the driver."""
 
+import itertools
+
 import moocore
 import numpy as np
 import pytest
@@ -76,6 +78,12 @@ def test_replicates_show_noise_in_any_objective(objectives):
     assert not study.driver.recommend(study.checkpoint, study.history).metrics
     study.add(Measurement(settings[0], metrics=reactor(settings[0]) | {"yield": reactor(settings[0])["yield"] + 2}))
     assert study.driver.recommend(study.checkpoint, study.history).metrics.keys() == {"cost", "yield"}
+
+
+def test_one_wild_reading_does_not_spoil_the_search():
+    readings = itertools.count()
+    asked = run(new_study(budget=30), lambda x: reactor(x) | ({"yield": -1e10} if next(readings) == 7 else {}))
+    assert missed(asked) < 0.06
 
 
 def test_a_constraint_on_another_metric_is_met_from_an_infeasible_design():

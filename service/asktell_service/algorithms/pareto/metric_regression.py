@@ -21,6 +21,7 @@ from asktell_service.algorithms.kriging.regression import (
     likeliest_warp,
     replace_outliers,
     standardized,
+    winsorized,
 )
 from asktell_service.algorithms.kriging.training_set import TrainingSet
 from asktell_service.algorithms.pareto.main_effects import MainEffects
@@ -51,6 +52,8 @@ def regress_metric(
     readings: TrainingSet, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
 ) -> Regression:
     """`readings` holds raw values. Unless `robust`, they are taken as they are."""
+    judged = robust and noise is not False and len(readings.targets) >= FEWEST_TO_JUDGE
+    readings = replace(readings, targets=winsorized(readings.targets)) if judged else readings
     effects = MainEffects(readings)
 
     def fitted(tuning: Tuning) -> MetricRegression:
@@ -71,7 +74,6 @@ def regress_metric(
         fits.append(tuned(None, math.inf))
         last = fits[0][1]
     model = fitted(last)
-    judged = robust and noise is not False and len(readings.targets) >= FEWEST_TO_JUDGE
     if judged and (cleaned := replace_outliers(model.process)) is not None:
         kept = cleaned.targets == model.process.sample.targets
         values = np.where(kept, readings.targets, model.warp.backward(cleaned.targets))
