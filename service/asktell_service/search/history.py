@@ -114,6 +114,13 @@ class History:
             view._best_row = min(rows.tolist(), key=lambda row: view.outcome(row).rank, default=None)
         return view
 
+    def drifting(self) -> "History":
+        """A copy for reading, in which the results grow old in the order of their arrival."""
+        view = copy.copy(self)
+        view.drifts, view._times = True, _Column()
+        view._times.extend(np.arange(len(self)))
+        return view
+
     @property
     def points(self) -> Matrix:
         """(N, n): what was really set. It may be off the steps or out of bounds."""

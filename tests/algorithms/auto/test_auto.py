@@ -55,7 +55,8 @@ def test_a_verdict_of_the_first_release_is_examined_again(stored, error):
     (trial,) = study.ask()
     assert trial.why == "noise test"
     study.tell(trial, bowl(trial.values) + error)
-    assert (study.ask()[0].why == "first step") == (error == 0)
+    study.ask()
+    assert study.checkpoint.state["noisy"] == (error > 0)
 
 
 def test_an_instrument_that_never_sets_the_same_twice_is_tested_three_times():
@@ -73,7 +74,7 @@ def test_an_instrument_that_never_sets_the_same_twice_is_tested_three_times():
 def test_noise_goes_to_kriging_and_the_model_recommends(noise):
     chance = random.Random(0)
     trace = minimize("auto", lambda x: bowl(x) + chance.gauss(0, 0.2), PLANE, budget=25, noise=noise)
-    assert "model step" not in trace.whys
+    assert {*trace.whys[-5:]} <= {"improve", "pinpoint", "confirm the top", "replicate"}
     study = trace.study
     assert study.driver.recommend(study.checkpoint, study.history).uncertainty > 0
     assert bowl(study.recommended()) < 0.2

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from asktell_service.algorithms.auto.approach import APPROACHING, Approach
 from asktell_service.algorithms.auto.campaign import PATIENCE, Campaign, Portfolio, fill_by_kriging
 from asktell_service.algorithms.cma.cma_es import CmaEs
 from asktell_service.algorithms.kriging.kriging import Kriging
@@ -43,6 +44,8 @@ SMALL_GRID, FEW_LEVELS = 500, 12
 LONG_BUDGET, MODELLED_OPENING, POPULATION = 500, 200, 20
 TARGET_OPENING = 10  # evaluations for each parameter
 MOST_LOOKUPS = 1_000  # for more new results than this, one sort finds replicates sooner
+# From `benchmarks.tuning`: above this share of failures, kriging leads for up to so many evaluations a parameter.
+MOST_FAILING, CAUTIOUS_OPENING = 0.15, 15
 TESTING = "Measuring a setting again, to see whether the results are noisy."
 TOLD = "A reading came with its own `noise`, so the study is treated as noisy."
 FINDINGS = {
@@ -59,6 +62,7 @@ class AutoState:
     tests: int = 0  # replicates asked for
     kriging: State | None = None
     campaign: Campaign = field(default_factory=Campaign)
+    approach: Approach = field(default_factory=Approach)
     fits: Fits | None = None  # only with residuals
 
 
@@ -83,9 +87,9 @@ class Auto(Algorithm[Options]):
         revised = self.problem.noise is None and memory.noisy != was_noisy
         events = [TOLD if (history.deviations > 0).any() else FINDINGS[bool(memory.noisy)]] if revised else []
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
-        if turn.missing and (
-            demand.same or self._needs_kriging(memory) or self._nears_target(turn) or self._is_flat(turn)
-        ):
+        if turn.missing and memory.noisy and not (demand.same or self._only_kriging()) and memory.approach.fill(turn):
+            activity = APPROACHING
+        if turn.missing and (demand.same or self._needs_kriging(memory) or self._kriging_leads(turn)):
             memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options, demand.same)
         elif turn.missing:
             portfolio = Portfolio(turn, memory.campaign, self.options)
@@ -134,10 +138,21 @@ class Auto(Algorithm[Options]):
             return len(history) >= 2 * LONG_BUDGET and not self.space.fixed
         return budget > LONG_BUDGET and budget - remaining >= MODELLED_OPENING and not self.space.fixed
 
+    def _kriging_leads(self, turn: Turn) -> bool:
+        """Whether it takes this turn of a repeatable study."""
+        return self._nears_target(turn) or self._is_flat(turn) or self._fails_often(turn.history)
+
     def _nears_target(self, turn: Turn) -> bool:
         """A descent sees the kink of the distance, so a model of the metric leads the way first."""
         has_target = any(member.target is not None for member in turn.history.objectives.members)
         return has_target and turn.position < min(TARGET_OPENING * (self.space.n + 1), MODELLED_OPENING)
+
+    def _fails_often(self, history: History) -> bool:
+        """A descent finds an edge by bisection, and so fails every other time. Kriging keeps to its safe side."""
+        unit = self.space.n + 1
+        if not (self.space.bounded and unit < len(history) <= CAUTIOUS_OPENING * unit):
+            return False
+        return bool(MOST_FAILING < np.isinf(history.values).mean() < 1)
 
     def _is_flat(self, turn: Turn) -> bool:
         """Where every result is the same there is no slope to descend, and a design finds a signal soonest."""

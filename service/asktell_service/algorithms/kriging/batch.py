@@ -14,7 +14,7 @@ MARGIN = 0.1
 # A batch gets at most so many points that are each sought with all the others in mind.
 MOST_SOUGHT = 64
 MOST_FANTASIES = 100
-TRIES = 10
+TRIES, GAP_TRIES = 10, 50
 
 
 class Batch:
@@ -52,6 +52,10 @@ def fill_design(problem: Problem, batch: Batch, history: History, pending: Matri
             point = batch.take_first(space.centre[None], "design")
         elif len(known) == 1 and problem.noise is True and not space.discrete.any() and space.contains(known[0]):
             point = batch.take_first(space.project(known), "design", repeat=True)
+        elif len(known) >= size and not space.discrete.any():
+            # The hypercube is full, and nothing has shown yet. The widest gap is where most could hide.
+            tries = feature_map.from_unit(rng.random((GAP_TRIES, space.n)), MARGIN)
+            point = batch.take_first(farthest_first(feature_map, tries, known), "design")
         else:
             tries = _in_emptiest_slices(feature_map, known, size, rng)
             point = batch.take_first(farthest_first(feature_map, tries, known), "design")

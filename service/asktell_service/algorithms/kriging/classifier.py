@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cho_factor, solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 from scipy.special import log_ndtr
 
 from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess
@@ -36,7 +36,7 @@ def classify(sample: TrainingSet, last: Tuning | None, retune: bool) -> Gaussian
 
 
 def _propagate(sample: TrainingSet, hyperparameters: Vector) -> tuple[float, GaussianProcess]:
-    """The log chance of each label given the others, summed, and the posterior. All sites are updated at once."""
+    """The log evidence (equation 3.65 there), and the posterior. All sites are updated at once."""
     labels, unfitted = sample.targets, GaussianProcess(sample.subset(np.arange(1)), hyperparameters)
     # The constant stands for the unknown level.
     prior = unfitted.prior_covariance(sample.features, sample.features) + unfitted.signal + 1
@@ -54,15 +54,19 @@ def _propagate(sample: TrainingSet, hyperparameters: Vector) -> tuple[float, Gau
         precisions += DAMPING * (new.clip(WEAKEST) - precisions)
         pulls += DAMPING * (new * means + labels * hazards / spreads * (1 + new * variances) - pulls)
         before = margins
-    readings = replace(sample, targets=pulls / precisions, told=precisions**-0.5)
-    return float(log_ndtr(margins).sum()), GaussianProcess(readings, hyperparameters)
+    sites, doubts = pulls / precisions, 1 / precisions
+    factor = cholesky(prior + np.diag(doubts), lower=True)
+    alone = log_ndtr(margins) + 0.5 * (np.log(variances + doubts) + (means - sites) ** 2 / (variances + doubts))
+    together = np.log(factor.diagonal()) + 0.5 * solve_triangular(factor, sites, lower=True) ** 2
+    readings = replace(sample, targets=sites, told=np.sqrt(doubts))
+    return float(np.sum(alone - together)), GaussianProcess(readings, hyperparameters)
 
 
 def _cavities(prior: Matrix, precisions: Vector, pulls: Vector) -> tuple[Vector, Vector]:
     """The mean and variance at each point, from all sites but its own."""
     roots = np.sqrt(precisions)
     scaled = roots[:, None] * prior
-    factor, _ = cho_factor(scaled * roots + np.eye(len(roots)), lower=True, check_finite=False)
+    factor = cholesky(scaled * roots + np.eye(len(roots)), lower=True, check_finite=False)
     white = solve_triangular(factor, scaled, lower=True, check_finite=False)
     variances = prior.diagonal() - np.einsum("ij,ij->j", white, white)
     means = prior @ pulls - white.T @ (white @ pulls)

@@ -192,10 +192,6 @@ class GaussianProcess:
         """The inverse of the targets' covariance, and its product with their residuals."""
         return self._whitener.T @ self._whitener, self._weights
 
-    def smoothed(self) -> Vector:
-        """The mean at the fitted points."""
-        return self.sample.targets - self.noises * self._weights
-
     def luck(self, feature: Vector) -> float:
         """The most by which the mean at this point would rise without one reading; at most that reading's noise."""
         precision, weights = self.precision()

@@ -5,7 +5,7 @@ reaches many digits sooner. After a small design, `schedule` says which kind of 
 fantasized at the posterior mean, so nobody waits. The constants were tuned on the lab, edge and chemistry suites.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from asktell_service.algorithms.kriging.batch import (
     fill_design,
     fill_rest,
 )
+from asktell_service.algorithms.kriging.drift import shows_drift
 from asktell_service.algorithms.kriging.maximizer import scatter
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
 from asktell_service.algorithms.kriging.schedule import QUIET, is_quiet, is_table, late_choice, next_step
@@ -56,6 +57,8 @@ HOPELESS = 6.0
 # The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
 TUNING, NO_TUNING = Effort(evaluations=12, rows=80), Effort(evaluations=0, rows=80)
+# Drift is looked for only while at most this share of the results came in bulk. A table may be sorted by its result.
+MOST_IMPORTED = 0.25
 # The points that are sought for one batch, times the arithmetic for one candidate, stay below this.
 BATCH_WORK = 3e6
 
@@ -77,6 +80,7 @@ ACTIVITIES = {
 class KrigingState:
     tuned_at: int = 0  # rows in the history
     tunings: dict[str, Tuning] = field(default_factory=dict)
+    imported: int = 0  # rows up to the last that came in bulk, whose order may be anything but that of time
 
 
 class Kriging(Algorithm[Options]):
@@ -102,6 +106,11 @@ class Kriging(Algorithm[Options]):
             # Under another context, earlier campaigns and the present one change places.
             due |= bool(campaigns) and not campaigns.tunings.keys() <= saved.tunings.keys()
             model = fit_study_model(self.problem, history, saved.tunings, TUNING if due else NO_TUNING, campaigns)
+            if model is not None and due:
+                is_bulk = not saved.tuned_at or results - saved.tuned_at > 2 * RETUNE_ROWS
+                saved.imported = results if is_bulk else saved.imported
+                if saved.imported <= MOST_IMPORTED * results and not campaigns:
+                    model = self._following_drift(model, history)
             if model is not None:
                 saved.tunings, saved.tuned_at = model.tunings, results if due else saved.tuned_at
         if model is None and campaigns:
@@ -136,6 +145,13 @@ class Kriging(Algorithm[Options]):
         # In a table, what looks like noise may be each cell's own quirk, which only measuring that cell reveals.
         measured_only = repeatable or (noisy is None and (is_table(self.space) or self._is_list))
         return recommend(self.problem, history, tunings, measured_only=measured_only)
+
+    def _following_drift(self, model: FittedStudy, history: History) -> FittedStudy | None:
+        """The model with time as a feature, once the results show that it matters."""
+        tuning = model.tunings["objective"]
+        if self.problem.noise is False or history.drifts or tuning.timed or not shows_drift(model.objective.process):
+            return model
+        return fit_study_model(self.problem, history, {"objective": replace(tuning, timed=True)}, TUNING)
 
     @property
     def _is_list(self) -> bool:

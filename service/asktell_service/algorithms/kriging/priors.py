@@ -38,7 +38,8 @@ DECLARED_SPREAD = 0.3
 
 # The spreads of the extras: the growth of the noise's log variance over a standardized unit, and a tilt.
 GROWTH_SPREAD, TILT_SPREAD = 0.7, 0.3
-NOISE_CEILING = 1.3  # times the readings' robust standard deviation
+# The most noise: times the readings' robust standard deviation, or in standardized units where most are equal.
+NOISE_CEILING, LOWEST_CEILING = 1.3, 0.3
 MEDIAN_OF_NORMAL_SIZE = 0.6745  # the median of |z|
 
 
@@ -52,9 +53,8 @@ def with_extras(prior: Prior, sample: TrainingSet, noise: bool | float | None) -
     places = [len(sample.levels)] * len(spreads)
     centre, together = np.insert(prior.centre, places, 0), np.insert(prior.together, places, 0)
     # Noise cannot exceed the usual spread of all readings. A peak above a flat floor would otherwise pass for it.
-    distinct = np.unique(sample.targets)
-    usual = NOISE_CEILING * np.median(np.abs(distinct - np.median(distinct))) / MEDIAN_OF_NORMAL_SIZE
-    most_noise = NOISE_RANGE[1] if is_known else max(2 * math.log(usual + 1e-300), centre[-2])
+    usual = NOISE_CEILING * np.median(np.abs(sample.targets - np.median(sample.targets))) / MEDIAN_OF_NORMAL_SIZE
+    most_noise = NOISE_RANGE[1] if is_known else 2 * math.log(max(usual, LOWEST_CEILING))
     return Prior(centre, np.insert(prior.apart, places, spreads), together, most_noise)
 
 

@@ -82,6 +82,7 @@ class Tuning:
     hyperparameters: Vector
     knee: float = math.inf
     extras: int = 0  # how many of the hyperparameters
+    timed: bool = False  # whether time was taken up as a feature, though the study does not say that it drifts
 
     @property
     def width(self) -> int:
@@ -139,10 +140,8 @@ def regress(
             readings = replace(readings, targets=values, noise_shares=cleaned.noise_shares)
             warp = Warp.of(values, last.knee)
             process = GaussianProcess(standardized(readings, warp), last.hyperparameters)
-    if robust:
-        readings = replace(readings, smoothed=warp.backward(process.smoothed()))
     if not evaluations:
-        return Regression(GaussianProcess(standardized(readings, warp), last.hyperparameters), warp)
+        return Regression(process, warp)
 
     few = readings.thinned(effort.rows)
 
@@ -173,8 +172,7 @@ def standardized(readings: TrainingSet, warp: Warp) -> TrainingSet:
     if trends is not None:
         sizes = np.array([warp.forward(values).std() for values in trends.readings]).clip(*TREND_SIZES)
         trends = trends._replace(factors=sizes * trends.factors, doubts=sizes * trends.doubts)
-    smoothed = None if readings.smoothed is None else warp.forward(readings.smoothed)
-    return replace(readings, targets=warp.forward(readings.targets), told=told, trends=trends, smoothed=smoothed)
+    return replace(readings, targets=warp.forward(readings.targets), told=told, trends=trends)
 
 
 def _is_usable(tuning: Tuning, readings: TrainingSet, noise: bool | float | None) -> bool:

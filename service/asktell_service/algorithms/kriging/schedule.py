@@ -14,12 +14,10 @@ from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix
 from asktell_service.search.space import Domain
 
-# The steps take turns. Steady turns keep the answer good at any time, where the end is unknown or far.
-CLIMBING = ("explore", "climb", "climb", "climb")
-OPENING = ("explore", "scout", "scout", "scout")
+# Every fourth step explores. The others climb, or else scout in the opening and take these turns after it.
 STEADY = ("explore", "pinpoint", "scout", "explore")
-# A peak is climbed while a step on it is expected to gain this share of its height.
-WORTH_CLIMBING = 0.007
+# A peak is climbed while a step on it is expected to gain this share of its height; in the opening, the larger share.
+WORTH_CLIMBING, WORTH_CLIMBING_FIRST = 0.005, 0.03
 # So many evaluations for each parameter cover the box well enough to end the opening.
 OPENING_PER_AXIS = 20
 # Scouting is given up where the whole budget would hit fewer than so many peaks as narrow as the known one.
@@ -58,14 +56,15 @@ def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, 
         if optimizer.model.limits and turn % 2:
             return "improve"
         return "climb" if optimizer.local_gain > WORTH_CLIMBING else "pinpoint"
-    if turn == 0 or optimizer.local_gain > WORTH_CLIMBING:
-        return CLIMBING[turn]
-    if budget * optimizer.peak_volume < FEWEST_HITS:
-        return "pinpoint"
+    if turn == 0:
+        return "explore"
+    can_scout = budget * optimizer.peak_volume >= FEWEST_HITS
     # The opening leaves as many evaluations as the top has curvatures.
-    opening = position <= OPENING_PER_AXIS * n and n * (n + 1) / 2 <= remaining < np.inf
-    plain = not (is_quiet(problem, optimizer) or (space.unordered & ~space.pinned).any())
-    return (OPENING if opening and plain else STEADY)[turn]
+    opening = can_scout and position <= OPENING_PER_AXIS * n and n * (n + 1) / 2 <= remaining < np.inf
+    opening &= not (is_quiet(problem, optimizer) or optimizer.model.limits or (space.unordered & ~space.pinned).any())
+    if optimizer.local_gain > (WORTH_CLIMBING_FIRST if opening else WORTH_CLIMBING):
+        return "climb"
+    return "scout" if opening else STEADY[turn] if can_scout else "pinpoint"
 
 
 def late_choice(problem: Problem, choices: Matrix) -> tuple[int, int] | None:

@@ -120,6 +120,8 @@ def fit_study_model(
     if not space.n or succeeded.sum() < FEWEST_ROWS:
         return None
     campaigns = Campaigns(problem, history, tunings) if campaigns is None else campaigns
+    timed = "objective" in tunings and tunings["objective"].timed and not (history.drifts or campaigns)
+    history = history.drifting() if timed else history
     present = succeeded & ~campaigns.earlier
     has_trends = bool(campaigns) and present.sum() >= FEWEST_ROWS and np.ptp(history.values[present]) > 0
 
@@ -142,7 +144,7 @@ def fit_study_model(
     # A reading at other fixed values, or beside a rule, stands in for the nearest point that may be asked.
     as_measured = history.inside[rows] & space.contains(points) if space.fixed else history.inside[rows]
     feasible &= as_measured | bool(space.fixed or space.tied.any())
-    tunings = {"objective": objective.tuning, **limits.tunings, **campaigns.tunings}
+    tunings = {"objective": replace(objective.tuning, timed=timed), **limits.tunings, **campaigns.tunings}
     return FittedStudy(
         feature_map, objective, limits.models, space.project(points), feasible, as_measured, limits.failures, tunings
     )

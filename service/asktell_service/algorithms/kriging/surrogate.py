@@ -14,7 +14,7 @@ from asktell_service.search.history import History
 
 TUNING = Effort(evaluations=25, rows=MOST_ROWS)
 # The posterior takes its hyperparameters as known, and a smooth kernel rounds off a top. From `benchmarks.tuning`.
-WIDENING = 1.3
+WIDENING = 1.6
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,6 @@ class TrainingSet:
     told: Vector | None = None  # (N,): standard deviations that are known, and come on top
     origins: Origins | None = None
     trends: Trends | None = None
-    smoothed: Vector | None = None  # (N,): the targets as an earlier fit saw them, without their noise
 
     def thinned(self, most: int) -> "TrainingSet":
         if len(self.targets) <= most:
@@ -60,7 +59,6 @@ class TrainingSet:
             targets=self.targets[rows],
             noise_shares=self.noise_shares[rows],
             told=None if self.told is None else self.told[rows],
-            smoothed=None if self.smoothed is None else self.smoothed[rows],
         )
 
     def extended(self, features: Matrix, targets: Vector) -> "TrainingSet":
@@ -71,16 +69,15 @@ class TrainingSet:
             targets=np.concatenate([self.targets, targets]),
             noise_shares=np.concatenate([self.noise_shares, np.ones(len(features))]),
             told=None if self.told is None else np.append(self.told, np.full(len(features), self.usual_told)),
-            smoothed=None if self.smoothed is None else np.append(self.smoothed, targets),
         )
 
     @cached_property
     def rises(self) -> Vector:
-        """How far each response lies above the best. Noise may grow with that."""
-        return self.rises_at(self.targets if self.smoothed is None else self.smoothed)
+        """How far each target lies above the best. Noise may grow with that."""
+        return self.rises_at(self.targets)
 
     def rises_at(self, means: Vector) -> Vector:
-        return (means - (self.targets if self.smoothed is None else self.smoothed).min()).clip(0, HIGHEST_RISE)
+        return (means - self.targets.min()).clip(0, HIGHEST_RISE)
 
     @cached_property
     def tiltable(self) -> Rows:

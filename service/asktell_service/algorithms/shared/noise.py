@@ -58,6 +58,12 @@ def judge_noise(problem: Problem, history: History, pending: Matrix, tests_asked
     return NoiseVerdict(noisy, settled=False, probe=_probe(space, history, pending, values[measured[:, 0]]))
 
 
+def replicate_gaps(space: Domain, history: History) -> Vector:
+    """By how much the readings of one setting differed, pair by pair."""
+    worked = np.isfinite(history.values)
+    return np.ptp(history.values[worked][_replicates(space, history.points[worked])], axis=1)
+
+
 def display_step(values: Vector) -> float | None:
     """The step of a display so coarse that it may hide noise, in whatever unit its readings were told."""
     finite = values[np.isfinite(values)]
