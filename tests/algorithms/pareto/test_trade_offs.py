@@ -122,6 +122,16 @@ def test_a_choice_that_looked_poor_in_the_cold_is_tried_in_the_heat(weight):
     assert max(measure(trial.values)["yield"] for trial in study.ask(5)) > 50
 
 
+def test_a_choice_that_the_models_wrote_off_gets_a_few_more_trials():
+    def measure(x):
+        return {"cost": x[0], "yield": 0 if x[1] == "dead" else 50 + 10 * x[0] ** 0.5}
+
+    study = new_study(parameters=[*box((0, 1)), {"name": "ligand", "choices": ["usual", "dead"]}])
+    settings = [[0.1, "dead"], *([i / 19, "usual"] for i in range(20))]
+    study.add(*(Measurement(x, metrics=measure(x)) for x in settings))
+    assert [trial.values[1] for trial in study.ask(12) if trial.why == "explore"] == ["dead"] * 2
+
+
 def test_a_threshold_focuses_the_search_and_failures_are_avoided():
     study = new_study(budget=40, constraints=[{"metric": "yield", "min": 70}])
     asked = run(study, lambda x: None if x[0] > 0.85 else reactor(x))[20:]

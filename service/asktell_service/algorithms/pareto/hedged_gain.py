@@ -22,6 +22,9 @@ CHOICE_LENGTH, ORDERED_LENGTH = 0.7, 0.5
 LEAST_SIGNAL = 0.5
 # The factors on the standard deviations of the fitted models, and of the second ones.
 FITTED_INFLATION, SECOND_INFLATION = 2.0, 1.5
+# The factor by which substitutions are ranked, so large that doubt counts for more than promise.
+SUBSTITUTION_INFLATION = 40.0
+MOST_SUBSTITUTIONS = 300  # that are drawn and ranked
 
 
 class Gain(Protocol):
@@ -38,6 +41,7 @@ class Gain(Protocol):
 class HedgedGain:
     def __init__(self, models: MetricModels, gain_under: Callable[[MetricModels, float], Gain]) -> None:
         """`gain_under` takes models, and a factor on their standard deviations."""
+        self._gain_under = gain_under
         self._fitted = gain_under(models, FITTED_INFLATION)
         self._second = gain_under(_second_models(models), SECOND_INFLATION)
 
@@ -51,6 +55,16 @@ class HedgedGain:
 
     def __call__(self, points: Matrix) -> Vector:
         return np.logaddexp(self._fitted(points), self._second(points))
+
+    def substitutions(self, leaders: Matrix, rng: np.random.Generator) -> Matrix:
+        """Allowed points that differ from a leader in one choice, the least known first."""
+        feature_map = self.models.feature_map
+        space, points = feature_map.space, leaders[rng.integers(len(leaders), size=MOST_SUBSTITUTIONS)]
+        axes = rng.choice(np.flatnonzero(space.unordered & ~space.pinned), len(points))
+        rows, levels = np.arange(len(points)), space.levels[axes]
+        points[rows, axes] = (points[rows, axes] + 1 + np.floor(rng.random(len(points)) * (levels - 1))) % levels
+        points = feature_map.allowed(np.unique(points, axis=0))
+        return points[np.argsort(-self._gain_under(self._second.models, SUBSTITUTION_INFLATION)(points))]
 
 
 def _second_models(models: MetricModels) -> MetricModels:

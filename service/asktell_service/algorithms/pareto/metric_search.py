@@ -34,9 +34,13 @@ LEADERS = 5
 DESIGN = 5  # a design of 10 did worse on the tuning tables
 # In this last share of the budget there is no time to follow up another choice. By judgement.
 CLOSING_SHARE = 0.2
+# Once good conditions are known, every third point tries another choice there, for as many turns as there are choices.
+# From the tuning tables, where the models alone wrote some choices off too soon.
+FIRST_SUBSTITUTION, SUBSTITUTION_PERIOD = 21, 3
 
 ACTIVITIES = {
     "design": "Spreading points over the space, to fit a first model of each metric.",
+    "explore": "Trying another choice under the best conditions known.",
     "extend front": "Measuring where the models expect the most gain for the trade-off.",
     "improve": "Measuring where the models of the metrics expect the most improvement.",
     "replicate": "Measuring a point again, to tell the response from the noise.",
@@ -64,14 +68,14 @@ def propose(problem: Problem, state: State | None, history: History, demand: Dem
     if models is None:
         fill_design(problem, batch, history, demand.pending, rng)
     else:
-        _fill(problem, batch, models.fantasize_failures().fantasize(demand.pending[-MOST_FANTASIES:]), rng)
+        _fill(problem, batch, models.fantasize_failures().fantasize(demand.pending[-MOST_FANTASIES:]), position, rng)
     fill_rest(problem, batch, history, rng)
     if not batch.candidates:
         return Proposal(state or {}, stop=EXHAUSTED)
     return Proposal(dump(saved), batch.candidates, activity=ACTIVITIES[batch.candidates[0].why])
 
 
-def _fill(problem: Problem, batch: Batch, models: MetricModels, rng: np.random.Generator) -> None:
+def _fill(problem: Problem, batch: Batch, models: MetricModels, position: int, rng: np.random.Generator) -> None:
     feature_map = models.feature_map
     points = starting_points(feature_map, leaders(models), rng)
     gain, why = _gain(problem, models, points), "extend front" if models.objectives.is_trade_off else "improve"
@@ -82,8 +86,14 @@ def _fill(problem: Problem, batch: Batch, models: MetricModels, rng: np.random.G
         * (size + 10 * problem.space.n + 100 * int(problem.space.unordered.sum()))
         * (len(models.metrics) + len(models.limits))
     )
-    for _ in range(min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
-        point = batch.take_first(pool.ranked(gain), why, repeat=problem.noisy)
+    choices = int(problem.space.levels[problem.space.unordered & ~problem.space.pinned].sum())
+    substituting = range(FIRST_SUBSTITUTION, FIRST_SUBSTITUTION + SUBSTITUTION_PERIOD * choices, SUBSTITUTION_PERIOD)
+    for turn in range(position, position + min(batch.missing, MOST_SOUGHT, max(1, int(BATCH_WORK / work)))):
+        point = None
+        if isinstance(gain, HedgedGain) and turn in substituting:
+            point = batch.take_first(gain.substitutions(leaders(models), rng), "explore")
+        if point is None:
+            point = batch.take_first(pool.ranked(gain), why, repeat=problem.noisy)
         if point is None:
             return
         if batch.missing:
