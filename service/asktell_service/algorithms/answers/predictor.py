@@ -111,7 +111,8 @@ class Predictor:
         if isinstance(noise, float) and self.objectives != [name]:
             noise = True  # the deviation is that of the study's one result
         sample = self.feature_map.training_set(self.features(rows), sign * self.readings(name)[rows], None, deviations)
-        return QuantityModel(regress(sample, noise, tuning, effort, robust=has_good_end), sign, rows)
+        # A learned metric helps a search, but from few results it makes the bands too narrow.
+        return QuantityModel(regress(sample, noise, tuning, effort, robust=has_good_end, extras=False), sign, rows)
 
     def features(self, rows: Rows) -> Matrix:
         return self.feature_map.features(self.history.points[rows], self.history.held[rows])

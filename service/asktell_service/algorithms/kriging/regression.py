@@ -122,9 +122,15 @@ class Regression:
 
 
 def regress(
-    readings: TrainingSet, noise: bool | float | None, last: Tuning | None, effort: Effort, *, robust: bool = True
+    readings: TrainingSet,
+    noise: bool | float | None,
+    last: Tuning | None,
+    effort: Effort,
+    *,
+    robust: bool = True,
+    extras: bool = True,
 ) -> Regression:
-    """`readings` holds raw values. Unless `robust`, they are taken as they are."""
+    """`readings` holds raw values. Unless `robust`, they are taken as they are. `extras`: see `with_extras`."""
     judged = robust and noise is not False and len(readings.targets) >= FEWEST_TO_JUDGE
     readings = replace(readings, targets=winsorized(readings.targets)) if judged else readings
     values, evaluations = readings.targets, effort.evaluations
@@ -148,7 +154,7 @@ def regress(
     def tuned(warp: Warp) -> Regression:
         sample = standardized(few, warp)
         prior, start = prior_for(sample, _in_targets(noise, warp)), last.hyperparameters
-        prior = with_extras(prior, sample, noise) if robust else prior
+        prior = with_extras(prior, sample, noise) if robust and extras else prior
         if len(start) != len(prior.centre):
             start = np.concatenate([start[: last.width], prior.centre[last.width : -OTHERS], start[-OTHERS:]])
         return Regression(fit_process(sample, prior, start, evaluations), warp)

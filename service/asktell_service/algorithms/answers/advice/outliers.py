@@ -14,7 +14,9 @@ FEWEST_OTHERS, MOST_SUSPECTS = 5, 5
 EXAMINED, NEIGHBOURS, LEAST_GAP = 2, 4, 0.2
 # A model of the others must miss it by this share of their range, and by so many standard deviations:
 # twice as many with `FEW_RESULTS`, and more again if the model misses the others too.
-LEAST_MISS, DEVIATIONS, FEW_RESULTS = 0.5, 6.0, 10
+LEAST_MISS, DEVIATIONS, FEW_RESULTS = 0.55, 3.0, 10
+# A good reading may be a new peak, which is what the search is for.
+DEVIATIONS_OF_A_PEAK = 6.0
 # A cost or an error may soar away from the optimum. So a bad reading with no neighbour this near must be missed by
 # far more, unless so many others show no such tail: their worse half spans at most so many times their better half.
 NEAR, DEVIATIONS_OF_A_TAIL, FEWEST_WITHOUT_TAIL, SKEW = 0.2, 25.0, 14, 1.5
@@ -54,7 +56,10 @@ def _suspect(evidence: Evidence, name: str | None, readings: Vector) -> int | No
         allowance = (1 + FEW_RESULTS / len(evidence.rows)) * max(1, np.sqrt(np.mean((errors / deviations) ** 2)))
         (score,) = np.abs(model.scores(features, readings[[row]])) / allowance
         (miss,) = losses[row] - model.sign * model.predict(features)[0]
-        needed = DEVIATIONS_OF_A_TAIL if miss > 0 and distance > NEAR and _may_have_tail(others) else DEVIATIONS
+        if miss < 0:
+            needed = DEVIATIONS_OF_A_PEAK
+        else:
+            needed = DEVIATIONS_OF_A_TAIL if distance > NEAR and _may_have_tail(others) else DEVIATIONS
         # Other choices say little of this one, beyond the size that a reading has.
         least = WILD * np.abs(others).max() if has_own_choice else LEAST_MISS * np.ptp(others)
         if score > needed and abs(miss) > least:
