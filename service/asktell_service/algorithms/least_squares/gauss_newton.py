@@ -187,7 +187,7 @@ class GaussNewton:
             steps = np.diag(self.space.resolution(model.near.point))[self.space.discrete]
             if self.turn.offer_first(model.near.point + both_ways(steps), "neighbouring setting"):
                 return True
-        finished |= move.decrease < UNIMPORTANT * state.level / model.near.count and bool(model.deviation)
+        finished |= move.decrease < UNIMPORTANT * state.level / model.near.count and (self.noisy or state.noisy)
         state.probe_next = not state.probe_next
         step_is_due = state.probe_next and not finished and not self._is_pending(model, move)
         if step_is_due and self._attempt(move, state.radius, "Gauss-Newton step"):
