@@ -69,10 +69,20 @@ def run(data: Path, declared: bool, case: str, solver: str, seed: int) -> dict:
     }
 
 
+def noisy_runs(runs: Runs, cases: list[str]) -> list[dict]:
+    return [r for r in runs.all if r["solver"] == OURS and r["case"] in cases and r["case"] not in REPEATABLE]
+
+
 def covered(runs: Runs, cases: list[str]) -> float:
     """The share of noisy runs whose true value lies within two uncertainties. One without an uncertainty misses."""
-    records = [r for r in runs.all if r["solver"] == OURS and r["case"] in cases and r["case"] not in REPEATABLE]
+    records = noisy_runs(runs, cases)
     return float(np.mean([r["error"] <= 2 * r["uncertainty"] for r in records])) if records else np.nan
+
+
+def width(runs: Runs, cases: list[str]) -> float:
+    """The median uncertainty over the median error. For normal errors, an exact uncertainty gives 1.5."""
+    pairs = [(r["uncertainty"], r["error"]) for r in noisy_runs(runs, cases)]
+    return float(np.divide(*np.nanmedian(pairs, axis=0))) if pairs else np.nan
 
 
 def judge(runs: Runs, cases: list[str]) -> None:
@@ -85,6 +95,10 @@ def judge(runs: Runs, cases: list[str]) -> None:
             mark = max(1.1 * min(scores), min(scores) + CLOSE_ENOUGH)
             verdict(f"{case}, beside the best peer", runs.mean(case), at_most=mark)
     verdict("true value within 2 uncertainties", covered(runs, cases), at_least=0.9)
+    if noisy := [case for case in cases if noisy_runs(runs, [case])]:
+        worst = min(noisy, key=lambda case: covered(runs, [case]))
+        verdict(f"the same in the worst family, {worst}", covered(runs, [worst]), at_least=0.8)
+        verdict("uncertainty over error, the families' median", np.median([width(runs, [c]) for c in noisy]), at_most=3)
     verdict("recommended fails", np.mean([runs.mean(case, OURS, "fails") for case in cases]), at_most=0.02)
     for case in sorted({"cliff", "cliff-exact", "loop"} & set(cases)):
         verdict(f"{case}, trials that fail", runs.mean(case, OURS, "failed"), at_most=0.3)
@@ -97,10 +111,14 @@ def main() -> None:
     chosen, runs = options(__doc__, CASES, CASES, seeds=20, more=more), Runs("rigs")
     runs.complete(chosen, dict.fromkeys(CASES, tuple(PEERS)), partial(run, chosen.data, chosen.declared))
     rows = [
-        [case, *(runs.summary(case, solver) for solver in (OURS, *PEERS)), f"{covered(runs, [case]):.2f}"]
+        [
+            case,
+            *(runs.summary(case, solver) for solver in (OURS, *PEERS)),
+            *(f"{measure(runs, [case]):.2f}" for measure in (covered, width)),
+        ]
         for case in chosen.cases
     ]
-    print_table(["Family", OURS, *PEERS, "Within 2 uncertainties"], rows)
+    print_table(["Family", OURS, *PEERS, "Within 2 uncertainties", "Uncertainty over error"], rows)
     judge(runs, chosen.cases)
 
 

@@ -21,7 +21,7 @@ from asktell_service.algorithms.kriging.maximizer import (
     refine,
     scatter,
 )
-from asktell_service.algorithms.kriging.priors import prior_for
+from asktell_service.algorithms.kriging.priors import MEDIAN_OF_NORMAL_SIZE, prior_for
 from asktell_service.algorithms.kriging.study_model import FittedStudy
 from asktell_service.search.arrays import Matrix, Vector
 
@@ -35,6 +35,7 @@ SAFE_CHANCE = 0.95
 LEADERS, RIVALS = 5, 100
 # The trust region's radius in length scales, so that it follows the learned metric; and the points drawn in it.
 TRUST_RADIUS, LOCAL_DRAWS = 0.5, 60
+STANDING_OUT = 4.0  # standard deviations, which noise hardly reaches in a thousand readings
 # The length between a late choice and the others, which leaves a correlation of about a quarter.
 UNLIKE_LENGTH = 0.6
 # A recommendation is judged by its mean plus so many standard deviations.
@@ -170,6 +171,16 @@ class AcquisitionOptimizer:
     def peak_volume(self) -> float:
         """The share of the box that a peak of the fitted lengths takes. Tilts keep the volume."""
         return float(np.minimum(2 * self.process.lengths[~self.feature_map.unordered], 1).prod())
+
+    @property
+    def stands_out(self) -> bool:
+        """Whether the best point is better than the scatter of the readings away from it could have made it."""
+        sample, leader = self.process.sample, self.feature_map.features(self.leaders[:1])
+        away = sample.targets[self.process.squares(leader, sample.features)[0] > (2 * PEAK_RADIUS) ** 2]
+        if not len(away):
+            return True
+        scatter = np.median(np.abs(away - np.median(away))) / MEDIAN_OF_NORMAL_SIZE
+        return bool(np.median(away) - self.incumbent > STANDING_OUT * scatter)
 
     def with_choice(self, axis: int, level: int) -> Matrix:
         """Points with this choice, ranked by a model that takes it to be little like the others."""

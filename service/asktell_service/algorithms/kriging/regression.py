@@ -16,8 +16,8 @@ from asktell_service.search.arrays import Matrix, Vector
 
 # Where a warp turns from linear to logarithmic, in units of the distance from the best value to the median.
 KNEES = (math.inf, 10.0, 1.0, 0.1, 0.01)
-# The log likelihood that a warp must gain, since it also distorts the noise.
-WARP_PRICE = 4.0
+# The log likelihood that a warp must gain, for the one more number that it fits.
+WARP_PRICE = 1.0
 
 # A reading is an outlier if its neighbours pin it down to this share of the values' variance, yet miss it by so many
 # standard deviations. An isolated extreme is kept: it may be a new peak.
@@ -25,6 +25,7 @@ PINNED_SHARE = 0.1
 OUTLIER_DEVIATIONS = 5.0
 FEWEST_TO_JUDGE = 8
 WILD_GAP = 30.0  # times the range of the better readings
+FAR_MISS = 4.0  # in median distances of the readings from their median
 COLLAPSED = 0.02  # a length scale, in shares of the range
 SAME_PLACE = 0.03  # in lengths
 
@@ -228,11 +229,13 @@ def replace_outliers(process: GaussianProcess) -> TrainingSet | None:
     for _ in range(len(weights) // 5):
         variances = 1 / np.where(trusted, precision.diagonal(), np.inf)
         scores = np.abs(weights) * np.sqrt(variances)
-        outlying = (
-            (repeated | (variances - process.noises < PINNED_SHARE * min(process.signal, 1)))
-            & (scores > OUTLIER_DEVIATIONS * np.median(scores[trusted]) / MEDIAN_OF_NORMAL_SIZE)
-            & (np.abs(weights) * variances > usual_distance)
-        )
+        pinned = trusted & (repeated | (variances - process.noises < PINNED_SHARE * min(process.signal, 1)))
+        if not pinned.any():
+            break
+        misses, least = np.abs(weights) * variances / usual_distance, OUTLIER_DEVIATIONS / MEDIAN_OF_NORMAL_SIZE
+        outlying = pinned & (scores > least * np.median(scores[trusted])) & (misses > 1)
+        # If all that are pinned down are missed by as much, the model has too little noise.
+        outlying &= (misses > FAR_MISS) | (scores > least * np.median(scores[pinned]) / 2)
         if not outlying.any():
             break
         row = int((outlying * scores).argmax())
@@ -243,9 +246,10 @@ def replace_outliers(process: GaussianProcess) -> TrainingSet | None:
     others = GaussianProcess(sample.subset(np.flatnonzero(trusted)), process.hyperparameters)
     targets = sample.targets.copy()
     targets[~trusted] = others.mean(sample.features[~trusted])
-    # A reading that its nearest neighbour bears out is a feature that the model has missed.
+    # A reading that its nearest neighbour bears out is a feature the model has missed, unless replicates outvote it.
     np.fill_diagonal(squares, np.inf)
-    trusted |= np.abs(sample.targets[squares.argmin(axis=1)] - sample.targets) < np.abs(targets - sample.targets) / 2
+    apart = np.abs(sample.targets[squares.argmin(axis=1)] - sample.targets)
+    trusted |= ~repeated & (apart < np.abs(targets - sample.targets) / 2)
     targets[trusted] = sample.targets[trusted]
     return replace(
         sample, targets=targets, noise_shares=np.where(trusted, 1, OUTLIER_DEVIATIONS**2) * sample.noise_shares

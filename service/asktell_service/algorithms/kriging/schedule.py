@@ -46,7 +46,9 @@ def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, 
     share_left = remaining / budget if budget < np.inf else 1.0
     if not optimizer.any_feasible:
         return "improve"
-    if is_table(space) or space.listing is not None:
+    # Among choices a model is seldom sure of one peak, and exploring compares them best.
+    has_choices = (space.unordered & ~space.pinned).any()
+    if space.listing is not None or (has_choices and (space.discrete | space.pinned).all()):
         return "explore"
     if share_left <= CONFIRMING_SHARE and not is_quiet(problem, optimizer) and optimizer.is_worth_confirming():
         return "confirm the top"
@@ -56,12 +58,14 @@ def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, 
         if optimizer.model.limits and turn % 2:
             return "improve"
         return "climb" if optimizer.local_gain > WORTH_CLIMBING else "pinpoint"
-    if turn == 0:
+    if turn == 0 or has_choices:
         return "explore"
     can_scout = budget * optimizer.peak_volume >= FEWEST_HITS
+    if not (can_scout or optimizer.stands_out):  # short lengths may only have fitted the noise
+        return "scout"
     # The opening leaves as many evaluations as the top has curvatures.
     opening = can_scout and position <= OPENING_PER_AXIS * n and n * (n + 1) / 2 <= remaining < np.inf
-    opening &= not (is_quiet(problem, optimizer) or optimizer.model.limits or (space.unordered & ~space.pinned).any())
+    opening &= not (is_quiet(problem, optimizer) or optimizer.model.limits)
     if optimizer.local_gain > (WORTH_CLIMBING_FIRST if opening else WORTH_CLIMBING):
         return "climb"
     return "scout" if opening else STEADY[turn] if can_scout else "pinpoint"

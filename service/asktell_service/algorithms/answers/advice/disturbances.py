@@ -7,7 +7,7 @@ from scipy.special import fdtrc
 
 from asktell_service.algorithms.answers.advice.evidence import Action, Advice, Evidence
 from asktell_service.algorithms.answers.quantity_model import QuantityModel
-from asktell_service.algorithms.kriging.regression import MEDIAN_OF_NORMAL_SIZE
+from asktell_service.algorithms.kriging.priors import MEDIAN_OF_NORMAL_SIZE
 from asktell_service.search.arrays import Matrix, Vector
 
 # A drift counts if chance would mimic it this rarely, and it changes the readings by this share of their range.
