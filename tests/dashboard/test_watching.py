@@ -114,6 +114,7 @@ def test_markup_stays_text_on_every_page_of_a_phone(visitor, server, worker):
     page.get_by_role("link", name=study.name).click()
     check(visitor.card("Which parameters matter"))
     assert page.title() == f"{study.name} · asktell"
+    assert page.get_by_role("navigation", name="Study").evaluate("tabs => tabs.scrollWidth == tabs.clientWidth")
     history = page.get_by_role("img", name="Value by trial")
     history.hover(position=marks(history)[1])
     page.wait_for_function("() => painted.has('Trial 1: 0')")

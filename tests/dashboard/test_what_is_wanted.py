@@ -77,7 +77,13 @@ def test_yield_against_cost_goes_from_a_spreadsheet_to_a_chosen_point(visitor, s
     expect(page.get_by_role("region", name="Chosen point").locator("dd")).to_have_text([f"{heat} °C", str(loading)])
     expect(visitor.card("Definition")).to_contain_text("maximize yield (%)")
     expect(visitor.card("Results").locator("tbody tr")).to_have_count(13)
-    assert page.get_by_role("img", name="cost against loading").evaluate("image => image.naturalWidth") > 200
+    # Each picture is shown whole, and at about the size that it was drawn for.
+    script = """images => images.map((image) =>
+        [image.width / image.naturalWidth, image.width / image.closest(".card").clientWidth])"""
+    sizes = page.locator("img").evaluate_all(script)
+    assert sizes
+    assert all(scale > 0.7 and share <= 1 for scale, share in sizes)
+    expect(page.get_by_role("img", name="cost against loading")).to_be_visible()
 
 
 def test_three_objectives_with_a_target_and_a_threshold_are_corrected_and_weighted(visitor, server, worker):

@@ -113,23 +113,15 @@ function definitionPart({
   seed,
   drift,
 }) {
-  const remarks = ({ context, when, descriptor_count, max_move }) =>
-    [
-      context && "context",
-      when && `only when ${conditionsText(when)}`,
-      descriptor_count && plural(descriptor_count, "descriptor"),
-      max_move && `moves by at most ${max_move}`,
-    ]
-      .filter(Boolean)
-      .join("; ");
+  const remarks = ({ context, when, descriptor_count, max_move }) => [
+    context && "context",
+    when && `only when ${conditionsText(when)}`,
+    descriptor_count && plural(descriptor_count, "descriptor"),
+    max_move && `moves by at most ${max_move}`,
+  ];
+  const range = (parameter) => [rangeText(parameter), ...remarks(parameter)].filter(Boolean).join("; ");
   const rows = parameters.map((parameter) =>
-    h(
-      "tr",
-      {},
-      h("th", { scope: "row" }, titled(parameter)),
-      h("td", {}, rangeText(parameter)),
-      h("td", {}, remarks(parameter)),
-    ),
+    h("tr", {}, h("th", { scope: "row" }, titled(parameter)), h("td", {}, range(parameter))),
   );
   const aim = (objective) =>
     `${objectiveText(objective)}${objective.unit ? ` (${objective.unit})` : ""}${objective.weight ? `, weight ${objective.weight}` : ""}`;
@@ -147,7 +139,7 @@ function definitionPart({
     ["Method", `${algorithm}, seed ${seed}${drift ? ", for a response that drifts" : ""}`],
   ];
   return [
-    table("Parameters", ["Parameter", "Range", "Remarks"], rows),
+    table("Parameters", ["Parameter", "Range"], rows),
     h(
       "dl",
       { class: "facts" },
