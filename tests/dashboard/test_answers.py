@@ -37,6 +37,7 @@ def curve(canvas):
     return canvas.evaluate("canvas => Chart.getChart(canvas).data.datasets[1].data.map(({ x, y }) => [x, y])")
 
 
+@pytest.mark.slow
 def test_the_profiler_predicts_at_its_sliders_and_its_settings_can_be_measured(visitor, server, worker):
     study = baked(worker, range(100, 201, 20), constraints=[{"metric": "smoke", "max": 9.5}], noise=False)
     page = visitor.open(server, study, "what-if")
@@ -144,6 +145,7 @@ def test_advice_is_followed_with_one_click_and_a_suspect_is_not_celebrated(visit
     assert study.get()["parameters"][0]["high"] > 80
 
 
+@pytest.mark.slow
 def test_a_study_with_little_to_gain_is_stopped_with_one_click(visitor, server, worker):
     study = worker.create(algorithm="auto", goal="maximize", noise=False)
     study.run(lambda x, y: 100 * math.exp(-((x - 1) ** 2 + y**2) / 20), 45)

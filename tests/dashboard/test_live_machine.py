@@ -1,5 +1,6 @@
 """Limited moves, safe limits and drift, stated and used on the page."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.api import RemoteStudy, unique_name
@@ -8,6 +9,7 @@ MAGNET = [{"name": "current", "low": 0, "high": 10, "start": 1, "max_move": 1}]
 LOSS = [{"metric": "loss", "max": 5, "safe": True}]
 
 
+@pytest.mark.slow
 def test_a_machine_is_described_in_the_form_and_its_unsafe_start_is_mended(visitor, server, worker):
     study, page = RemoteStudy(worker, unique_name()), visitor.open(server, path="#/new")
     visitor.type("Study name", study.name)

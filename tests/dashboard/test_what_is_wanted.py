@@ -2,6 +2,7 @@
 
 import itertools
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.charts import marks
@@ -14,6 +15,7 @@ RUNS = [
 SHEET = "temperature (°C),loading,yield (%),cost\n" + "\n".join(",".join(map(str, run)) for run in RUNS)
 
 
+@pytest.mark.slow
 def test_yield_against_cost_goes_from_a_spreadsheet_to_a_chosen_point(visitor, server, worker, tmp_path):
     study, page = RemoteStudy(worker, unique_name()), visitor.open(server, path="#/new")
     visitor.give(f"{study.name}.csv", SHEET)
@@ -86,6 +88,7 @@ def test_yield_against_cost_goes_from_a_spreadsheet_to_a_chosen_point(visitor, s
     expect(page.get_by_role("img", name="cost against loading")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_three_objectives_with_a_target_and_a_threshold_are_corrected_and_weighted(visitor, server, worker):
     objectives = [
         {"metric": "power", "goal": "maximize"},

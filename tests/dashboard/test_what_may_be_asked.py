@@ -30,6 +30,7 @@ def past_inks():
     return "\n".join(["resin,filler,dye,solvent,humidity (%),gloss", *lines])
 
 
+@pytest.mark.slow
 def test_a_formulation_goes_from_a_spreadsheet_to_a_recommendation(visitor, server, worker):
     study, page = RemoteStudy(worker, unique_name()), visitor.open(server, path="#/new")
     visitor.give(f"{study.name}.csv", past_inks())
