@@ -15,8 +15,8 @@ from asktell_service.algorithms.shared.noise import replicate_gaps
 from asktell_service.algorithms.shared.turn import Turn
 from asktell_service.search.algorithm import Demand
 
-# In a steep bowl the worst result is this much farther from the median than the best is, and than replicates differ.
-SKEW, STEEPNESS = 2.0, 30.0
+# In a steep bowl the worst result is so many times farther from the median than the best, and than replicates differ.
+SKEW, STEEPNESS = 1.0, 15.0
 # In first steps: the region's first and last radius. Then the share of the budget that is left to kriging.
 RADIUS, TOLERANCE, SHARE_LEFT = 0.5, 0.03, 0.35
 APPROACHING = "Following a quadratic model, while its steps change the result by more than the noise."
