@@ -15,6 +15,7 @@ from asktell_service.algorithms.kriging.regression import Effort, Tuning, regres
 from asktell_service.algorithms.kriging.study_model import FEWEST_ROWS, MOST_MISMATCHES
 from asktell_service.algorithms.kriging.training_set import Rows
 from asktell_service.algorithms.shared.noise import judge_noise
+from asktell_service.algorithms.shared.stand_ins import without_stand_ins
 from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.definition import Definition, Value
@@ -41,6 +42,7 @@ class Predictor:
     """
 
     def __init__(self, definition: Definition, problem: Problem, history: History) -> None:
+        history = without_stand_ins(history)
         self.definition, self.problem, self.history = definition, problem, history
         self.succeeded: Rows = np.flatnonzero(np.isfinite(history.values))
         self._models: dict[str | None, QuantityModel] = {}
