@@ -72,6 +72,15 @@ def test_extreme_numbers(http, space, algorithm, noise, values, stray):
             assert x > 0 or not parameter.get("log")
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "nelder-mead"])
+def test_steps_count_from_a_bound_that_stands_for_none(one_api, algorithm):
+    knob = {"name": "x", "low": -1e20, "high": 1e20, "step": 0.1, "start": 1}
+    study = one_api.create([knob], algorithm=algorithm, noise=False, budget=40)
+    points = [x for (x,) in study.run(lambda x: (x - 2.3) ** 2)]
+    assert 2.3 in points
+    assert len(set(points)) == len(points)
+
+
 @pytest.mark.parametrize("ask", [False, True])
 def test_a_refused_tell_is_freed_without_the_garbage_collector(tmp_path, ask):
     def tells_in_memory():

@@ -76,7 +76,8 @@ def expected(holder, method, path, study):
     if holder is None:
         return 401
     role, confined_to = HOLDERS[holder]
-    needed = "read" if method in ("GET", "HEAD") else "worker" if WORK.fullmatch(f"{method} {path}") else "admin"
+    only_reads = method in ("GET", "HEAD") or path.endswith(("/recommend", "/predict"))
+    needed = "read" if only_reads else "worker" if WORK.fullmatch(f"{method} {path}") else "admin"
     within_reach = path in FOR_CONFINED or (path.startswith("/v1/studies/{name}") and study == confined_to)
     return "allowed" if ROLES.index(role) >= ROLES.index(needed) and (within_reach or not confined_to) else 403
 

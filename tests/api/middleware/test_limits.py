@@ -15,7 +15,8 @@ from asktell_service.algorithms.gradient import line_search
 from asktell_service.algorithms.registry import ALGORITHMS
 from asktell_service.api.http import bodies
 from asktell_service.api.middleware import rate
-from asktell_service.tables import delimited, package
+from asktell_service.tables import delimited
+from asktell_service.tables.workbooks import package
 from tests.support.api import XY, Api, checked
 from tests.support.operations import bearer, log_lines
 from tests.support.server import Server

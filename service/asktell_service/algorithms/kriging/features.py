@@ -65,7 +65,6 @@ class FeatureMap:
 
     def _origins(self) -> Origins:
         context = np.append(self.space.context, np.zeros(len(self._extent), bool))
-        context[-1:] |= self._drifts
         axes, shares = list(range(len(context))), np.where(context, CONTEXT_SHARE, 1.0).tolist()
         ingredients = np.flatnonzero(self.space.ingredients).tolist()
         for axis in ingredients:
@@ -75,7 +74,8 @@ class FeatureMap:
             axes += [axis] * len(described)
             shares += described.tolist()
             shares[axis] -= described.sum()
-        return Origins(np.array(axes, int), np.array(shares), context[axes], ingredients)
+        time = len(context) - 1 if self._drifts else None
+        return Origins(np.array(axes, int), np.array(shares), context[axes], ingredients, time)
 
     def features(self, points: Matrix, held: Matrix | None = None) -> Matrix:
         unit = (points - self._lowest) / self.spans

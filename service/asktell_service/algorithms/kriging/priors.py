@@ -25,6 +25,8 @@ FEW_LEVELS, TREND_LENGTH = 5, 7.0
 BESIDE_CHOICES = 1.5
 # A descriptor may explain all or nothing, and so may a context.
 DESCRIBED_APART, CONTEXT_APART = 0.7, 0.8
+# A rig that is said to drift may do so within dozens of trials, or hardly at all. Tuned on the live suite.
+TIME_LENGTH, TIME_APART = 1.0, 2.0
 
 SIGNAL_SPREAD = 1.0
 ROUGHNESS, ROUGHNESS_SPREAD = -2.5, 2.0
@@ -79,6 +81,8 @@ def prior_for(sample: TrainingSet, noise: bool | float | None) -> Prior:
     lengths = lengths[origins.axes] / np.sqrt(origins.shares / np.where(described & ~unordered[origins.axes], 6, 1))
     apart = np.where(long, LONG_APART, LENGTHS_APART)[origins.axes]
     apart = np.where(described, DESCRIBED_APART, np.where(origins.context, CONTEXT_APART, apart))
+    if origins.time is not None:
+        lengths[origins.time], apart[origins.time] = TIME_LENGTH, TIME_APART
 
     if sample.told is not None and sample.noise_shares.all():
         noise = False  # the readings' own deviations account for it

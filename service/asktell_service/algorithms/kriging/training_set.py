@@ -25,6 +25,7 @@ class Origins(NamedTuple):
     shares: Vector  # of the squared distance that is usual for such a parameter
     context: Mask
     ingredients: Sequence[int] = ()  # the features that are shares of a listed blend
+    time: int | None = None  # the feature that is a result's age
 
 
 class Trends(NamedTuple):
@@ -86,6 +87,7 @@ class TrainingSet:
         ordered = np.flatnonzero(~self.unordered[:count])
         if self.origins is not None:  # shares move together already, and a tilt among them only fits quirks
             ordered = ordered[~np.isin(ordered, self.origins.ingredients)]
+            ordered = ordered[ordered != self.origins.time]
         return ordered if len(ordered) <= MOST_TILTED else ordered[:0]
 
     @cached_property

@@ -5,6 +5,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 
@@ -21,6 +22,7 @@ LOG_SCALE_UNBOUNDED = math.log(2)
 REACH = 4.0
 # How far an unbounded log parameter may go from its start, in its logarithm, and still be a number.
 LOG_REACH = math.log(limits.MAGNITUDE)
+FAR_ANCHOR = 2.0**40  # in steps
 
 
 class Axis(ABC):
@@ -133,14 +135,17 @@ class RangeAxis(Axis):
         """Count the steps from `low`, else from the start, and pull the bounds in to the outermost steps."""
         self.anchor = self.low if start is None or math.isfinite(self.low) else start
         self.decimals = max(0, *(-int(Decimal(repr(x)).as_tuple().exponent) for x in (step, self.anchor)))
-        anchor, exact_step = Decimal(repr(self.anchor)), Decimal(repr(step))
+        anchor, exact_step = Fraction(repr(self.anchor)), Fraction(repr(step))
         if math.isfinite(self.high):
-            steps = math.floor((Decimal(repr(self.high)) - anchor) / exact_step + Decimal("1e-9"))
+            steps = math.floor((Fraction(repr(self.high)) - anchor) / exact_step + Fraction("1e-9"))
             self.high = min(self.high, float(anchor + steps * exact_step))
             if math.isfinite(self.low):
                 self.levels = float(steps + 1)
         if self.log and not math.isfinite(self.low):
             self.low = float(anchor - (math.ceil(anchor / exact_step) - 1) * exact_step)
+        if -self.anchor > FAR_ANCHOR * step:
+            # Counted from so far below zero, the steps near it would be lost to rounding.
+            self.anchor = float(anchor + math.floor((Fraction(min(self.high, 0)) - anchor) / exact_step) * exact_step)
 
     def _centre(self) -> float:
         if self.levels == 1:
