@@ -81,6 +81,13 @@ def test_steps_count_from_a_bound_that_stands_for_none(one_api, algorithm):
     assert len(set(points)) == len(points)
 
 
+def test_the_lowest_steps_of_a_logarithm_are_asked_once(one_api):
+    knob = {"name": "x", "log": True, "step": 0.001, "start": 1000.0005}
+    points = [x for (x,) in one_api.create([knob], algorithm="nelder-mead", budget=40).run(lambda x: x)]
+    assert min(points) == 0.0005
+    assert len(set(points)) == len(points)
+
+
 @pytest.mark.parametrize("ask", [False, True])
 def test_a_refused_tell_is_freed_without_the_garbage_collector(tmp_path, ask):
     def tells_in_memory():

@@ -142,7 +142,8 @@ class RangeAxis(Axis):
             if math.isfinite(self.low):
                 self.levels = float(steps + 1)
         if self.log and not math.isfinite(self.low):
-            self.low = float(anchor - (math.ceil(anchor / exact_step) - 1) * exact_step)
+            # Counted from the start, the lowest steps would have a rounding error that the logarithm magnifies.
+            self.anchor = self.low = float(anchor - (math.ceil(anchor / exact_step) - 1) * exact_step)
         if -self.anchor > FAR_ANCHOR * step:
             # Counted from so far below zero, the steps near it would be lost to rounding.
             self.anchor = float(anchor + math.floor((Fraction(min(self.high, 0)) - anchor) / exact_step) * exact_step)
