@@ -44,7 +44,7 @@ SMALL_GRID, FEW_LEVELS = 500, 12
 LONG_BUDGET, MODELLED_OPENING, POPULATION = 500, 200, 20
 TARGET_OPENING = 10  # evaluations for each parameter
 MOST_LOOKUPS = 1_000  # for more new results than this, one sort finds replicates sooner
-# From `benchmarks.tuning`: above this share of failures, kriging leads for up to so many evaluations a parameter.
+# By the tuning seeds: above this share of failures, kriging leads for up to so many evaluations a parameter.
 MOST_FAILING, CAUTIOUS_OPENING = 0.15, 15
 TESTING = "Measuring a setting again, to see whether the results are noisy."
 TOLD = "A reading came with its own `noise`, so the study is treated as noisy."

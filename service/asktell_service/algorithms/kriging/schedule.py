@@ -2,7 +2,7 @@
 
 Plain expected improvement stays on the first peak it finds. So that peak is climbed only until little is left to gain
 on it, most of the budget then looks for a better one, and its end locates and confirms the top of the best.
-The constants are from `benchmarks.tuning`.
+The constants were chosen on the tuning seeds; `benchmarks.tuning` compares each with its neighbours.
 """
 
 import numpy as np

@@ -13,7 +13,7 @@ from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 
 TUNING = Effort(evaluations=25, rows=MOST_ROWS)
-# The posterior takes its hyperparameters as known, and a smooth kernel rounds off a top. From `benchmarks.tuning`.
+# The posterior takes its hyperparameters as known, and a smooth kernel rounds off a top. By the tuning seeds.
 WIDENING = 1.6
 
 
