@@ -49,6 +49,9 @@ def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict
     if (model := fit_study_model(problem, history, tunings, effort)) is None:
         return _design(problem, history, pending)
     optimizer = AcquisitionOptimizer(model.fantasize_failures().fantasize(pending), rng)
+    if not optimizer.stands_out and "safe" not in problem.features:
+        # The cost of travel would keep the search among bumps that are only noise.
+        return _design(problem, history, pending)._replace(tunings=model.tunings)
     is_closing = problem.remaining is not None and problem.remaining <= CLOSING_SHARE * (problem.budget or 0)
     why = "pinpoint" if is_closing else TURNS[(len(history) + len(pending)) % len(TURNS)]
     if why == "explore":
