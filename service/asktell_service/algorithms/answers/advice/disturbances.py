@@ -11,7 +11,9 @@ from asktell_service.algorithms.kriging.priors import MEDIAN_OF_NORMAL_SIZE
 from asktell_service.search.arrays import Matrix, Vector
 
 # A drift counts if chance would mimic it this rarely, and it changes the readings by this share of their range.
-DRIFT_CHANCE, LEAST_DRIFT = 2e-4, 0.02
+DRIFT_CHANCE, LEAST_DRIFT = 5e-4, 0.02
+# Where the worst tenth of the readings spans this share of their range, the model's own misfit looks like drift.
+STEEP_WALL = 0.5
 FEWEST_IN_SEQUENCE = 10
 NUDGE = 1e-3  # of a feature, to take a slope
 
@@ -28,6 +30,9 @@ def drifting(evidence: Evidence) -> Iterator[Advice]:
         timed = evidence.in_sequence[model.rows]
         if timed.sum() < FEWEST_IN_SEQUENCE:
             return
+        losses = model.sign * evidence.predictor.readings(name)[evidence.rows]
+        if losses.max() - np.quantile(losses, 0.9) > STEEP_WALL * np.ptp(losses):
+            continue
         times = np.where(timed, (model.rows - model.rows[timed].mean()) / np.ptp(model.rows[timed]), 0)
         if any(_is_drift(model, times[:, None] * ways) for ways in _ways_to_drift(model)):
             message = (

@@ -14,7 +14,7 @@ FEWEST_OTHERS, MOST_SUSPECTS = 5, 5
 EXAMINED, NEIGHBOURS, LEAST_GAP = 2, 4, 0.2
 # A model of the others must miss it by this share of their range, and by so many standard deviations:
 # twice as many with `FEW_RESULTS`, and more again if the model misses the others too.
-LEAST_MISS, DEVIATIONS, FEW_RESULTS = 0.55, 3.0, 10
+LEAST_MISS, DEVIATIONS, FEW_RESULTS = 0.55, 3.5, 10
 # A good reading may be a new peak, which is what the search is for.
 DEVIATIONS_OF_A_PEAK = 6.0
 # A cost or an error may soar away from the optimum. So a bad reading with no neighbour this near must be missed by
