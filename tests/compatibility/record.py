@@ -41,7 +41,13 @@ TRADE_OFF = [{"metric": "yield", "goal": "maximize", "unit": "%"}, {"metric": "c
 
 def measure(study, trial):
     value = sum((x - 0.7) ** 2 + (x - 0.7) ** 4 + 0.3 * abs(x) for x in trial["x"])
-    study.tell(trial["id"], value, metrics={"sum": sum(trial["x"])})
+    if study.name == "trade-off":
+        study.post("tell", trial=trial["id"], values=[-value, sum(trial["x"])], noise={"yield": 0.1})
+    elif study.name == "calibration":
+        x, y = trial["x"]
+        study.post("tell", trial=trial["id"], residuals=[10 * (y - x**2), 1 - x, 0.1 * x * y])
+    else:
+        study.tell(trial["id"], value, metrics={"sum": sum(trial["x"])})
 
 
 def connect(database):
@@ -53,6 +59,7 @@ def contents(study):
     # What a model says may improve from one release to the next.
     shown.pop("recommended", None)
     shown.pop("advice", None)
+    shown.pop("fit", None)
     return {"study": shown, "trials": study.trials(), "events": study.events()}
 
 
@@ -77,6 +84,18 @@ def eventful(api):
     return study
 
 
+def campaigns(api):
+    listed = [{"x": x, "y": y} for x in range(-4, 5) for y in range(-4, 5)]
+    slow, safe = [{**knob, "max_move": 0.5} for knob in PLANE], [{"metric": "sum", "max": 1, "safe": True}]
+    return [
+        half_finished(api, "ink", algorithm="auto", **INK),
+        half_finished(api, "listed", PLANE, algorithm="auto", candidates=listed),
+        half_finished(api, "trade-off", PLANE, algorithm="auto", objectives=TRADE_OFF),
+        half_finished(api, "calibration", PLANE, algorithm="auto"),
+        half_finished(api, "live", slow, algorithm="auto", constraints=safe, drift=True),
+    ]
+
+
 def record_database(name):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "asktell.db"
@@ -88,7 +107,7 @@ def record_database(name):
                 studies.append(
                     half_finished(api, f"{algorithm} limited", PLANE, algorithm=algorithm, constraints=limit)
                 )
-            studies.append(eventful(api))
+            studies += [eventful(api), *campaigns(api)]
             expected = {study.name: contents(study) for study in studies}
         with closing(sqlite3.connect(path)) as connection:
             connection.execute("VACUUM")
