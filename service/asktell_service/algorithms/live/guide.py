@@ -21,6 +21,8 @@ from asktell_service.search.history import History
 
 # As in kriging: the factor on the model's standard deviation, and the share of a budget that locates the top.
 INFLATION, CLOSING_SHARE = 1.7, 0.22
+# Some hundred normal readings span fewer than so many of their median deviations.
+SPAN_OF_NOISE = 11.0
 # The steps take turns in stretches, since changing the aim at every move would go nowhere.
 TURNS = ("explore",) * 6 + ("pinpoint",) * 2
 
@@ -49,7 +51,7 @@ def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict
     if (model := fit_study_model(problem, history, tunings, effort)) is None:
         return _design(problem, history, pending)
     optimizer = AcquisitionOptimizer(model.fantasize_failures().fantasize(pending), rng)
-    if not optimizer.stands_out and "safe" not in problem.features:
+    if "safe" not in problem.features and not optimizer.stands_out and _may_be_noise(history.values):
         # The cost of travel would keep the search among bumps that are only noise.
         return _design(problem, history, pending)._replace(tunings=model.tunings)
     is_closing = problem.remaining is not None and problem.remaining <= CLOSING_SHARE * (problem.budget or 0)
@@ -62,6 +64,11 @@ def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict
     else:
         acquisition = optimizer.information_gain(optimizer.optimum())
     return Guide(why, acquisition, optimizer.leaders, model.tunings)
+
+
+def _may_be_noise(values: Vector) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(np.ptp(values) < SPAN_OF_NOISE * np.median(np.abs(values - np.median(values))))
 
 
 def _design(problem: Problem, history: History, pending: Matrix) -> Guide:
