@@ -31,6 +31,7 @@ def script_for(text):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=page_name)
+@pytest.mark.slow
 def test_the_examples_run(page, tmp_path):
     folder = tmp_path / "work"
     folder.mkdir()

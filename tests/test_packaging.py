@@ -89,6 +89,7 @@ def test_the_wheel(installation, tmp_path):
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
+@pytest.mark.slow
 def test_installing_from_git(installation):
     commit = installation.run("git", "-C", ROOT, "rev-parse", "HEAD").stdout.strip()
     installation.install(f"git+{ROOT.as_uri()}@{commit}")

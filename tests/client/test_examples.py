@@ -59,6 +59,7 @@ def test_the_visa_instrument(sdk):
     assert [trial.params["bias"] for trial in sdk.study("amplifier").trials(state="failed")] == [5]
 
 
+@pytest.mark.slow
 def test_the_demo():
     output = run(sys.executable, EXAMPLES / "demo.py")
     assert "Killing the server" in output

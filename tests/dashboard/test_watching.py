@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.charts import marks
@@ -186,6 +187,7 @@ def test_the_api_reference_works_offline(visitor, server):
     expect(page.locator(".live-responses-table")).to_contain_text('"status": "ok"')
 
 
+@pytest.mark.slow
 def test_from_an_empty_server_through_tokens_to_an_outage(visitor, tmp_path):
     def token(*arguments):
         command = [sys.executable, "-m", "asktell", "token", *arguments, "--database", server.database]

@@ -5,6 +5,7 @@ import random
 import threading
 
 import httpx
+import pytest
 
 from tests.support.api import Api
 from tests.support.server import Server
@@ -36,6 +37,7 @@ class Instrument:
         self.trial = reply["next"]["trials"][0] if "next" in reply else None
 
 
+@pytest.mark.slow
 def test_twenty_kills_lose_nothing_and_change_no_point(tmp_path):
     moments = random.Random(7)
     with Server(tmp_path / "asktell.db") as server, Api(server.url) as api:

@@ -9,6 +9,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
 import yaml
 
 from tests.support.api import Api, checked
@@ -59,6 +60,7 @@ def test_the_containers_reach_their_servers_directly_under_a_proxy_setting(serve
     assert SERVICES["proxy"]["environment"]["NO_PROXY"].split(",") == SERVERS
 
 
+@pytest.mark.slow
 def test_two_servers_behind_the_proxy(postgres, tmp_path, command, certificate):
     assert json.loads(re.findall(r"^CMD (.*)", DOCKERFILE, re.M)[-1]) == ["asktell", "serve", "--host", "0.0.0.0"]
     url = postgres.new_database()

@@ -3,11 +3,14 @@
 import copy
 from dataclasses import replace
 
+import pytest
+
 from tests.operations.faults.network import MISHAPS
 from tests.operations.faults.storm import FAULTS, storm
 from tests.support.postgres import Postgres
 
 
+@pytest.mark.slow
 def test_no_fault_loses_doubles_or_wastes_an_evaluation():
     # A cluster of its own, since this one crashes.
     with Postgres() as postgres:
@@ -34,6 +37,7 @@ def test_no_fault_loses_doubles_or_wastes_an_evaluation():
     assert "was spent" in problems_after(lambda forged, _: forged.study.update(budget=700))
 
 
+@pytest.mark.slow
 def test_the_checker_fails_without_idempotence(postgres):
     outcome = storm(postgres, evaluations=500, faults=0, program="tests.operations.faults.forgetful_server")
     assert any("is stored 2 times" in problem for problem in outcome.problems)

@@ -69,6 +69,7 @@ def test_metrics_and_logs_are_whole_and_stopping_answers_the_waiting(tmp_path, w
         assert {line["level"] for line in log_lines(server)} == {"info"}
 
 
+@pytest.mark.slow
 def test_a_dead_process_is_replaced_and_none_outlives_its_supervisor(tmp_path):
     server = Server(tmp_path / "asktell.db", "--workers", "2", "--access-log")
     with server, Api(server.url, headers=NO_REUSE) as api, ThreadPoolExecutor(1) as pool:

@@ -42,6 +42,7 @@ def test_descriptors_lead_to_the_best_of_more_choices_than_can_be_tried():
 
 
 @pytest.mark.parametrize(("likeness", "batches"), [(1, 1), (-1, 6)])
+@pytest.mark.slow
 def test_an_earlier_campaign_is_followed_only_as_far_as_it_proves_related(likeness, batches):
     levels = list("abcdef")
     effects = [dict(zip(levels, row, strict=True)) for row in np.random.default_rng(1).normal(size=(3, 6)).tolist()]

@@ -3,6 +3,7 @@
 import itertools
 import os
 
+import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from schemathesis.checks import not_a_server_error
@@ -57,6 +58,7 @@ def fuzz(api, operation, mode):
     check()
 
 
+@pytest.mark.slow
 def test_no_request_gets_a_5xx_or_a_reply_outside_the_schema(database):
     with Server(database) as server, Api(server.url) as api:
         schema = schemathesis.openapi.from_url(f"{server.url}/openapi.json")

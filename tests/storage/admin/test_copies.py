@@ -42,6 +42,7 @@ def sequel(api, names):
     return again, first.run(bowl, 5), second.run(bowl, 5), first.get()["counts"], second.get()["counts"]
 
 
+@pytest.mark.slow
 def test_a_backup_in_mid_run_can_be_served(database, tmp_path, command):
     file = tmp_path / "backup.db"
     with Server(database) as server, Api(server.url) as api:
@@ -82,6 +83,7 @@ def test_a_backup_overwrites_nothing_by_mistake(tmp_path, command):
     assert file.read_bytes().startswith(b"SQLite")
 
 
+@pytest.mark.slow
 def test_a_move_under_a_running_server_loses_nothing(tmp_path, postgres, command):
     source, target = tmp_path / "asktell.db", postgres.new_database()
     with Server(source) as old, Api(old.url) as api:
