@@ -27,7 +27,7 @@ from asktell_service.search.state import dump, load
 
 RETUNE_GROWTH, RETUNE_ROWS = 1.1, 10
 TUNING, NO_TUNING = Effort(evaluations=12, rows=100), Effort(evaluations=0, rows=100)
-# Tuned on the live suite: the power of the number of moves by which an acquisition value is divided.
+# By judgement: the power of the number of moves by which an acquisition value is divided.
 TRAVEL_COST = 1.0
 # The search for the best point: how many it tries in each round, and the radii of the rounds in shares of the box.
 TRIES, RADII = 150, ((0.001, 0.3), (0.001, 0.1), (0.0003, 0.03))

@@ -1,7 +1,8 @@
 """The settings at which a model is confident that every `safe` limit holds, as in SafeOpt (Sui et al. 2015).
 
 SafeOpt is told how steep a limit can be. Nobody knows that, so here it is as steep as the readings still allow: the
-first steps are tiny, and they grow as steeper responses are ruled out. The constants were tuned on the safe suite.
+first steps are tiny, and they grow as steeper responses are ruled out.
+`CONFIDENCE` was chosen on the tuning instances of the live suite, and the other constants by judgement.
 """
 
 import math
