@@ -14,6 +14,7 @@ from typing import Any
 import httpx
 
 from asktell._connection import TIMEOUT_SECONDS, Connection, Json
+from asktell._connection.transport import Transport
 from asktell._display.text import Facts, as_html, as_text, study_facts
 from asktell._errors import AskTellError
 from asktell._operations import POLL_SECONDS, ClientOperations, StudyOperations, TrialOperations
@@ -214,7 +215,7 @@ class Client(_Client):
         spool: bool | str | os.PathLike[str] = False,
         http: httpx.Client | None = None,
     ) -> None:
-        super().__init__(Connection(httpx.Client, url, token, timeout, retry_seconds, http), spool)
+        super().__init__(Connection(Transport, url, token, timeout, retry_seconds, http), spool)
 
     study = blocking(_Client._study)
     studies = blocking(_Client._studies)

@@ -19,6 +19,7 @@ import httpx
 
 from asktell._connection.address import DEFAULT_URL, http_settings, parse_address, proxy_for, without_password
 from asktell._connection.tls import certificate_problem
+from asktell._connection.transport import Transport
 from asktell._errors import AskTellError, Refused, Unreachable
 from asktell._steps import Effect, Steps, sleep
 
@@ -66,7 +67,7 @@ def study_path(name: str) -> str:
 class Connection:
     def __init__(
         self,
-        http_class: type[httpx.Client | httpx.AsyncClient],
+        http_class: type[Transport | httpx.AsyncClient],
         url: str | None = None,
         token: str | None = None,
         timeout: float = TIMEOUT_SECONDS,
@@ -166,7 +167,7 @@ class Connection:
         if not (self._given_http or pid in self._own_http):
             self._proxy = proxy_for(self._address)
             http = self._own_http.setdefault(pid, self._http_class(**http_settings(self._address, self._proxy)))
-            if isinstance(http, httpx.Client):
+            if isinstance(http, Transport):
                 # Nobody closes the copy that came with a trial.
                 weakref.finalize(self, http.close).atexit = False
         return self._given_http or self._own_http[pid]
