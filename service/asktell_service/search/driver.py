@@ -1,5 +1,6 @@
 """Runs any algorithm under the rules that hold for all: start first, exact budget, no wasted point."""
 
+import functools
 import inspect
 import logging
 from collections.abc import Callable, Mapping
@@ -212,10 +213,12 @@ class Driver:
             pending = np.vstack([pending, space.centre])
 
         remaining = None if budget is None else budget - spent - len(first)
-        algorithm = self.algorithm(replace(self.problem, remaining=remaining, restarts=saved.restarts), self.options)
+        problem = replace(self.problem, remaining=remaining, restarts=saved.restarts)
+        algorithm: Any = self.algorithm(problem, self.options)
         demand = replace(demand, count=count - len(first), pending=pending)
         with np.errstate(all="ignore"):
-            proposal = _call_propose(algorithm, state, history, demand)
+            wanted = (demand.pending, demand.count) if _is_of_first_release(self.algorithm) else (demand,)
+            proposal = algorithm.propose(state, history, *wanted)
         self._check(proposal, history, demand)
         return replace(proposal, candidates=first + proposal.candidates) if first else proposal
 
@@ -238,8 +241,7 @@ class Driver:
             raise ValueError("it proposed a point twice")
 
 
-def _call_propose(algorithm: Any, state: State | None, history: History, demand: Demand) -> Proposal:
-    """A method written for the first release takes the pending points and the count apart."""
-    if len(inspect.signature(algorithm.propose).parameters) == 4:
-        return algorithm.propose(state, history, demand.pending, demand.count)
-    return algorithm.propose(state, history, demand)
+@functools.cache
+def _is_of_first_release(algorithm: Any) -> bool:
+    """Such a method takes the pending points and the count apart."""
+    return len(inspect.signature(algorithm.propose).parameters) == 5

@@ -126,14 +126,15 @@ class Objectives:
 
     def scores(self, measurements: Sequence[Measurement]) -> tuple[Vector, Matrix, Vector]:
         """The history's columns: losses (N,), constraints (N, m) and violations (N,)."""
-        losses = np.array([self.loss(measurement) for measurement in measurements])
-        constraints = np.array([self._excesses(measurement) for measurement in measurements])
-        constraints = constraints.clip(-LARGEST_SCORE, LARGEST_SCORE)
-        violations = constraints.clip(0).sum(axis=1)
-        failed = (losses == math.inf) | np.isnan(violations)
-        losses = losses.clip(-LARGEST_SCORE, LARGEST_SCORE)
-        losses[failed], violations[failed], constraints[failed] = math.inf, math.inf, math.nan
-        return losses, constraints, violations
+        losses, constraints, violations = zip(*map(self._score, measurements), strict=True)
+        return np.array(losses, float), np.array(constraints, float), np.array(violations, float)
+
+    def _score(self, measurement: Measurement) -> tuple[float, list[float], float]:
+        loss, excesses = self.loss(measurement), self._excesses(measurement)
+        if loss == math.inf or any(map(math.isnan, excesses)):
+            return math.inf, [math.nan] * len(excesses), math.inf
+        loss, *excesses = (min(max(score, -LARGEST_SCORE), LARGEST_SCORE) for score in (loss, *excesses))
+        return loss, excesses, sum(excess for excess in excesses if excess > 0)
 
     def _excesses(self, measurement: Measurement) -> list[float]:
         """How far each limit is overstepped: at most 0 when met, NaN when not measured."""

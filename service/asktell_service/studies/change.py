@@ -31,7 +31,7 @@ class Change:
         self.now, self.author = now, author
         self._touched = False
         self._restarted = False
-        self._objectives = Objectives(definition)
+        self._objectives = front.objectives if front else Objectives(definition)
         self._front, self._front_may_move = front, False
         self._best_was_edited = False
         self._read: dict[int, Trial] = {}

@@ -59,7 +59,7 @@ class FrontTracker:
     """For one epoch of a study. It has a lock of its own, so that a tell never waits for an algorithm."""
 
     def __init__(self, objectives: Objectives, study_id: int) -> None:
-        self._objectives, self._study_id = objectives, study_id
+        self.objectives, self._study_id = objectives, study_id
         self._lock = threading.Lock()
         self._revision = 0
         self._front = Scored.of(objectives, [])
@@ -86,4 +86,4 @@ class FrontTracker:
 
     def _read(self, session: Session, revision: int, until: int) -> Scored:
         batches = trial_rows.told_since(session, self._study_id, revision, until)
-        return Scored.joined([Scored.of(self._objectives, told) for told in chain([[]], batches)])
+        return Scored.joined([Scored.of(self.objectives, told) for told in chain([[]], batches)])

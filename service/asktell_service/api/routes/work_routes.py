@@ -44,7 +44,7 @@ async def tell(name: StudyName, request: Request) -> Response:
     if asker:
         # The value is stored, and the reply must say so whatever becomes of the ask.
         try:
-            reply["next"] = await room.ask(request, name, asker)
+            reply["next"] = await room.ask(request, name, asker, reply.get("next"))
         except Exception as error:
             if not isinstance(error, Refusal):
                 logger.exception("The ask after a tell failed")

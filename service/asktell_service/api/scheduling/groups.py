@@ -19,23 +19,31 @@ class GroupCommit(Generic[Item, Answer]):
         # The event loop keeps only weak references to tasks.
         self._tasks: dict[str, asyncio.Task[None]] = {}
 
+    def is_serving(self, name: str) -> bool:
+        return name in self._queues
+
     async def join(self, name: str, item: Item) -> Answer:
-        if name not in self._queues:
-            self._queues[name], self._tasks[name] = [], asyncio.create_task(self._drain(name))
+        """Whoever finds the study idle serves itself, and leaves those who came meanwhile to a task."""
         answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
-        self._queues[name].append((item, answer))
+        if self.is_serving(name):
+            self._queues[name].append((item, answer))
+        else:
+            self._queues[name] = [(item, answer)]
+            await self._serve_next(name)
         return await answer
 
-    async def _drain(self, name: str) -> None:
+    async def _serve_next(self, name: str) -> None:
         queue = self._queues[name]
+        group = [(item, answer) for item, answer in queue[:LARGEST_GROUP] if not answer.cancelled()]
+        del queue[:LARGEST_GROUP]
         try:
-            while queue:
-                group = [(item, answer) for item, answer in queue[:LARGEST_GROUP] if not answer.cancelled()]
-                del queue[:LARGEST_GROUP]
-                if group:
-                    queue[:0] = await self._serve_group(name, group)
+            queue[:0] = await self._serve_group(name, group) if group else []
         finally:
-            del self._queues[name], self._tasks[name]
+            if queue:
+                self._tasks[name] = asyncio.create_task(self._serve_next(name))
+            else:
+                del self._queues[name]
+                self._tasks.pop(name, None)
 
     async def _serve_group(
         self, name: str, group: list[tuple[Item, asyncio.Future[Answer]]]

@@ -17,7 +17,7 @@ from asktell_service.studies.views import Reply
 from asktell_service.studies.work.allotments import Asker
 from asktell_service.studies.work.ask import ask
 from asktell_service.studies.work.idle import RETRY_SECONDS
-from asktell_service.studies.work.tell import Teller, Told, tell
+from asktell_service.studies.work.tell import Teller, Told, tell, tell_then_ask
 
 # How soon a waiting ask learns of a tell that another server process took.
 POLL_SECONDS = 0.2
@@ -87,13 +87,19 @@ class WaitingRoom:
         return self.turn(f"{name}/model")
 
     async def tell(self, name: str, teller: Teller) -> Told:
-        told = await self._tells.join(name, teller)
+        if teller.request.ask and name not in self._queues and not self._tells.is_serving(name):
+            # With nobody to share a commit, the ask may as well follow in the same thread.
+            async with self.turn(name):
+                told = await self._run(tell_then_ask, name, teller)
+        else:
+            told = await self._tells.join(name, teller)
         self.notify(name)
         return told
 
-    async def ask(self, request: Request, name: str, asker: Asker) -> Reply:
+    async def ask(self, request: Request, name: str, asker: Asker, reply: Reply | None = None) -> Reply:
+        """`reply` is that of a first attempt, if one was made."""
         began = time.monotonic()
-        reply = await self._asks.join(name, asker)
+        reply = reply or await self._asks.join(name, asker)
         if not asker.request.wait or not self._should_wait(reply):
             return reply
         return await self._wait(request, name, asker, reply, asker.request.wait - (time.monotonic() - began))

@@ -34,7 +34,7 @@ class Sqlite(Backend):
     def __init__(self, path: Path, pool_size: int) -> None:
         super().__init__(URL.create("sqlite", database=str(path)), pool_size, pre_ping=False)
         self.path, self.label = path, str(path)
-        self._wal = Path(f"{os.path.realpath(path)}-wal")
+        self._wal = f"{os.path.realpath(path)}-wal"
         self._has_warned = False
         # SQLite makes a second writer sleep and poll; queueing on a lock wakes it at once.
         self._writer = threading.Lock()
@@ -91,7 +91,7 @@ class Sqlite(Backend):
 
     def _wal_is_long(self) -> bool:
         try:
-            return self._wal.stat().st_size > WAL_BYTES
+            return os.path.getsize(self._wal) > WAL_BYTES
         except FileNotFoundError:
             return False
 

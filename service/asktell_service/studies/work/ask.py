@@ -7,7 +7,8 @@ correction came between. Tells may come between, so a stream of them cannot star
 import random
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -22,6 +23,7 @@ from asktell_service.search.space import EmptyDomain
 from asktell_service.search.state import UnreadableState
 from asktell_service.storage.queries import log_rows, position_rows, study_rows
 from asktell_service.storage.records import Study, Trial, to_json
+from asktell_service.storage.statements import Session
 from asktell_service.studies.change import Change
 from asktell_service.studies.manage import shared_cache
 from asktell_service.studies.service import Service
@@ -52,7 +54,9 @@ class _Plan:
     study: Study  # as it was read
     scope: Scope
     allotments: list[Allotment]
-    saved: Checkpoint = field(default_factory=Checkpoint)
+    unfit: list[Trial]  # open trials that may no longer be handed out
+    wanted: int  # new points
+    saved: Checkpoint
     advance: Advance | None = None
     stop_in_scope: Stop | None = None
 
@@ -74,21 +78,20 @@ def ask(service: Service, name: str, askers: list[Asker]) -> Sequence[Reply | In
 
 
 def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
-    with service.database.read() as session:
-        study = service.study(session, name)
-        snapshot = service.snapshot(session, study)
-    if study.cache and (adopted := shared_cache.adopt(service, study)):
-        study = adopted
+    with ExitStack() as until_committed:
         with service.database.read() as session:
+            study = service.study(session, name)
+            if study.cache:
+                study = shared_cache.adopt(service, study) or study
             snapshot = service.snapshot(session, study)
-    if "max_move" in snapshot.definition.features:
-        askers = askers[:1]  # each has a machine of its own, or moves on from the one before
-    with snapshot.lock:
-        plan = _plan(service, study, snapshot, askers)
+            until_committed.enter_context(snapshot.lock)
+            plan = _read_plan(service, session, study, snapshot, askers)
+        _complete_plan(service, plan, snapshot)
         if any(allotment.claims for allotment in plan.allotments) or _is_news(plan):
             study = _commit(service, plan, snapshot)
         if not any(allotment.trials for allotment in plan.allotments):
-            return [idle_reply(study, snapshot, service.clock(), plan.scope, plan.stop_in_scope)] * len(askers)
+            reply = idle_reply(study, snapshot, service.clock(), plan.scope, plan.stop_in_scope)
+            return [reply] * len(plan.allotments)
     # An algorithm may give fewer points at once than it has, so an asker left over is not yet told to wait.
     return [
         {"status": "ready", "trials": [offer_view(snapshot.definition, trial) for trial in allotment.trials]}
@@ -98,44 +101,49 @@ def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | N
     ]
 
 
-def _plan(service: Service, study: Study, snapshot: Snapshot, askers: list[Asker]) -> _Plan:
+def _read_plan(service: Service, session: Session, study: Study, snapshot: Snapshot, askers: list[Asker]) -> _Plan:
+    """What the askers get without the algorithm, and how many points are wanted of it."""
     scope = read_scope(snapshot.definition, askers[0].request)
-    with service.database.read() as session:
-        if "max_move" in snapshot.definition.features:
-            scope = replace(scope, position=position_of(session, study, snapshot.definition, askers[0].request))
-        # The receipts come first, so that the snapshot knows every trial that they name.
-        plan = _Plan(study, scope, read_allotments(session, study, askers))
-        repeats = [allotment for allotment in plan.allotments if allotment.receipt]
-        snapshot.catch_up(session, service.study(session, study.name) if repeats else study)
-        now = service.clock()
-        unfit = [trial for allotment in repeats for trial in repeat_answer(session, study, snapshot, allotment, now)]
-        if not study.paused:
-            unfit += claim_open_trials(snapshot, plan.allotments, scope, now)
-        wanted = 0 if stop_of(study) else sum(allotment.wanted for allotment in plan.allotments)
-        if wanted:
-            plan.saved = snapshot.checkpoint(session, study)
-    if unfit:
-        retire(service, study.name, unfit, "it lies outside the parameters or rules as they now are")
+    if "max_move" in snapshot.definition.features:
+        askers = askers[:1]  # each has a machine of its own, or moves on from the one before
+        scope = replace(scope, position=position_of(session, study, snapshot.definition, askers[0].request))
+    # The receipts come first, so that the snapshot knows every trial that they name.
+    allotments = read_allotments(session, study, askers)
+    repeats = [allotment for allotment in allotments if allotment.receipt]
+    snapshot.catch_up(session, service.study(session, study.name) if repeats else study)
+    now = service.clock()
+    unfit = [trial for allotment in repeats for trial in repeat_answer(session, study, snapshot, allotment, now)]
+    if not study.paused:
+        unfit += claim_open_trials(snapshot, allotments, scope, now)
+    wanted = 0 if stop_of(study) else sum(allotment.wanted for allotment in allotments)
+    saved = snapshot.checkpoint(session, study) if wanted else Checkpoint()
+    return _Plan(study, scope, allotments, unfit, wanted, saved)
+
+
+def _complete_plan(service: Service, plan: _Plan, snapshot: Snapshot) -> None:
+    """Run the algorithm. If trials must be retired first, the plan is void."""
+    study, scope = plan.study, plan.scope
+    if plan.unfit:
+        retire(service, study.name, plan.unfit, "it lies outside the parameters or rules as they now are")
         raise _Overtaken
-    if wanted:
-        _advance(plan, snapshot, wanted)
+    if plan.wanted:
+        _advance(plan, snapshot)
     is_served = any(each.claims or each.trials for each in plan.allotments) or (plan.advance and plan.advance.settings)
     if (
         (scope.fixed or scope.position)
         and not (is_served or study.paused or plan.stop_in_scope)
-        and (free := stranded(snapshot, scope, now))
+        and (free := stranded(snapshot, scope, service.clock()))
     ):
         # They hold the last places in the budget, or the algorithm waits for them, and their values may never recur.
         why = "it is out of reach" if scope.position else "other values are fixed now"
-        retire(service, study.name, free[: askers[0].request.count], f"nobody holds it, and {why}")
+        retire(service, study.name, free[: plan.allotments[0].asker.request.count], f"nobody holds it, and {why}")
         raise _Overtaken
-    return plan
 
 
-def _advance(plan: _Plan, snapshot: Snapshot, wanted: int) -> None:
+def _advance(plan: _Plan, snapshot: Snapshot) -> None:
     claims = plan.allotments[0].claims
     scope = plan.scope.after(claims[-1].settings) if claims else plan.scope
-    demand = Demand(wanted, snapshot.pending, scope.fixed, scope.same, scope.position)
+    demand = Demand(plan.wanted, snapshot.pending, scope.fixed, scope.same, scope.position)
     try:
         plan.advance = advance = snapshot.driver.advance(plan.saved, snapshot.history, demand, plan.study.spent)
     except EmptyDomain:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from asktell_service.studies.service import Service
 from asktell_service.studies.validation import read_measurement, read_settings, state_of
 from asktell_service.studies.views import Reply, best_view, present, result_text, trial_view
 from asktell_service.studies.work.allotments import Asker
+from asktell_service.studies.work.ask import ask
 
 # Larger tells gain nothing from sharing a commit, and would hold the study for longer.
 GROUP_RESULTS = 1_000
@@ -62,6 +64,21 @@ def tell(service: Service, name: str, tellers: list[Teller]) -> list[Told | Exce
     else:
         answers = [_told(change, teller, trials) for teller, trials in zip(group, stored, strict=True)]
     return answers + [None] * (len(tellers) - len(answers))
+
+
+def tell_then_ask(service: Service, name: str, teller: Teller) -> Told:
+    """Two transactions, so the result is on disk before any algorithm runs. `next` is left out if the ask fails."""
+    (told,) = tell(service, name, [teller])
+    if isinstance(told, Exception):
+        raise told
+    assert told
+    assert told.next_asker
+    # The caller asks again, and reports what is wrong.
+    with suppress(Exception):
+        (reply,) = ask(service, name, [told.next_asker])
+        if isinstance(reply, dict):
+            told.reply["next"] = reply
+    return told
 
 
 def _told(change: Change, teller: Teller, trials: list[Trial]) -> Told:
