@@ -15,11 +15,12 @@ from asktell_service.search.algorithm import Candidate, Demand, Proposal, Recomm
 from asktell_service.search.arrays import Matrix
 from asktell_service.search.definition import Definition, Value
 from asktell_service.search.driver import Advance, Checkpoint, Driver
-from asktell_service.search.first_steps import FAR, UnsizedAxis, bracket
+from asktell_service.search.first_steps import bracket
 from asktell_service.search.history import History
 from asktell_service.search.sampling import Novelty
 from asktell_service.search.space import Box, Space
 from asktell_service.search.space.axes import SHARE_OF_RANGE
+from asktell_service.search.space.unsized import FAR, UnsizedAxis
 from asktell_service.search.state import load
 
 SIZING = "Trying ever longer steps, to find the size of a parameter."

@@ -110,7 +110,7 @@ class MeshSearch:
     def _lowest(self, models: Quadratics, unit: Vector, movable: Mask) -> Vector:
         """The models' best allowed step, in multiples of `unit`."""
         space, polytope, centre = self._space, self._polytope, self._centre
-        below, above = np.where(movable, (np.array([space.lower, space.upper]) - centre) / unit, 0.0)
+        below, above = np.where(movable, np.array(space.step_bounds(centre)) / unit, 0.0)
         if not polytope.has_faces:
             return models.lowest(below, above)
         axes, faces = np.flatnonzero(movable).tolist(), polytope.inequalities(centre)

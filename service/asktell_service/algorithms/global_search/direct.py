@@ -90,9 +90,9 @@ class Direct(Sequential[DirectOptions, Boxes]):
         )
 
     def _finest_cuts(self) -> Vector:
-        space = self.space
-        finest = np.where(space.discrete, space.resolution(space.upper), self.options.tolerance)
-        parts = (space.upper - space.lower) / np.maximum(finest, 10 * space.tolerance(space.upper)) + space.discrete
+        space, (low, high) = self.space, self.space.extent
+        finest = np.where(space.discrete, space.resolution(high), self.options.tolerance)
+        parts = (high - low) / np.maximum(finest, 10 * space.tolerance(high)) + space.discrete
         return np.ceil(np.log(parts) / np.log(3) - 1e-9).clip(1, FINEST_CUT)
 
 

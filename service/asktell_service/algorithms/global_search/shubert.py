@@ -147,14 +147,14 @@ class Shubert(Algorithm[ShubertOptions]):
 
     def _bound(self, places: Vector, values: Vector, lipschitz: float) -> float:
         """The lowest that the function can be anywhere in the range."""
-        low, high = self._position(np.append(self.space.lower, self.space.upper))
+        low, high = self._position(np.concatenate(self.space.extent))
         teeth = (values[:-1] + values[1:] - lipschitz * np.diff(places)) / 2
         ends = values[[0, -1]] - lipschitz * np.abs(places[[0, -1]] - [low, high])
         return float(min(teeth.min(initial=math.inf), ends.min(), values.min()))
 
     def _lowest_teeth(self, sawtooth: Sawtooth, novelty: Novelty, pending: Matrix, count: int) -> list[Candidate]:
         """Both ends first. A point that is being measured counts as lying on the line between its neighbours."""
-        ends = [self.space.lower, self.space.upper]
+        ends = self.space.extent
         points = list(itertools.islice(filter(novelty.admit, ends), count))
         sawtooth = sawtooth.including(self._position(np.vstack([pending, *ends])[:, 0]))
         while len(points) < count:

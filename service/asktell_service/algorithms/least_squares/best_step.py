@@ -30,7 +30,8 @@ class Stepper:
         unequal = faces.low < faces.high
         normals = np.vstack([model.basis, faces.normals[unequal] @ model.basis])
         normals = np.vstack([normals, -normals])
-        limits = np.concatenate([space.upper - point, faces.high[unequal], point - space.lower, -faces.low[unequal]])
+        least, most = space.step_bounds(point)
+        limits = np.concatenate([most, faces.high[unequal], -least, -faces.low[unequal]])
         if wall:
             normals, limits = np.vstack([normals, wall[0]]), np.append(limits, wall[1])
         lengths = np.linalg.norm(normals, axis=1)
@@ -76,10 +77,7 @@ class Stepper:
         model, space, point = self.model, self.space, self.model.place(z)
         # Rounding error must not leave a point a hair's breadth from its bound.
         hair = 1e-10 * np.abs(point - model.near.point).max()
-        point = np.where(
-            point < space.lower + hair, space.lower, np.where(point > space.upper - hair, space.upper, point)
-        )
-        point = space.project(point)
+        point = space.project(space.onto_bounds(point, hair))
         z = model.locate(point)
         before, after = model.at(np.array([0 * z, z]))
         return Move(point, math.sqrt(z @ z), float((before - after) @ (before + after)))

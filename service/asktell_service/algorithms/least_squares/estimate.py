@@ -112,7 +112,8 @@ def _estimate(space: Domain, fit: BestFit) -> FitEstimate:
         obstacle, groups = "unconverged", []
     if obstacle:
         covariance[:] = math.nan
-    at_bound = ((point <= space.lower) | (point >= space.upper))[axes]
+    least, most = space.step_bounds(point)
+    at_bound = ((least >= 0) | (most <= 0))[axes]
     bounded = [name for name, is_there in zip(names, at_bound, strict=True) if is_there]
     to_z = model.inverse[:, axes] / stretches
     return FitEstimate(

@@ -159,7 +159,8 @@ class GaussNewton:
         self.state.twin_distance = self._twin_distance
         move = model.basis @ np.full(model.k, self._twin_distance / math.sqrt(model.k))
         point = model.near.point
-        move[(point + move < self.space.lower) | (point + move > self.space.upper)] *= -1
+        least, most = self.space.step_bounds(point)
+        move[(move < least) | (move > most)] *= -1
         if self.turn.offer_first([point + move, point - move], NOISE_TEST):
             return True
         # On steps there is no such point, so the centre is measured again.

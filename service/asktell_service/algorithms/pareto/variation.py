@@ -40,7 +40,8 @@ def _mutated(feature_map: FeatureMap, points: Matrix, sizes: tuple[float, float]
     lengths = np.maximum(lengths * feature_map.spans, space.resolution(space.centre))
     # On a bound, a step outward would be no change.
     signs = np.where(rng.random(points.shape) < 0.5, -1, 1)
-    signs = np.where(points <= space.lower, 1, np.where(points >= space.upper, -1, signs))
+    least, most = space.step_bounds(points)
+    signs = np.where(least >= 0, 1, np.where(most <= 0, -1, signs))
     levels = np.where(space.unordered, space.levels, 2)
     other_choices = (points + 1 + np.floor(rng.random(points.shape) * (levels - 1))) % levels
     return np.where(axes, np.where(space.unordered, other_choices, points + signs * lengths), points)

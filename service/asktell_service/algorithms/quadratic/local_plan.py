@@ -126,7 +126,7 @@ def _grid_points(turn: Turn, near: Neighbours, objective: Quadratic, step: Vecto
     for position, (axis, shares) in enumerate(zip(axes, coupling, strict=False)):
         # An axis that the equalities tie to the earlier ones has no freedom left.
         if abs(shares[position]) > 1e-12 * np.abs(shares).max():
-            errors = space.snap(tries.clip(space.lower, space.upper))[:, axis] - tries[:, axis]
+            errors = space.snap(space.onto_bounds(tries))[:, axis] - tries[:, axis]
             tries[:, axes] += np.outer(errors, shares / shares[position])
     return near.locate(np.vstack([plain, space.project(tries)]))
 

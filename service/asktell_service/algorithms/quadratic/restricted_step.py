@@ -43,7 +43,7 @@ def limits_of(polytope: Polytope, near: Neighbours) -> LinearConstraints:
 def bounds_and_faces(polytope: Polytope, near: Neighbours) -> tuple[Matrix, Vector, Vector]:
     """Normals in z with their limits: first the bounds of the region's axes, then the faces that it can approach."""
     space, region = polytope.space, near.region
-    low, high = (side[region.axes] - near.point[region.axes] for side in (space.lower, space.upper))
+    low, high = (side[region.axes] for side in space.step_bounds(near.point))
     if not polytope.has_faces:
         return region.basis, low, high
     faces = polytope.inequalities(near.point)

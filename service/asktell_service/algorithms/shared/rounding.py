@@ -1,8 +1,6 @@
 """An instrument that rounds its settings and tells what it set has steps, though nobody declared them."""
 
-import copy
 import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -25,11 +23,11 @@ def with_observed_steps(problem: Problem, history: History) -> Problem:
     rows = list(itertools.islice(reversed(history.asked), LATEST_CHANGES))
     asked, axes = np.array([history.asked[row] for row in rows]), {}
     for index, axis in enumerate(space.axes):
-        if isinstance(axis, RangeAxis) and not axis.step and math.isfinite(axis.high - axis.low):
+        if isinstance(axis, RangeAxis) and not axis.step and axis.bounded:
             # Later settings count too: one that is off the steps refutes them.
             used = axis.to_numbers(history.points[[*rows, *range(len(history))[-LATEST_CHANGES:]], index])
             if step := _step(axis.to_numbers(asked[:, index]), used):
-                axes[index] = _stepped(axis, step, float(used[0]))
+                axes[index] = axis.with_steps(step, float(used[0]))
     axes = {index: axis for index, axis in axes.items() if axis.levels > 1}
     return replace(problem, space=space.with_axes(axes)) if axes else problem
 
@@ -38,12 +36,3 @@ def _step(asked: Vector, used: Vector) -> float | None:
     """Rounding moves a value by less than a step. With far smaller changes, the real step may be finer."""
     step, changes = spacing(used), np.abs(asked - used[: len(asked)])
     return step if step and step / 4 < changes.max() < step else None
-
-
-def _stepped(axis: RangeAxis, step: float, on_step: float) -> RangeAxis:
-    axis, step = copy.copy(axis), float(f"{step:.12g}")
-    lowest = on_step - math.floor((on_step - axis.low) / step + 1e-6) * step
-    axis.step, axis.discrete, axis.low = step, True, max(axis.low, round(lowest, 11 - math.floor(math.log10(step))))
-    axis.lay_grid(step, None)
-    axis.lower, axis.upper = axis.to_scaled([axis.low, axis.high])
-    return axis

@@ -117,13 +117,16 @@ class Parameter(Model):
                 known.append(self.read(value))
         return [value for value in known if self.choices is None or value in self.choices]
 
+    def is_out_of_bounds(self, number: float) -> bool:
+        return (self.low is not None and number < self.low) or (self.high is not None and number > self.high)
+
     def allows(self, value: Value) -> bool:
         """Whether a value that was read lies within the bounds and on the steps."""
         if self.choices is not None:
             return value in self.choices
-        low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
         steps = (float(value) - float(self.stand_in)) / self.resolution if self.resolution else 0.0
-        return low <= float(value) <= high and math.isclose(steps, round(steps), rel_tol=1e-15, abs_tol=1e-9)
+        is_on_step = math.isclose(steps, round(steps), rel_tol=1e-15, abs_tol=1e-9)
+        return is_on_step and not self.is_out_of_bounds(float(value))
 
     def read(self, value: Any) -> Value:
         """A reported setting in this parameter's own form. It may lie outside the range: it was really set."""

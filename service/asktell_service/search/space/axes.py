@@ -1,5 +1,6 @@
 """One parameter's conversion between the user's values and a scaled coordinate, in which the first step is 1."""
 
+import copy
 import math
 import zlib
 from abc import ABC, abstractmethod
@@ -121,7 +122,7 @@ class RangeAxis(Axis):
         self.high = math.inf if parameter.high is None else parameter.high
         self.levels = 1 if self.low == self.high else math.inf
         if self.step:
-            self.lay_grid(self.step, start)
+            self._lay_grid(self.step, start)
         self.origin = self._centre() if start is None else start
         self.scale = self._first_step(parameter.scale)
         if parameter.max_move and not parameter.scale:
@@ -131,7 +132,21 @@ class RangeAxis(Axis):
         with np.errstate(divide="ignore"):
             self.lower, self.upper = self._scaled(np.array([max(self.low, 0) if self.log else self.low, self.high]))
 
-    def lay_grid(self, step: float, start: float | None) -> None:
+    @property
+    def bounded(self) -> bool:
+        return math.isfinite(self.high - self.low)
+
+    def with_steps(self, step: float, on_step: float) -> "RangeAxis":
+        """A copy of a bounded axis, in the same coordinate, with steps that pass through this value."""
+        axis, step = copy.copy(self), float(f"{step:.12g}")
+        lowest = on_step - math.floor((on_step - self.low) / step + 1e-6) * step
+        axis.step, axis.discrete = step, True
+        axis.low = max(self.low, round(lowest, 11 - math.floor(math.log10(step))))
+        axis._lay_grid(step, None)
+        axis.lower, axis.upper = axis.to_scaled([axis.low, axis.high])
+        return axis
+
+    def _lay_grid(self, step: float, start: float | None) -> None:
         """Count the steps from `low`, else from the start, and pull the bounds in to the outermost steps."""
         self.anchor = self.low if start is None or math.isfinite(self.low) else start
         self.decimals = max(0, *(-int(Decimal(repr(x)).as_tuple().exponent) for x in (step, self.anchor)))
@@ -155,19 +170,18 @@ class RangeAxis(Axis):
         return float(self._on_grid(np.array([centre]))[0]) if self.step else centre
 
     def _first_step(self, given: float | None) -> float:
-        bounded = math.isfinite(self.high - self.low)
         if self.levels == 1:
             return 1.0 if self.log else abs(self.origin) or 1.0
         if self.log:
             if given:
                 size = math.log1p(given / self.origin)
-            elif bounded:
+            elif self.bounded:
                 size = SHARE_OF_RANGE * (math.log(self.high) - math.log(self.low))
             else:
                 size = LOG_SCALE_UNBOUNDED
             size = max(size, math.log1p((self.step or 0) / self.origin), 1e-16)
             return min(size, LOG_REACH / REACH)
-        if bounded:
+        if self.bounded:
             size = given or SHARE_OF_RANGE * (self.high - self.low)
         else:
             size = given or SHARE_OF_START * abs(self.origin) or SCALE_AT_ZERO

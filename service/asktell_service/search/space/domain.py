@@ -112,6 +112,16 @@ class Domain(Space, ABC):
     def grid(self) -> Iterator[Vector]:
         """Every point of a finite domain."""
 
+    def step_bounds(self, points: Matrix) -> tuple[Matrix, Matrix]:
+        """The least and the most that a step may add to each coordinate. `faces` has the other limits."""
+        return self.lower - points, self.upper - points
+
+    def onto_bounds(self, points: Matrix, within: float = 0.0) -> Matrix:
+        """Each coordinate that is beyond a bound, or this near to it, is put on it. The faces may then be broken."""
+        return np.where(
+            points < self.lower + within, self.lower, np.where(points > self.upper - within, self.upper, points)
+        )
+
     def faces(self, point: Vector) -> Faces:
         """The sums at a point. Along a logarithm or a list of numbers they are curved, and this is their tangent."""
         return Faces(np.empty((0, self.n)), np.empty(0), np.empty(0))

@@ -1,6 +1,5 @@
 """What an import tells its user about the rows."""
 
-import math
 from itertools import compress
 from typing import cast
 
@@ -72,8 +71,7 @@ def remarks(definition: Definition, new: list[Row], taken: list[Row], held: int,
         notes.append(f"Kept as failed trials: {listed(failed)}.")
     for position, parameter in enumerate(definition.parameters):
         if parameter.choices is None:
-            low = -math.inf if parameter.low is None else parameter.low
-            high = math.inf if parameter.high is None else parameter.high
-            if outside := [row.number for row in new if not low <= cast(float, row.settings[position]) <= high]:
+            outside = [row.number for row in new if parameter.is_out_of_bounds(cast(float, row.settings[position]))]
+            if outside:
                 notes.append(f"Kept, though outside the bounds of {parameter.name!r}: {listed(outside)}.")
     return notes
