@@ -74,7 +74,7 @@ def test_an_instrument_that_never_sets_the_same_twice_is_tested_three_times():
 def test_noise_goes_to_kriging_and_the_model_recommends(noise):
     chance = random.Random(0)
     trace = minimize("auto", lambda x: bowl(x) + chance.gauss(0, 0.2), PLANE, budget=25, noise=noise)
-    assert {*trace.whys[-5:]} <= {"improve", "pinpoint", "confirm the top", "replicate"}
+    assert {*trace.whys[-5:]} <= {"improve", "pinpoint", "confirm the top", "replicate", "noise test"}
     study = trace.study
     assert study.driver.recommend(study.checkpoint, study.history).uncertainty > 0
     assert bowl(study.recommended()) < 0.2

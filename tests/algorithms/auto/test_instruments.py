@@ -114,7 +114,29 @@ def test_a_narrow_tilted_ridge():
 def test_a_steep_noisy_valley_begins_with_a_descent_that_survives_a_restart():
     regret, study = on_rig("valley", 0, reload=True)
     assert regret < 0.08
-    assert study.checkpoint.state["approach"] == {"considered": True, "run": None}
+    assert study.checkpoint.state["approach"]["run"] is None
+
+
+def test_a_valley_too_narrow_for_the_model_is_answered_by_replicates():
+    bench = Bench(instance(None, "valley", 1070), 1070)
+    study = conduct(bench)
+    found = answer(study)
+    assert [result.settings for result in study.results].count(found.settings) >= 4
+    assert bench.rig.regret(np.array(found.settings)) < 0.1
+    assert abs(bench.rig.truth(np.array(found.settings)) - found.predicted) < 3 * found.uncertainty
+
+
+def test_where_all_is_noise_so_far_the_design_goes_on():
+    study = new(0, box(*[(0, 1)] * 3))
+    trace = drive(study, noisy(lambda x: 1.0, 0), most=30)
+    assert trace.whys.count("design") >= 20
+
+
+def test_two_noisy_readings_that_nearly_agree_are_tested_again():
+    readings = noisy(lambda x: 100 * peak(x, (0.3, 0.7)), 0)
+    study, first = new(0, budget=25), iter([64.0, 64.0001])
+    drive(study, lambda x: next(first, None) or readings(x))
+    assert answer(study).uncertainty > 0
 
 
 def test_drift_that_was_not_declared_is_followed():
@@ -138,7 +160,7 @@ def test_a_coarse_display_gives_an_uncertainty_though_its_readings_repeat():
 
 
 def test_the_end_of_a_short_budget_confirms_the_recommendation():
-    study = new(0, box(*[(0, 1)] * 4), budget=20)
+    study = new(0, box(*[(0, 1)] * 4), budget=20, algorithm="kriging", noise=True)
     trace = drive(study, noisy(lambda x: 100 * math.exp(-(math.dist(x, [0.3] * 4) ** 2) / 0.3), 0, 0.5))
     assert trace.whys[-1] == "confirm the top"
     assert "confirm the top" not in trace.whys[:-1]

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
-from asktell_service.algorithms.kriging import surrogate
+from asktell_service.algorithms.kriging import gaussian_process, surrogate
 from asktell_service.algorithms.kriging.acquisition import log_expected_improvement
-from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess
+from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess, Prior, fit_process
 from asktell_service.algorithms.kriging.regression import KNEES, Warp
 from asktell_service.algorithms.kriging.training_set import TrainingSet
 from asktell_service.algorithms.offline import OfflineStudy
@@ -51,6 +51,17 @@ def test_gradients_match_differences(process):
     point = np.array([0.3, 0.6, 1.0])
     differences = approx_fprime(point[:2], lambda x: process.mean(np.append(x, 1.0)[None])[0], 1e-6)
     assert process.mean_and_slope(point)[1] == pytest.approx([*differences, 0], rel=1e-3)
+
+
+def test_tuning_keeps_its_best_when_a_step_cannot_be_factored(process, monkeypatch):
+    def fragile(sample, hyperparameters):
+        if not np.array_equal(hyperparameters, process.hyperparameters):
+            raise np.linalg.LinAlgError
+        return process
+
+    monkeypatch.setattr(gaussian_process, "GaussianProcess", fragile)
+    start = process.hyperparameters
+    assert fit_process(process.sample, Prior(start, 1 + 0 * start, 0 * start), start, 10) is process
 
 
 def test_believing_a_point_keeps_the_mean_and_lowers_the_doubt(process):

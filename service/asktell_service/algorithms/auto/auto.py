@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from asktell_service.algorithms.auto.approach import APPROACHING, Approach
+from asktell_service.algorithms.auto.approach import APPROACHING, REPLICATING, Approach
 from asktell_service.algorithms.auto.campaign import PATIENCE, Campaign, Portfolio, fill_by_kriging
 from asktell_service.algorithms.cma.cma_es import CmaEs
 from asktell_service.algorithms.kriging.kriging import Kriging
@@ -88,7 +88,7 @@ class Auto(Algorithm[Options]):
         events = [TOLD if (history.deviations > 0).any() else FINDINGS[bool(memory.noisy)]] if revised else []
         activity: str | None = TESTING if turn.position > 1 else "Measuring a first point."
         if turn.missing and memory.noisy and not (demand.same or self._only_kriging()) and memory.approach.fill(turn):
-            activity = APPROACHING
+            activity = APPROACHING if memory.approach.run else REPLICATING
         if turn.missing and (demand.same or self._needs_kriging(memory) or self._kriging_leads(turn)):
             memory.kriging, activity = fill_by_kriging(turn, memory.kriging, self.options, demand.same)
         elif turn.missing:
@@ -106,7 +106,8 @@ class Auto(Algorithm[Options]):
         if self._can_calibrate(history):
             return recommend_fit(self.problem, history)
         if self._needs_kriging(memory):
-            return Kriging(self.problem, self.options).recommend(memory.kriging, history)
+            answer = Kriging(self.problem, self.options).recommend(memory.kriging, history)
+            return answer if self._only_kriging() else memory.approach.surer(answer, history)
         # Equal readings from a coarse display only show that the noise is below its last digit.
         best, step = history.best, self.problem.noise is None and display_step(history.values)
         return (

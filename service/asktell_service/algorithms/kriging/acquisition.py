@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
 from asktell_service.algorithms.kriging.batch import MARGIN
+from asktell_service.algorithms.kriging.features import FeatureMap
 from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess
 from asktell_service.algorithms.kriging.maximizer import (
     Acquisition,
@@ -21,8 +22,8 @@ from asktell_service.algorithms.kriging.maximizer import (
     refine,
     scatter,
 )
-from asktell_service.algorithms.kriging.priors import MEDIAN_OF_NORMAL_SIZE, prior_for
-from asktell_service.algorithms.kriging.study_model import FittedStudy
+from asktell_service.algorithms.kriging.priors import prior_for
+from asktell_service.algorithms.kriging.study_model import FAILURE_CAUTION, FittedStudy
 from asktell_service.search.arrays import Matrix, Vector
 
 # The radius of the incumbent's peak, in length scales.
@@ -33,9 +34,6 @@ CONSERVATIVE_LENGTH, CONSERVATIVE_ROUGHNESS = 0.8, -0.5
 SAFE_CHANCE = 0.95
 # How many best measured points and rivals of the optimum are considered.
 LEADERS, RIVALS = 5, 100
-# The trust region's radius in length scales, so that it follows the learned metric; and the points drawn in it.
-TRUST_RADIUS, LOCAL_DRAWS = 0.5, 60
-STANDING_OUT = 4.0  # standard deviations, which noise hardly reaches in a thousand readings
 # The length between a late choice and the others, which leaves a correlation of about a quarter.
 UNLIKE_LENGTH = 0.6
 # A recommendation is judged by its mean plus so many standard deviations.
@@ -50,6 +48,17 @@ def log_expected_improvement(gain: Vector, deviation: Vector) -> Vector:
     body = np.maximum(z, -1.0)
     in_body = np.log(math.sqrt(2 * math.pi) * body * ndtr(body) + np.exp(-(body**2) / 2))
     return np.log(deviation / math.sqrt(2 * math.pi)) + np.where(z < -1, in_tail, in_body)
+
+
+def distance_from(feature_map: FeatureMap, known: Matrix) -> Acquisition:
+    """The logarithm of each point's distance from the nearest of these features."""
+
+    def acquisition(points: Matrix) -> Vector:
+        offsets = feature_map.features(points)[:, None] - known
+        squares = np.where(feature_map.unordered, offsets != 0, offsets**2).sum(axis=2)
+        return np.log(squares.min(axis=1) + 1e-300) / 2
+
+    return acquisition
 
 
 class AcquisitionOptimizer:
@@ -133,54 +142,20 @@ class AcquisitionOptimizer:
         return float((mean[0] - self.incumbent) / deviation[0])
 
     @property
-    def local_gain(self) -> float:
-        """The improvement that a step in the trust region is expected to bring, as a share of the peak's height."""
-        return math.exp(self._local_pool[1].max()) / max(self.process.level - self.incumbent, 1.0)
-
-    def local_steps(self) -> Matrix:
-        """Points of the trust region, the most promising first."""
-        points, values = self._local_pool
-        for radius in (TRUST_RADIUS / 2, TRUST_RADIUS / 5):
-            more = self._around(points[values.argmax()], radius, LOCAL_DRAWS // 2)
-            points, values = np.vstack([points, more]), np.concatenate([values, self._trusted_improvement(more)])
-        return points[np.argsort(-values)]
-
-    @cached_property
-    def _local_pool(self) -> tuple[Matrix, Vector]:
-        """Draws from the trust region, and points down the slope, which draws seldom hit among many parameters."""
-        feature_map, process, leader = self.feature_map, self.process, self.leaders[0]
-        downhill = -process.unstretched(process.mean_and_slope(feature_map.features(leader[None])[0])[1][None])
-        lengths = np.geomspace(0.1, 0.99, 6)[:, None] * TRUST_RADIUS / (np.linalg.norm(downhill) or 1.0)
-        points = np.vstack([self._around(leader, TRUST_RADIUS, LOCAL_DRAWS), self._moved(leader, lengths * downhill)])
-        return points, self._trusted_improvement(points)
-
-    def _trusted_improvement(self, points: Matrix) -> Vector:
-        squares = self.process.squares(*map(self.feature_map.features, (points, self.leaders[:1])))[:, 0]
-        return self.expected_improvement()(points) - 1e3 * (squares / TRUST_RADIUS**2 - 1).clip(0)
-
-    def _around(self, centre: Vector, radius: float, count: int) -> Matrix:
-        steps = self.rng.standard_normal((count, len(self.process.lengths))) / math.sqrt(len(centre))
-        return self._moved(centre, radius * self.rng.uniform(0.1, 1, (count, 1)) * steps)
-
-    def _moved(self, centre: Vector, steps: Matrix) -> Matrix:
-        """The steps are in lengths."""
-        changes = self.process.unstretched(steps)[:, : len(centre)]
-        return self.feature_map.allowed(centre + changes * self.feature_map.spans)
-
-    @property
     def peak_volume(self) -> float:
         """The share of the box that a peak of the fitted lengths takes. Tilts keep the volume."""
         return float(np.minimum(2 * self.process.lengths[~self.feature_map.unordered], 1).prod())
 
-    @property
-    def stands_out(self) -> bool:
-        """Whether the best point is better than the scatter of the readings away from it could have made it."""
-        sample, leader = self.process.sample, self.feature_map.features(self.leaders[:1])
-        away = sample.targets[self.process.squares(leader, sample.features)[0] > (2 * PEAK_RADIUS) ** 2]
-        if not len(away):
-            return True
-        scatter = np.median(np.abs(away - np.median(away))) / MEDIAN_OF_NORMAL_SIZE
-        return bool(np.median(away) - self.incumbent > STANDING_OUT * scatter)
+    def emptiness(self) -> Acquisition:
+        """The untried volume around a point, times the chance that it works, taken without caution."""
+        model, space = self.model, self.feature_map.space
+        gaps = distance_from(self.feature_map, np.vstack([self.process.sample.features, model.failures]))
+
+        def acquisition(points: Matrix) -> Vector:
+            chances = model.log_feasibility(self.feature_map.features(points))
+            return space.n * gaps(points) + chances / FAILURE_CAUTION
+
+        return acquisition
 
     def with_choice(self, axis: int, level: int) -> Matrix:
         """Points with this choice, ranked by a model that takes it to be little like the others."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell_service.algorithms.kriging.features import FeatureMap
 from asktell_service.search.algorithm import Candidate, Problem
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.history import History
 from asktell_service.search.sampling import Novelty, fresh_points
 
@@ -40,6 +40,12 @@ class Batch:
 def design_size(problem: Problem) -> int:
     size = min(int((~problem.space.unordered).sum()) + 3, LARGEST_DESIGN)
     return max(SMALLEST_DESIGN, size if problem.budget is None else min(size, problem.budget // 3))
+
+
+def results_differ(history: History, rows: Mask | bool = True) -> bool:
+    """In a response or in violation. Until they do, a model has nothing to fit, and the design goes on."""
+    results = np.column_stack([history.responses, history.violations])[np.isfinite(history.values) & rows]
+    return bool((results != results[:1]).any())
 
 
 def fill_design(problem: Problem, batch: Batch, history: History, pending: Matrix, rng: np.random.Generator) -> None:

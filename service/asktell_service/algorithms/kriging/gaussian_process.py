@@ -8,7 +8,6 @@ The kernel blends a squared exponential, which extrapolates well, with a Matérn
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -103,15 +102,6 @@ class GaussianProcess:
 
     def _stretched(self, features: Matrix) -> Matrix:
         return features @ self._stretch if self._metric else features * self._stretch
-
-    def unstretched(self, steps: Matrix) -> Matrix:
-        """Steps in lengths as changes of the features. None is along an unordered feature, or longer than the box."""
-        return steps @ self._unstretch
-
-    @cached_property
-    def _unstretch(self) -> Matrix:
-        rates, axes = np.linalg.eigh(self._stretch if self._metric else np.diag(self._stretch))
-        return (axes / rates.clip(1)) @ axes.T * ~self.sample.unordered
 
     def _ordered_squares(self, first: Matrix, second: Matrix) -> Matrix:
         first, second = self._stretched(first), self._stretched(second)
@@ -252,5 +242,10 @@ def fit_process(sample: TrainingSet, prior: Prior, start: Vector, evaluations: i
     bounds = [LENGTH_RANGE] * width + [EXTRA_RANGE] * (len(start) - width - OTHERS)
     bounds += [SIGNAL_RANGE, (NOISE_RANGE[0], prior.most_noise), ROUGHNESS_RANGE]
     options = {"maxfun": evaluations, "maxls": 6, "gtol": 0.1, "ftol": 1e-4}
-    minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    try:
+        minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    except np.linalg.LinAlgError:
+        # A line search may try a metric so extreme that distances are lost to rounding. The best so far stands.
+        if not best:
+            raise
     return best[0][1]

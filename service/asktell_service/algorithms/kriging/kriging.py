@@ -5,7 +5,7 @@ reaches many digits sooner. After a small design, `schedule` says which kind of 
 fantasized at the posterior mean, so nobody waits. The constants were tuned on the lab, edge and chemistry suites.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,10 +18,12 @@ from asktell_service.algorithms.kriging.batch import (
     design_size,
     fill_design,
     fill_rest,
+    results_differ,
 )
 from asktell_service.algorithms.kriging.drift import shows_drift
 from asktell_service.algorithms.kriging.maximizer import scatter
-from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.kriging.regression import Effort
+from asktell_service.algorithms.kriging.retuning import RETUNE_ROWS, TunedState
 from asktell_service.algorithms.kriging.schedule import QUIET, is_quiet, is_table, late_choice, next_step
 from asktell_service.algorithms.kriging.study_model import FittedStudy, fit_study_model
 from asktell_service.algorithms.kriging.surrogate import recommend
@@ -39,7 +41,7 @@ from asktell_service.search.algorithm import (
     State,
     Stop,
 )
-from asktell_service.search.arrays import Mask, Matrix
+from asktell_service.search.arrays import Matrix
 from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty
 from asktell_service.search.state import dump, load
@@ -54,8 +56,6 @@ LAST_LIST_INFLATION = 0.3
 # Scouting is given up where its best point falls short by this many standard deviations.
 HOPELESS = 6.0
 
-# The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
-RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
 TUNING, NO_TUNING = Effort(evaluations=12, rows=80), Effort(evaluations=0, rows=80)
 # Drift is looked for only while at most this share of the results came in bulk. A table may be sorted by its result.
 MOST_IMPORTED = 0.25
@@ -77,9 +77,7 @@ ACTIVITIES = {
 
 
 @dataclass
-class KrigingState:
-    tuned_at: int = 0  # rows in the history
-    tunings: dict[str, Tuning] = field(default_factory=dict)
+class KrigingState(TunedState):
     imported: int = 0  # rows up to the last that came in bulk, whose order may be anything but that of time
 
 
@@ -101,8 +99,8 @@ class Kriging(Algorithm[Options]):
         position = results + len(demand.pending)
 
         model = None
-        if position >= design_size(self.problem) and _varied(history, present):
-            due = results >= min(RETUNE_GROWTH * saved.tuned_at, saved.tuned_at + RETUNE_ROWS)
+        if position >= design_size(self.problem) and results_differ(history, present):
+            due = saved.is_due(results)
             # Under another context, earlier campaigns and the present one change places.
             due |= bool(campaigns) and not campaigns.tunings.keys() <= saved.tunings.keys()
             model = fit_study_model(self.problem, history, saved.tunings, TUNING if due else NO_TUNING, campaigns)
@@ -119,9 +117,6 @@ class Kriging(Algorithm[Options]):
         elif model is None:
             fill_design(self.problem, batch, history, demand.pending, rng)
         else:
-            if self.problem.noise is not False and (suspect := model.suspect_outlier(demand.pending)) is not None:
-                beside = self.space.project(suspect + 1e-5 * rng.standard_normal((8, self.space.n)))
-                batch.take_first(np.vstack([suspect, beside]), "replicate", repeat=self.problem.noisy)
             model = model.fantasize_failures().fantasize(demand.pending[-MOST_FANTASIES:])
             choices = np.vstack([points[:, self.space.unordered] for points in (history.points, demand.pending)])
             choices = choices[np.append(present, np.ones(len(demand.pending), bool))]
@@ -195,10 +190,10 @@ class Kriging(Algorithm[Options]):
     def _rank(self, optimizer: AcquisitionOptimizer, step: str) -> tuple[str, Matrix]:
         """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
         room = SHARE_OF_SPACING * len(optimizer.model.measured) ** (-1 / self.space.n)
+        if step == "design":
+            return step, optimizer.maximize(optimizer.emptiness(), margin=min(MARGIN, room))
         if step == "confirm the top":
             return step, optimizer.optimum()[None]
-        if step == "climb":
-            return "improve", optimizer.local_steps()
         if step == "explore" and self._is_list and not (is_table(self.space) or self.problem.noisy):
             return step, optimizer.maximize(optimizer.record_improvement(self._list_inflation))
         if step == "explore":
@@ -223,9 +218,3 @@ class Kriging(Algorithm[Options]):
         for point in points[np.argsort(-optimizer.expected_improvement(INFLATION)(points))]:
             if batch.missing:
                 batch.take_first(point[None], "explore")
-
-
-def _varied(history: History, rows: Mask) -> bool:
-    """Whether these results differ at all, in value or in violation."""
-    succeeded = np.isfinite(history.values) & rows
-    return bool(succeeded.any() and (np.ptp(history.values[succeeded]) or np.ptp(history.violations[succeeded])))

@@ -21,8 +21,8 @@ UNORDERED_LENGTH, SHRINKING = 3.0, 0.75
 LONG_APART, LONG_TOGETHER = 0.3, 0.1
 # Beside choices, a few ordered levels are expected to show a trend: its length is this many times their spacing.
 FEW_LEVELS, TREND_LENGTH = 5, 7.0
-# Choices take their share of the variation, which leaves less for each other feature.
-BESIDE_CHOICES = 1.5
+# Choices take their share of the variation, which leaves less for each other feature. From the tuning columns.
+BESIDE_CHOICES = 3.0
 # A descriptor may explain all or nothing, and so may a context.
 DESCRIBED_APART, CONTEXT_APART = 0.7, 0.8
 # A rig that is said to drift may do so within dozens of trials, or hardly at all. Tuned on the live suite.

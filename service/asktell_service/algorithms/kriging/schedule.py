@@ -1,7 +1,7 @@
 """Which step takes the next evaluation.
 
-Plain expected improvement stays on the first peak it finds. So that peak is climbed only until little is left to gain
-on it, most of the budget then looks for a better one, and its end locates and confirms the top of the best.
+Plain expected improvement stays on the first peak it finds. So most of the budget looks for a better one, and its end
+locates and confirms the top of the best.
 The constants were chosen on the tuning seeds; `benchmarks.tuning` compares each with its neighbours.
 """
 
@@ -14,10 +14,8 @@ from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Matrix
 from asktell_service.search.space import Domain
 
-# Every fourth step explores. The others climb, or else scout in the opening and take these turns after it.
+# Every fourth step explores. The others scout in the opening, and take these turns after it.
 STEADY = ("explore", "pinpoint", "scout", "explore")
-# A peak is climbed while a step on it is expected to gain this share of its height; in the opening, the larger share.
-WORTH_CLIMBING, WORTH_CLIMBING_FIRST = 0.005, 0.03
 # So many evaluations for each parameter cover the box well enough to end the opening.
 OPENING_PER_AXIS = 20
 # Scouting is given up where the whole budget would hit fewer than so many peaks as narrow as the known one.
@@ -52,23 +50,21 @@ def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, 
         return "explore"
     if share_left <= CONFIRMING_SHARE and not is_quiet(problem, optimizer) and optimizer.is_worth_confirming():
         return "confirm the top"
-    turn = position % len(STEADY)
-    if share_left <= CLOSING_SHARE:
-        # Where a constraint binds, the top is on its edge and not between two flanks.
-        if optimizer.model.limits and turn % 2:
-            return "improve"
-        return "climb" if optimizer.local_gain > WORTH_CLIMBING else "pinpoint"
+    turn, is_closing = position % len(STEADY), share_left <= CLOSING_SHARE
+    if not (is_closing or has_choices) and optimizer.model.is_mere_noise:
+        return "design"
+    # Where a constraint binds, the top is on its edge and not between two flanks.
+    if optimizer.model.limits and turn % 2 and (is_closing or not has_choices):
+        return "improve"
+    if is_closing:
+        return "pinpoint"
     if turn == 0 or has_choices:
         return "explore"
-    can_scout = budget * optimizer.peak_volume >= FEWEST_HITS
-    if not (can_scout or optimizer.stands_out):  # short lengths may only have fitted the noise
-        return "scout"
+    if budget * optimizer.peak_volume < FEWEST_HITS:
+        return "pinpoint"
     # The opening leaves as many evaluations as the top has curvatures.
-    opening = can_scout and position <= OPENING_PER_AXIS * n and n * (n + 1) / 2 <= remaining < np.inf
-    opening &= not (is_quiet(problem, optimizer) or optimizer.model.limits)
-    if optimizer.local_gain > (WORTH_CLIMBING_FIRST if opening else WORTH_CLIMBING):
-        return "climb"
-    return "scout" if opening else STEADY[turn] if can_scout else "pinpoint"
+    opening = position <= OPENING_PER_AXIS * n and n * (n + 1) / 2 <= remaining < np.inf
+    return "scout" if opening and not (is_quiet(problem, optimizer) or optimizer.model.limits) else STEADY[turn]
 
 
 def late_choice(problem: Problem, choices: Matrix) -> tuple[int, int] | None:

@@ -12,13 +12,7 @@ from asktell_service.algorithms.kriging.classifier import classify
 from asktell_service.algorithms.kriging.features import FeatureMap
 from asktell_service.algorithms.kriging.gaussian_process import GaussianProcess
 from asktell_service.algorithms.kriging.readings import choose_readings, thin
-from asktell_service.algorithms.kriging.regression import (
-    SAME_PLACE,
-    Effort,
-    Regression,
-    Tuning,
-    regress,
-)
+from asktell_service.algorithms.kriging.regression import Effort, Regression, Tuning, regress
 from asktell_service.algorithms.kriging.training_set import Rows
 from asktell_service.algorithms.kriging.transfer import Campaigns
 from asktell_service.algorithms.shared.stand_ins import without_stand_ins
@@ -26,17 +20,19 @@ from asktell_service.search.algorithm import Problem
 from asktell_service.search.arrays import Mask, Matrix, Vector
 from asktell_service.search.history import History
 
-FEWEST_ROWS, FEWEST_TO_SUSPECT = 3, 6
+FEWEST_ROWS = 3
 # The sizes keep an ask within some tens of milliseconds; the factors were tuned on the noisy suites.
 MOST_ROWS = 180
 # Unordered features cost a matrix each: this many entries in all.
 MOST_MISMATCHES = 1e6
 # Beyond this many constraints, the least often broken share one model.
 MOST_LIMITS = 6
-# A reading this many times the range of the others beyond them is a suspect outlier.
-SUSPECT_GAP = 2.0
+# A process gains up to so much log likelihood from fitting mere noise, and a third for each reading, by the tuning
+# seeds. Some hundred normal readings span fewer than so many of their median deviations.
+EVIDENCE, SPAN_OF_NOISE = 10.0, 11.0
 # A failure teaches less than a broken constraint does, so it is avoided more strongly.
-FAILURE_CAUTION = 3.0
+# By the tuning seeds of cliff and loop: with 3, three trials in ten fail; with 5, the edge is reached less often.
+FAILURE_CAUTION = 3.5
 
 
 @dataclass(frozen=True)
@@ -62,28 +58,11 @@ class FittedStudy:
     as_measured: Mask  # which of them did not have to be moved
     failures: Matrix  # the features of the fitted points that gave none
     tunings: dict[str, Tuning]
+    is_mere_noise: bool  # as far as the readings show
 
     def log_feasibility(self, features: Matrix) -> Vector:
         """Of a measurement that succeeds and meets every constraint."""
         return sum((limit.log_feasibility(features) for limit in self.limits), np.zeros(len(features)))
-
-    def suspect_outlier(self, pending: Matrix) -> Vector | None:
-        """A setting whose reading is far better than nearly all others, until others there confirm or refute it."""
-        process = self.objective.process
-        features, targets = process.sample.features, process.sample.targets
-        order = np.argsort(targets)
-        if len(order) < FEWEST_TO_SUSPECT:
-            return None
-        third = targets[order[2]]
-        for row in order[:2]:
-            gap = third - targets[row]
-            if self.feasible[row] and self.as_measured[row] and gap > SUSPECT_GAP * (targets.max() - third) > 0:
-                there = process.squares(features[row, None], features)[0] < SAME_PLACE**2
-                awaited = process.squares(features[row, None], self.feature_map.features(pending)) < SAME_PLACE**2
-                confirmed = np.sum(targets[there] < third - gap / 2) > 1
-                if not (confirmed or awaited.any()) and there.sum() < 3:
-                    return self.measured[row]
-        return None
 
     def fantasize_failures(self) -> "FittedStudy":
         """With fantasies where measuring failed, since the variance there would attract the search for ever."""
@@ -145,9 +124,18 @@ def fit_study_model(
     as_measured = history.inside[rows] & space.contains(points) if space.fixed else history.inside[rows]
     feasible &= as_measured | bool(space.fixed or space.tied.any())
     tunings = {"objective": replace(objective.tuning, timed=timed), **limits.tunings, **campaigns.tunings}
+    measured, is_noise = space.project(points), problem.noise is not False and _is_mere_noise(objective.process)
     return FittedStudy(
-        feature_map, objective, limits.models, space.project(points), feasible, as_measured, limits.failures, tunings
+        feature_map, objective, limits.models, measured, feasible, as_measured, limits.failures, tunings, is_noise
     )
+
+
+def _is_mere_noise(process: GaussianProcess) -> bool:
+    """No reading stands out, and the process explains them little better than independent draws would."""
+    targets = process.sample.targets
+    evidence = len(targets) / 2 - process.negative_log_likelihood()
+    scatter = np.median(np.abs(targets - np.median(targets)))
+    return bool(evidence < min(len(targets) / 3, EVIDENCE) and np.ptp(targets) < SPAN_OF_NOISE * scatter)
 
 
 def fit_limits(

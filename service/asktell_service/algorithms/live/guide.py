@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer
-from asktell_service.algorithms.kriging.batch import MOST_FANTASIES
+from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer, distance_from
+from asktell_service.algorithms.kriging.batch import MOST_FANTASIES, results_differ
 from asktell_service.algorithms.kriging.features import FeatureMap
+from asktell_service.algorithms.kriging.kriging import INFLATION
 from asktell_service.algorithms.kriging.maximizer import Acquisition
 from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.kriging.schedule import CLOSING_SHARE
 from asktell_service.algorithms.kriging.study_model import fit_study_model
 from asktell_service.algorithms.pareto.metric_models import fit_metrics
 from asktell_service.algorithms.pareto.metric_search import leaders
@@ -16,13 +18,9 @@ from asktell_service.algorithms.pareto.pool import starting_points
 from asktell_service.algorithms.pareto.score_gain import ScoreGain
 from asktell_service.algorithms.pareto.volume_gain import VolumeGain
 from asktell_service.search.algorithm import Problem
-from asktell_service.search.arrays import Matrix, Vector
+from asktell_service.search.arrays import Matrix
 from asktell_service.search.history import History
 
-# As in kriging: the factor on the model's standard deviation, and the share of a budget that locates the top.
-INFLATION, CLOSING_SHARE = 1.7, 0.22
-# Some hundred normal readings span fewer than so many of their median deviations.
-SPAN_OF_NOISE = 11.0
 # The steps take turns in stretches, since changing the aim at every move would go nowhere.
 TURNS = ("explore",) * 6 + ("pinpoint",) * 2
 
@@ -36,8 +34,7 @@ class Guide(NamedTuple):
 
 def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict[str, Tuning], effort: Effort) -> Guide:
     rng, pending = problem.rng(len(history), len(pending)), pending[-MOST_FANTASIES:]
-    results = np.column_stack([history.responses, history.violations])[np.isfinite(history.values)]
-    if (results == results[:1]).all():
+    if not results_differ(history):
         return _design(problem, history, pending)
     if history.objectives.is_composite:
         if (models := fit_metrics(problem, history, tunings, effort)) is None:
@@ -51,7 +48,7 @@ def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict
     if (model := fit_study_model(problem, history, tunings, effort)) is None:
         return _design(problem, history, pending)
     optimizer = AcquisitionOptimizer(model.fantasize_failures().fantasize(pending), rng)
-    if "safe" not in problem.features and not optimizer.stands_out and _may_be_noise(history.values):
+    if "safe" not in problem.features and model.is_mere_noise:
         # The cost of travel would keep the search among bumps that are only noise.
         return _design(problem, history, pending)._replace(tunings=model.tunings)
     is_closing = problem.remaining is not None and problem.remaining <= CLOSING_SHARE * (problem.budget or 0)
@@ -66,20 +63,9 @@ def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict
     return Guide(why, acquisition, optimizer.leaders, model.tunings)
 
 
-def _may_be_noise(values: Vector) -> bool:
-    values = values[np.isfinite(values)]
-    return bool(np.ptp(values) < SPAN_OF_NOISE * np.median(np.abs(values - np.median(values))))
-
-
 def _design(problem: Problem, history: History, pending: Matrix) -> Guide:
     """Without a model, a point is worth the more, the farther it is from all others."""
     feature_map = FeatureMap(problem.space, history)
     known = np.vstack([problem.space.centre, history.points[-MOST_FANTASIES:], pending])
-    features = feature_map.features(known)
-
-    def emptiness(points: Matrix) -> Vector:
-        offsets = feature_map.features(points)[:, None] - features
-        squares = np.where(feature_map.unordered, offsets != 0, offsets**2).sum(axis=2)
-        return np.log(squares.min(axis=1) + 1e-300)
-
+    emptiness = distance_from(feature_map, feature_map.features(known))
     return Guide("design", emptiness, problem.space.project(known[-1:]), {})

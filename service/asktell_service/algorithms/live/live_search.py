@@ -25,7 +25,6 @@ from asktell_service.search.moves.walking import TRAVEL, TRAVELLING
 from asktell_service.search.sampling import EXHAUSTED, Novelty, fresh_points
 from asktell_service.search.state import dump, load
 
-RETUNE_GROWTH, RETUNE_ROWS = 1.1, 10
 TUNING, NO_TUNING = Effort(evaluations=12, rows=100), Effort(evaluations=0, rows=100)
 # By judgement: the power of the number of moves by which an acquisition value is divided.
 TRAVEL_COST = 1.0
@@ -54,7 +53,7 @@ class LiveSearch(Kriging):
         saved, candidates = load(KrigingState, state or {}), list[Candidate]()
         safe_set = SafeSet(self.problem, history) if is_safe else None
         for _ in range(min(demand.count, MOST_SOUGHT)):
-            due = len(history) >= min(RETUNE_GROWTH * saved.tuned_at, saved.tuned_at + RETUNE_ROWS)
+            due = saved.is_due(len(history))
             guide = guide_for(self.problem, history, demand.pending, saved.tunings, TUNING if due else NO_TUNING)
             saved = KrigingState(len(history) if due else saved.tuned_at, guide.tunings)
             candidate = self._choose(guide, safe_set, history, demand)

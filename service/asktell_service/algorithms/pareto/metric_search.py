@@ -4,12 +4,11 @@ After a small design, each point is where the most is expected: hypervolume in a
 loss. Pending points are fantasized as predicted, so a batch spreads along the front and nobody waits.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from asktell_service.algorithms.kriging.batch import MOST_FANTASIES, Batch, fill_design, fill_rest
-from asktell_service.algorithms.kriging.regression import Effort, Tuning
+from asktell_service.algorithms.kriging.batch import MOST_FANTASIES, Batch, fill_design, fill_rest, results_differ
+from asktell_service.algorithms.kriging.regression import Effort
+from asktell_service.algorithms.kriging.retuning import TunedState
 from asktell_service.algorithms.pareto.hedged_gain import Gain, HedgedGain
 from asktell_service.algorithms.pareto.metric_models import MetricModels, fit_metrics
 from asktell_service.algorithms.pareto.pool import Pool, starting_points
@@ -23,8 +22,6 @@ from asktell_service.search.history import History
 from asktell_service.search.sampling import EXHAUSTED, Novelty
 from asktell_service.search.state import dump, load
 
-# The hyperparameters are tuned again when the history has grown by this factor, or by so many rows.
-RETUNE_GROWTH, RETUNE_ROWS = 1.1, 20
 TUNING, NO_TUNING = Effort(evaluations=30, rows=100), Effort(evaluations=0, rows=100)
 # A batch gets at most so many points that are each sought with all the others in mind.
 MOST_SOUGHT = 100
@@ -47,24 +44,18 @@ ACTIVITIES = {
 }
 
 
-@dataclass
-class SearchState:
-    tuned_at: int = 0  # rows in the history
-    tunings: dict[str, Tuning] = field(default_factory=dict)
-
-
 def propose(problem: Problem, state: State | None, history: History, demand: Demand) -> Proposal:
-    saved = load(SearchState, state or {})
+    saved = load(TunedState, state or {})
     batch = Batch(Novelty(problem.space, history, demand.pending), demand.count)
     position = len(history) + len(demand.pending)
     rng = problem.rng(position)
 
     models = None
-    if position >= DESIGN and _varied(history):
-        due = len(history) >= min(RETUNE_GROWTH * saved.tuned_at, saved.tuned_at + RETUNE_ROWS)
+    if position >= DESIGN and results_differ(history):
+        due = saved.is_due(len(history))
         models = fit_metrics(problem, history, saved.tunings, TUNING if due else NO_TUNING)
         if models is not None:
-            saved = SearchState(len(history) if due else saved.tuned_at, models.tunings)
+            saved = TunedState(len(history) if due else saved.tuned_at, models.tunings)
     if models is None:
         fill_design(problem, batch, history, demand.pending, rng)
     else:
@@ -130,10 +121,3 @@ def leaders(models: MetricModels) -> Matrix:
     if models.objectives.is_trade_off:
         return points[non_dominated(models.losses(points))]
     return points[np.argsort(drawn_losses(models, points).mean(axis=0))[:LEADERS]]
-
-
-def _varied(history: History) -> bool:
-    """Whether the results differ at all, in a response or in violation."""
-    succeeded = np.isfinite(history.values)
-    results = np.column_stack([history.responses, history.violations])[succeeded]
-    return bool((results != results[:1]).any())

@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
+from asktell_service.algorithms.kriging.acquisition import SAFE_CHANCE
 from asktell_service.algorithms.kriging.maximizer import climb
 from asktell_service.algorithms.kriging.regression import Effort
+from asktell_service.algorithms.kriging.retuning import TunedState
+from asktell_service.algorithms.kriging.schedule import QUIET
 from asktell_service.algorithms.pareto.metric_models import MetricModels, fit_metrics
-from asktell_service.algorithms.pareto.metric_search import SearchState, leaders
+from asktell_service.algorithms.pareto.metric_search import leaders
 from asktell_service.algorithms.pareto.pool import Pool, starting_points
 from asktell_service.algorithms.pareto.score_gain import drawn_losses
 from asktell_service.algorithms.shared.noise import SHARE_OF_CHANGE, judge_noise
@@ -18,10 +21,6 @@ from asktell_service.search.history import History
 from asktell_service.search.state import load
 
 TUNING = Effort(evaluations=25, rows=150)
-# A recommended setting meets the constraints with at least this chance, unless it was seen to.
-SAFE_CHANCE = 0.95
-# Below this share of a metric's variance, fitted noise counts as none.
-QUIET = 1e-4
 
 
 def recommend_by_metrics(problem: Problem, history: History, state: State | None = None) -> Recommendation | None:
@@ -32,7 +31,7 @@ def recommend_by_metrics(problem: Problem, history: History, state: State | None
         noisy = True
     if not space.fixed and (noisy is False or (objectives.is_trade_off and not noisy)):
         return None
-    models = fit_metrics(problem, history, load(SearchState, state or {}).tunings, TUNING)
+    models = fit_metrics(problem, history, load(TunedState, state or {}).tunings, TUNING)
     if models is None:
         return None
     if objectives.is_trade_off:

@@ -42,8 +42,9 @@ def judge_noise(problem: Problem, history: History, pending: Matrix, tests_asked
     pairs, succeeded = _replicates(space, points), np.flatnonzero(np.isfinite(values))
     measured = succeeded[_replicates(space, points[succeeded])]
     gaps = np.ptp(values[measured], axis=1)
-    if gaps.any():
-        return _weigh_difference(points, values, measured[gaps.argmax()])
+    # Two noisy readings may nearly agree by chance, so it takes a second pair to put that down to rounding error.
+    if gaps.any() and ((verdict := _weigh_difference(points, values, measured[gaps.argmax()])).noisy or len(gaps) > 1):
+        return verdict
 
     noisy = False if len(measured) else None
     if len(pending) and len(_replicates(space, np.vstack([points, pending]))) > len(pairs):

@@ -2,11 +2,11 @@
 
 const MEANINGS = [
   [["start", "first point", "centre"], "Where the search begins."],
-  [["design", "initial sample", "first generation"], "One of the first few, spread out to get the lie of the land."],
+  [["design", "initial sample", "first generation"], "Spread out from the others, to get the lie of the land."],
   [["random"], "Drawn at random."],
   [["first step", "first simplex"], "A first move away from the start, to see which way is better."],
   [["size the step"], "A move along one parameter, to find how large a change must be to matter."],
-  [["noise test"], "Almost the same as an earlier trial, to see whether results repeat."],
+  [["noise test"], "The same as an earlier trial, or almost, to see how well results repeat."],
   [["replicate"], "A repeat, to tell a real effect from scatter."],
   [["travel"], "On the way to a setting that is too far for one move."],
   [["confirm the top"], "The recommended setting itself, to see that it gives what the model expects."],
