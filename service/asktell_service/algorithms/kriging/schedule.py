@@ -54,7 +54,7 @@ def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, 
     if not (is_closing or has_choices) and optimizer.model.is_mere_noise:
         return "design"
     # Where a constraint binds, the top is on its edge and not between two flanks.
-    if optimizer.model.limits and turn % 2 and (is_closing or not has_choices):
+    if optimizer.model.limits and (turn % 2 if is_closing else turn == 1 and not has_choices):
         return "improve"
     if is_closing:
         return "pinpoint"
