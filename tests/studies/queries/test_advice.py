@@ -1,7 +1,6 @@
 """Each piece of advice comes when it is due, its action is an update that the server takes, and then it goes."""
 
 import math
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -51,11 +50,21 @@ def test_two_slips_do_not_hide_each_other_and_a_reading_that_is_confirmed_is_no_
     assert not {22, 23} & {each["trial"] for each in advice(study, "suspect_result")}
 
 
+def test_a_lone_reading_of_zero_is_suspect_unless_the_others_lead_there(one_api):
+    study = measure(one_api.create(), 20, lambda x, y: {"value": x**4 + y**4})
+    study.post("tell", params={"x": 4.9, "y": -4.9}, value=0)
+    assert [each["trial"] for each in advice(study, "suspect_result")] == [21]
+    study.post("trials/21/correct", params={"x": 0, "y": 0})
+    assert not advice(study, "suspect_result")
+
+
 def test_the_only_result_of_a_choice_is_suspect_only_if_it_is_of_another_size(one_api):
     study = one_api.create([XY[0], {"name": "solvent", "choices": ["water", "hexane"]}])
     for x in range(-4, 5):
         study.post("tell", params={"x": x, "solvent": "water"}, value=79 + 0.01 * x)
     study.post("tell", params={"x": 0, "solvent": "hexane"}, value=60)
+    assert not advice(study, "suspect_result")
+    study.post("trials/10/correct", value=0)
     assert not advice(study, "suspect_result")
     study.post("trials/10/correct", value=600)
     assert advice(study, "suspect_result")
@@ -127,17 +136,10 @@ def test_a_fault_in_a_model_is_logged_and_leaves_the_study_readable(tmp_path, mo
     assert "No model for advice" in caplog.text
 
 
-def test_advice_holds_up_no_ask_and_no_tell(tmp_path, monkeypatch):
-    began, may_end, regress = threading.Event(), threading.Event(), predictor.regress
-
-    def slow(*arguments, **options):
-        began.set()
-        assert may_end.wait(100)
-        return regress(*arguments, **options)
-
+def test_advice_holds_up_no_ask_and_no_tell(tmp_path, block_fits):
     with Restartable(tmp_path / "asktell.db") as api, ThreadPoolExecutor(4) as pool:
         study = measure(api.create(), 16, hill)
-        monkeypatch.setattr(predictor, "regress", slow)
+        began, may_end = block_fits()
         readers = [pool.submit(study.get) for _ in range(4)]
         assert began.wait(100)
         assert len(study.run(lambda x, y: x, 2)) == 2

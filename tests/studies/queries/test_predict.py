@@ -1,12 +1,10 @@
 """Predictions, and the check of them against the results."""
 
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from asktell_service.algorithms.answers import predictor
 from tests.support.api import XY
 from tests.support.in_process import Restartable
 
@@ -81,17 +79,10 @@ def test_each_result_is_checked_against_the_others_and_predictions_follow_correc
     assert (checks[7]["measured"], checks[7]["predicted"]) == (truth + 30, pytest.approx(truth, abs=3))
 
 
-def test_a_fit_holds_up_no_ask_and_no_tell(tmp_path, monkeypatch):
-    began, may_end, regress = threading.Event(), threading.Event(), predictor.regress
-
-    def slow(*arguments, **options):
-        began.set()
-        assert may_end.wait(100)
-        return regress(*arguments, **options)
-
+def test_a_fit_holds_up_no_ask_and_no_tell(tmp_path, block_fits):
     with Restartable(tmp_path / "asktell.db") as api, ThreadPoolExecutor(4) as pool:
         study = measured(api.create(), 5, lambda x, y: {"value": x})
-        monkeypatch.setattr(predictor, "regress", slow)
+        began, may_end = block_fits()
         answers = [pool.submit(at, study, {"x": 0, "y": 0}) for _ in range(4)]
         assert began.wait(100)
         assert len(study.run(lambda x, y: x, 2)) == 2

@@ -1,4 +1,7 @@
-"""A result that the others contradict, as a slipped decimal point or a glitch does."""
+"""A result that the others contradict, as a slipped decimal point or a glitch does.
+
+The thresholds are from `benchmarks.answers.advice_rates --tuning`.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,21 +9,28 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell_service.algorithms.answers.advice.evidence import Advice, Evidence
-from asktell_service.search.arrays import Vector
+from asktell_service.algorithms.answers.quantity_model import QuantityModel
+from asktell_service.search.arrays import Matrix, Vector
 
 FEWEST_OTHERS, MOST_SUSPECTS = 5, 5
 # So many of the readings that lie farthest beyond their nearest neighbours' are put to a model, if that gap is
 # this share of the others' range.
-EXAMINED, NEIGHBOURS, LEAST_GAP = 2, 4, 0.2
+EXAMINED, NEIGHBOURS, LEAST_GAP = 3, 4, 0.2
 # A model of the others must miss it by this share of their range, and by so many standard deviations:
 # twice as many with `FEW_RESULTS`, and more again if the model misses the others too.
 LEAST_MISS, DEVIATIONS, FEW_RESULTS = 0.55, 3.5, 10
+# The miss must also be so many times its median miss of the others, since it may have mistaken noise for structure.
+TYPICAL_MISSES = 10.0
+# Where a slipped decimal point would put the reading this near to the model, this share of those deviations do.
+SLIP_DEVIATIONS, SHARE_FOR_A_SLIP = 2.0, 0.6
 # A good reading may be a new peak, which is what the search is for.
 DEVIATIONS_OF_A_PEAK = 6.0
+# Of the only reading that is exactly 0. With 2, true zeros in the published reaction tables were doubted too often.
+DEVIATIONS_OF_A_ZERO = 2.5
 # A cost or an error may soar away from the optimum. So a bad reading with no neighbour this near must be missed by
 # far more, unless so many others show no such tail: their worse half spans at most so many times their better half.
 NEAR, DEVIATIONS_OF_A_TAIL, FEWEST_WITHOUT_TAIL, SKEW = 0.2, 25.0, 14, 1.5
-# Two readings that beat the rest by so many times its range would hide each other, and are left out together.
+# Readings that beat the rest by so many times its range would hide each other, and are left out together.
 WILD = 2.0
 SLIPS = (0.1, 10.0, 0.01, 100.0, 0.001, 1000.0, -1.0)
 
@@ -46,25 +56,55 @@ def suspect_results(evidence: Evidence) -> Iterator[Advice]:
 def _suspect(evidence: Evidence, name: str | None, readings: Vector) -> int | None:
     predictor = evidence.predictor
     losses = predictor.history.objectives.signs[predictor.objectives.index(name)] * readings
+    zeros = evidence.rows[readings[evidence.rows] == 0]
+    if len(zeros) == 1 and _is_dropout(evidence, name, int(zeros[0]), losses):
+        return int(zeros[0])
     prominent = _prominent(evidence, losses)
     rest = losses[np.setdiff1d(evidence.rows, [each.row for each in prominent])]
     wild = [each.row for each in prominent if losses[each.row] < rest.min() - WILD * np.ptp(rest)]
-    for row, distance, has_own_choice in prominent:
-        model, features = evidence.model(name, row, *wild), predictor.features(np.array([row]))
-        others = losses[np.setdiff1d(evidence.rows, [row, *wild])]
-        errors, deviations = model.left_out_errors()
-        allowance = (1 + FEW_RESULTS / len(evidence.rows)) * max(1, np.sqrt(np.mean((errors / deviations) ** 2)))
-        (score,) = np.abs(model.scores(features, readings[[row]])) / allowance
-        (miss,) = losses[row] - model.sign * model.predict(features)[0]
-        if miss < 0:
-            needed = DEVIATIONS_OF_A_PEAK
-        else:
-            needed = DEVIATIONS_OF_A_TAIL if distance > NEAR and _may_have_tail(others) else DEVIATIONS
-        # Other choices say little of this one, beyond the size that a reading has.
-        least = WILD * np.abs(others).max() if has_own_choice else LEAST_MISS * np.ptp(others)
-        if score > needed and abs(miss) > least:
-            return row
+    for each in prominent:
+        model, others = evidence.model(name, each.row, *wild), losses[np.setdiff1d(evidence.rows, [each.row, *wild])]
+        if _is_contradicted(model, predictor.features(np.array([each.row])), each, losses, others):
+            return each.row
     return None
+
+
+def _is_dropout(evidence: Evidence, name: str | None, row: int, losses: Vector) -> bool:
+    """The only reading of exactly 0, where a reading of ordinary size was to be expected."""
+    others = losses[np.setdiff1d(evidence.rows, [row])]
+    if _has_own_choice(evidence, row):
+        return False
+    model, features = evidence.model(name, row), evidence.predictor.features(np.array([row]))
+    if abs(model.predict(features)[0][0]) < np.median(np.abs(others)) / 2:
+        return False
+    # A yield is often truly 0. A cost seldom is, and would pass for the best result.
+    (score,) = np.abs(model.scores(features, np.zeros(1)))
+    return bool(others.min() > 0 or score > DEVIATIONS_OF_A_ZERO * _allowance(model))
+
+
+def _is_contradicted(
+    model: QuantityModel, features: Matrix, result: _Prominent, losses: Vector, others: Vector
+) -> bool:
+    loss = losses[result.row]
+    (miss,) = loss - model.sign * model.predict(features)[0]
+    # Other choices say little of this one, beyond the size that a reading has.
+    least = WILD * np.abs(others).max() if result.has_own_choice else LEAST_MISS * np.ptp(others)
+    typical = np.median(np.abs(model.sign * model.left_out()[0] - losses[model.rows]))
+    if abs(miss) <= max(least, TYPICAL_MISSES * typical):
+        return False
+    score, *slips = np.abs(model.scores(features, model.sign * loss * np.array([1, 0.1, 10])))
+    if miss > 0 and _may_have_tail(others):
+        needed = DEVIATIONS_OF_A_TAIL if result.distance > NEAR else DEVIATIONS
+    else:
+        needed = DEVIATIONS_OF_A_PEAK if miss < 0 else DEVIATIONS
+        needed *= SHARE_FOR_A_SLIP if min(slips) < SLIP_DEVIATIONS else 1
+    return bool(score > needed * _allowance(model) * (1 + FEW_RESULTS / (len(others) + 1)))
+
+
+def _allowance(model: QuantityModel) -> float:
+    """How many times farther the model misses its own readings than it expects to, if at all."""
+    errors, deviations = model.left_out_errors()
+    return max(1.0, float(np.sqrt(np.mean((errors / deviations) ** 2))))
 
 
 def _prominent(evidence: Evidence, losses: Vector) -> list[_Prominent]:
@@ -73,12 +113,17 @@ def _prominent(evidence: Evidence, losses: Vector) -> list[_Prominent]:
     np.fill_diagonal(squares, np.inf)
     nearest = losses[np.argpartition(squares, NEIGHBOURS - 1, axis=1)[:, :NEIGHBOURS]]
     gaps = np.maximum(losses - nearest.max(axis=1), nearest.min(axis=1) - losses)
-    choices = features[:, evidence.predictor.feature_map.unordered]
     return [
-        _Prominent(int(rows[place]), squares[place].min() ** 0.5, 1 in (choices == choices[place]).sum(axis=0))
+        _Prominent(int(rows[place]), squares[place].min() ** 0.5, _has_own_choice(evidence, rows[place]))
         for place in np.argsort(-gaps)[:EXAMINED]
         if gaps[place] > LEAST_GAP * np.ptp(np.delete(losses, place))
     ]
+
+
+def _has_own_choice(evidence: Evidence, row: int) -> bool:
+    predictor = evidence.predictor
+    choices = predictor.features(np.append(row, evidence.rows))[:, predictor.feature_map.unordered]
+    return 1 in (choices[1:] == choices[0]).sum(axis=0)
 
 
 def _may_have_tail(losses: Vector) -> bool:

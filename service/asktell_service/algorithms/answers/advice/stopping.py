@@ -9,6 +9,7 @@ from asktell_service.algorithms.kriging.maximizer import scatter
 from asktell_service.search.arrays import Matrix, Vector
 
 # In shares of the range: what the latest share of the results gained, and what the model expects of the best rival.
+# All are from `benchmarks.answers.advice_rates --tuning`.
 RECENT, RECENT_GAIN, EXPECTED_GAIN = 0.3, 0.01, 0.01
 NEARBY, ANYWHERE = 60, 60  # rivals
 # A model cannot see a peak that no result has touched. So it takes many results for each parameter, or fewer
@@ -46,10 +47,15 @@ def little_to_gain(evidence: Evidence) -> Iterator[Advice]:
     nearby = feature_map.features(np.vstack([best, scatter(feature_map, best[None], (0.01, 0.2), rng, NEARBY)]))
     rivals = np.vstack([nearby, anywhere])
     draws = history.objectives.scalarize(evidence.loss_draws(rivals))
-    gains = (draws[:, :1] - draws).clip(0).mean(axis=0)
+    gains = (draws[:, :1] - draws).clip(0)
     # Feasibility takes further models, so it is asked last.
-    if gains.max() < EXPECTED_GAIN * span or (gains * predictor.feasibility(rivals)).max() < EXPECTED_GAIN * span:
+    if _is_little(gains, span) or _is_little(gains * predictor.feasibility(rivals), span):
         yield STOP
+
+
+def _is_little(gains: Matrix, span: float) -> bool:
+    """Each draw, a row, has its own best rival."""
+    return bool(gains.max(axis=1).mean() < EXPECTED_GAIN * span)
 
 
 def _expected(evidence: Evidence, features: Matrix) -> Vector:
