@@ -8,7 +8,8 @@ import pytest
 
 from asktell_service.algorithms.offline import OfflineStudy
 from asktell_service.search.history import Result
-from benchmarks.instruments.regret import conduct, instance
+from benchmarks.instruments import live
+from benchmarks.instruments.regret import conduct, instance, parameters
 from benchmarks.peers.rigs import Bench
 from tests.support.offline_runs import box, drive
 
@@ -164,3 +165,13 @@ def test_the_end_of_a_short_budget_confirms_the_recommendation():
     trace = drive(study, noisy(lambda x: 100 * math.exp(-(math.dist(x, [0.3] * 4) ** 2) / 0.3), 0, 0.5))
     assert trace.whys[-1] == "confirm the top"
     assert "confirm the top" not in trace.whys[:-1]
+
+
+def test_a_slow_machine_returns_to_its_only_reading_with_a_signal():
+    """On this ridge the start is taken for an outlier, since the readings around it show nothing."""
+    seed, rng = 1006, np.random.default_rng([5, 1006])
+    rig = instance(None, "ridge", seed)
+    knobs = [{**knob, "max_move": 0.1} for knob in parameters(rig)]
+    study = OfflineStudy(parameters=knobs, goal=rig.goal, budget=200, seed=seed)
+    live.run_until(study, rig, rng, 100)
+    assert live.regret(study, rig) < 0.1

@@ -124,18 +124,21 @@ def fit_study_model(
     as_measured = history.inside[rows] & space.contains(points) if space.fixed else history.inside[rows]
     feasible &= as_measured | bool(space.fixed or space.tied.any())
     tunings = {"objective": replace(objective.tuning, timed=timed), **limits.tunings, **campaigns.tunings}
-    measured, is_noise = space.project(points), problem.noise is not False and _is_mere_noise(objective.process)
+    measured = space.project(points)
+    is_noise = problem.noise is not False and _is_mere_noise(objective.process, sample.targets)
     return FittedStudy(
         feature_map, objective, limits.models, measured, feasible, as_measured, limits.failures, tunings, is_noise
     )
 
 
-def _is_mere_noise(process: GaussianProcess) -> bool:
-    """No reading stands out, and the process explains them little better than independent draws would."""
-    targets = process.sample.targets
-    evidence = len(targets) / 2 - process.negative_log_likelihood()
-    scatter = np.median(np.abs(targets - np.median(targets)))
-    return bool(evidence < min(len(targets) / 3, EVIDENCE) and np.ptp(targets) < SPAN_OF_NOISE * scatter)
+def _is_mere_noise(process: GaussianProcess, readings: Vector) -> bool:
+    """No reading stands out, and the process explains them little better than independent draws would.
+
+    The readings are raw, since the process may have taken the only one with a signal for an outlier.
+    """
+    evidence = len(readings) / 2 - process.negative_log_likelihood()
+    scatter = np.median(np.abs(readings - np.median(readings)))
+    return bool(evidence < min(len(readings) / 3, EVIDENCE) and np.ptp(readings) < SPAN_OF_NOISE * scatter)
 
 
 def fit_limits(

@@ -64,8 +64,8 @@ def guide_for(problem: Problem, history: History, pending: Matrix, tunings: dict
 
 
 def _design(problem: Problem, history: History, pending: Matrix) -> Guide:
-    """Without a model, a point is worth the more, the farther it is from all others."""
+    """Without a model, a point is worth the square of its distance from all others, which outweighs the way there."""
     feature_map = FeatureMap(problem.space, history)
     known = np.vstack([problem.space.centre, history.points[-MOST_FANTASIES:], pending])
-    emptiness = distance_from(feature_map, feature_map.features(known))
-    return Guide("design", emptiness, problem.space.project(known[-1:]), {})
+    log_distance = distance_from(feature_map, feature_map.features(known))
+    return Guide("design", lambda points: 2 * log_distance(points), problem.space.project(known[-1:]), {})
