@@ -1,6 +1,7 @@
 """Properties of the conversion between the user's values and scaled points."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -85,3 +86,17 @@ def test_one_resolution_away_is_another_point(case):
         reach = np.maximum(space.resolution(point), 1e-9)
         for neighbour in space.snap(np.vstack([point + np.diag(reach), point - np.diag(reach)])):
             assert not space.is_among(neighbour, point[None])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "centre"),
+    [
+        ({"low": 0.2, "high": 0.4}, 0.3),
+        ({"low": 0.1, "high": 5.0}, 2.55),
+        ({"low": 2, "high": 50, "log": True}, 10),
+        ({"low": 1, "high": 1 + 2**-40}, 1 + 2**-41),
+    ],
+)
+def test_the_centre_is_asked_without_rounding_error(bounds, centre):
+    (trial,) = OfflineStudy(parameters=[{"name": "x", **bounds}]).ask()
+    assert trial.values == [centre]

@@ -167,7 +167,11 @@ class RangeAxis(Axis):
         if self.levels == 1:
             return self.low
         centre = math.sqrt(self.low) * math.sqrt(self.high) if self.log else (self.low + self.high) / 2
-        return float(self._on_grid(np.array([centre]))[0]) if self.step else centre
+        if self.step:
+            return float(self._on_grid(np.array([centre]))[0])
+        # A person is to set it: between 0.2 and 0.4 lies 0.3, and not 0.30000000000000004.
+        short = float(f"{centre:.12g}")
+        return short if abs(short - centre) <= 2 * math.ulp(centre) and self.low < short < self.high else centre
 
     def _first_step(self, given: float | None) -> float:
         if self.levels == 1:

@@ -50,6 +50,7 @@ class Space:
             ],
             float,
         )
+        self.centre[np.abs(self.centre) < SAME_ABSOLUTE] = 0  # or its rounding error would be asked too
         chosen = [p for p in free if not p.context]
         is_given = all(p.start is not None for p in chosen) and bool(chosen or not free)
         self.start: Vector | None = self.centre if is_given else None
