@@ -1,7 +1,6 @@
 """The test that tells a noisy study from a repeatable one."""
 
 import math
-import random
 
 import numpy as np
 import pytest
@@ -39,15 +38,21 @@ def judged(function, parameters=SQUARE):
         rosenbrock,
         lambda x: 1 + abs(x[0]) + abs(x[1]),
         lambda x: rosenbrock(x) + 50 * (x[0] > 0),
-        lambda x: rosenbrock(x) + 1e-13 * random.random(),
         lambda x: 1e-200 * (x[0] + 3),
         lambda x: math.exp(5 * x[0]),
         lambda x: sum(0.5**k * math.cos(3**k * (x[0] + x[1])) for k in range(12)),
     ],
-    ids=["smooth", "kink", "jump at the centre", "rounding that varies", "tiny", "steep", "rugged"],
+    ids=["smooth", "kink", "jump at the centre", "tiny", "steep", "rugged"],
 )
 def test_a_repeatable_function_costs_one_evaluation(function):
     assert judged(function) == (False, 1)
+
+
+def test_rounding_that_varies_takes_a_second_pair_to_tell_it_from_noise_that_nearly_agreed():
+    rng = np.random.default_rng(1)
+    assert judged(lambda x: rosenbrock(x) + 1e-13 * rng.random()) == (False, 2)
+    errors = iter([0, 1e-13, *rng.standard_normal(40)])
+    assert judged(lambda x: rosenbrock(x) + next(errors)) == (True, 2)
 
 
 @pytest.mark.parametrize(("offset", "size"), [(0, 1), (1e9, 1), (0, 1e-30)])
