@@ -73,10 +73,14 @@ class Database:
                 self.backend.begin(session.connection)
                 yield session
                 session.connection.execute("COMMIT")
-            except BaseException:
-                # The database may be gone.
+            except self._error:
+                # The database may be gone, and the first error says why.
                 with suppress(self._error):
                     session.connection.rollback()
+                raise
+            except BaseException:
+                # If this fails, its error is the one that takes the connection out of the pool.
+                session.connection.rollback()
                 raise
 
     def retrying(self, work: Callable[[], Result]) -> Result:

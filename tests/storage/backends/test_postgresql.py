@@ -11,6 +11,7 @@ import pytest
 from sqlalchemy import Double, cast, func, select
 
 from asktell_service import limits
+from asktell_service.errors import Unavailable
 from asktell_service.storage.backends import postgresql
 from asktell_service.storage.database import CONNECTIONS, Database
 from asktell_service.storage.queries import study_rows
@@ -159,3 +160,19 @@ def test_what_cannot_be_opened_is_one_line_without_the_password(postgres, comman
     assert "UTF8" in refusal(postgres.new_database("ENCODING 'LATIN1' TEMPLATE template0"))
     set_default(good, "default_transaction_read_only", "on")
     assert "read-only" in refusal(good)
+
+
+def test_a_connection_that_is_lost_while_a_write_is_given_up_is_an_outage(postgres, caplog):
+    url = postgres.new_database()
+
+    def give_up(database):
+        with database.write() as session, psycopg.connect(url) as other:
+            other.execute("SELECT pg_terminate_backend(%s, 5000)", [session.connection.info.backend_pid])
+            raise LookupError
+
+    with closing(Database(url)) as database:
+        with pytest.raises(Unavailable, match="cannot be used now"):
+            give_up(database)
+        with database.write() as session:
+            assert study_rows.find(session, "any") is None
+    assert "Traceback" not in caplog.text
