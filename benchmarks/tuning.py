@@ -47,7 +47,6 @@ PARTS = {
     "warp": Change({"kriging.regression.WARP_PRICE": 1e9}, ("valley",)),
     "outliers": Change({"kriging.regression.FEWEST_TO_JUDGE": math.inf}, ("glitch",)),
     "classifier": Change({"kriging.study_model.FAILURE_CAUTION": 0.0}, ("cliff",)),
-    "design while all is noise": Change({"kriging.study_model.EVIDENCE": -math.inf}, ("stand-in",)),
     "scouting": Change({"kriging.schedule.FEWEST_HITS": math.inf}, ("lab",)),
     "confirmation": Change({"kriging.schedule.CONFIRMING_SHARE": 0.0}, ("valley",)),
     "late choices": Change({"kriging.schedule.MOST_LATE": 0}, ("late-choice",)),

@@ -127,10 +127,10 @@ def test_a_valley_too_narrow_for_the_model_is_answered_by_replicates():
     assert abs(bench.rig.truth(np.array(found.settings)) - found.predicted) < 3 * found.uncertainty
 
 
-def test_where_all_is_noise_so_far_the_design_goes_on():
+def test_where_all_is_noise_so_far_the_search_keeps_looking_around():
     study = new(0, box(*[(0, 1)] * 3))
     trace = drive(study, noisy(lambda x: 1.0, 0), most=30)
-    assert trace.whys.count("design") >= 20
+    assert {*trace.whys[2:]} <= {"design", "explore", "scout"}
 
 
 def test_two_noisy_readings_that_nearly_agree_are_tested_again():

@@ -12,7 +12,6 @@ from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
 from asktell_service.algorithms.kriging.batch import MARGIN
-from asktell_service.algorithms.kriging.features import FeatureMap
 from asktell_service.algorithms.kriging.gaussian_process import OTHERS, GaussianProcess
 from asktell_service.algorithms.kriging.maximizer import (
     Acquisition,
@@ -23,7 +22,7 @@ from asktell_service.algorithms.kriging.maximizer import (
     scatter,
 )
 from asktell_service.algorithms.kriging.priors import prior_for
-from asktell_service.algorithms.kriging.study_model import FAILURE_CAUTION, FittedStudy
+from asktell_service.algorithms.kriging.study_model import FittedStudy
 from asktell_service.search.arrays import Matrix, Vector
 
 # The radius of the incumbent's peak, in length scales.
@@ -48,17 +47,6 @@ def log_expected_improvement(gain: Vector, deviation: Vector) -> Vector:
     body = np.maximum(z, -1.0)
     in_body = np.log(math.sqrt(2 * math.pi) * body * ndtr(body) + np.exp(-(body**2) / 2))
     return np.log(deviation / math.sqrt(2 * math.pi)) + np.where(z < -1, in_tail, in_body)
-
-
-def distance_from(feature_map: FeatureMap, known: Matrix) -> Acquisition:
-    """The logarithm of each point's distance from the nearest of these features."""
-
-    def acquisition(points: Matrix) -> Vector:
-        offsets = feature_map.features(points)[:, None] - known
-        squares = np.where(feature_map.unordered, offsets != 0, offsets**2).sum(axis=2)
-        return np.log(squares.min(axis=1) + 1e-300) / 2
-
-    return acquisition
 
 
 class AcquisitionOptimizer:
@@ -145,17 +133,6 @@ class AcquisitionOptimizer:
     def peak_volume(self) -> float:
         """The share of the box that a peak of the fitted lengths takes. Tilts keep the volume."""
         return float(np.minimum(2 * self.process.lengths[~self.feature_map.unordered], 1).prod())
-
-    def emptiness(self) -> Acquisition:
-        """The untried volume around a point, times the chance that it works, taken without caution."""
-        model, space = self.model, self.feature_map.space
-        gaps = distance_from(self.feature_map, np.vstack([self.process.sample.features, model.failures]))
-
-        def acquisition(points: Matrix) -> Vector:
-            chances = model.log_feasibility(self.feature_map.features(points))
-            return space.n * gaps(points) + chances / FAILURE_CAUTION
-
-        return acquisition
 
     def with_choice(self, axis: int, level: int) -> Matrix:
         """Points with this choice, ranked by a model that takes it to be little like the others."""

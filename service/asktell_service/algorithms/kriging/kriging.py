@@ -190,8 +190,6 @@ class Kriging(Algorithm[Options]):
     def _rank(self, optimizer: AcquisitionOptimizer, step: str) -> tuple[str, Matrix]:
         """The step taken, which may differ from the one whose turn it is, and its points from the best on."""
         room = SHARE_OF_SPACING * len(optimizer.model.measured) ** (-1 / self.space.n)
-        if step == "design":
-            return step, optimizer.maximize(optimizer.emptiness(), margin=min(MARGIN, room))
         if step == "confirm the top":
             return step, optimizer.optimum()[None]
         if step == "explore" and self._is_list and not (is_table(self.space) or self.problem.noisy):

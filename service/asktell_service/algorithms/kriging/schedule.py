@@ -51,8 +51,6 @@ def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, 
     if share_left <= CONFIRMING_SHARE and not is_quiet(problem, optimizer) and optimizer.is_worth_confirming():
         return "confirm the top"
     turn, is_closing = position % len(STEADY), share_left <= CLOSING_SHARE
-    if not (is_closing or has_choices) and optimizer.model.is_mere_noise:
-        return "design"
     # Where a constraint binds, the top is on its edge and not between two flanks.
     if optimizer.model.limits and (turn % 2 if is_closing else turn == 1 and not has_choices):
         return "improve"
@@ -61,7 +59,8 @@ def next_step(problem: Problem, optimizer: AcquisitionOptimizer, position: int, 
     if turn == 0 or has_choices:
         return "explore"
     if budget * optimizer.peak_volume < FEWEST_HITS:
-        return "pinpoint"
+        # Short lengths may only have fitted the noise.
+        return "scout" if optimizer.model.is_mere_noise else "pinpoint"
     # The opening leaves as many evaluations as the top has curvatures.
     opening = position <= OPENING_PER_AXIS * n and n * (n + 1) / 2 <= remaining < np.inf
     return "scout" if opening and not (is_quiet(problem, optimizer) or optimizer.model.limits) else STEADY[turn]

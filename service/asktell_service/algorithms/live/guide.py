@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer, distance_from
+from asktell_service.algorithms.kriging.acquisition import AcquisitionOptimizer
 from asktell_service.algorithms.kriging.batch import MOST_FANTASIES, results_differ
 from asktell_service.algorithms.kriging.features import FeatureMap
 from asktell_service.algorithms.kriging.kriging import INFLATION
@@ -18,7 +18,7 @@ from asktell_service.algorithms.pareto.pool import starting_points
 from asktell_service.algorithms.pareto.score_gain import ScoreGain
 from asktell_service.algorithms.pareto.volume_gain import VolumeGain
 from asktell_service.search.algorithm import Problem
-from asktell_service.search.arrays import Matrix
+from asktell_service.search.arrays import Matrix, Vector
 from asktell_service.search.history import History
 
 # The steps take turns in stretches, since changing the aim at every move would go nowhere.
@@ -67,5 +67,11 @@ def _design(problem: Problem, history: History, pending: Matrix) -> Guide:
     """Without a model, a point is worth the square of its distance from all others, which outweighs the way there."""
     feature_map = FeatureMap(problem.space, history)
     known = np.vstack([problem.space.centre, history.points[-MOST_FANTASIES:], pending])
-    log_distance = distance_from(feature_map, feature_map.features(known))
-    return Guide("design", lambda points: 2 * log_distance(points), problem.space.project(known[-1:]), {})
+    features = feature_map.features(known)
+
+    def emptiness(points: Matrix) -> Vector:
+        offsets = feature_map.features(points)[:, None] - features
+        squares = np.where(feature_map.unordered, offsets != 0, offsets**2).sum(axis=2)
+        return np.log(squares.min(axis=1) + 1e-300)
+
+    return Guide("design", emptiness, problem.space.project(known[-1:]), {})
