@@ -93,8 +93,8 @@ def _is_contradicted(
     if abs(miss) <= max(least, TYPICAL_MISSES * typical):
         return False
     score, *slips = np.abs(model.scores(features, model.sign * loss * np.array([1, 0.1, 10])))
-    if miss > 0 and _may_have_tail(others):
-        needed = DEVIATIONS_OF_A_TAIL if result.distance > NEAR else DEVIATIONS
+    if miss > 0 and result.distance > NEAR and _may_have_tail(others):
+        needed = DEVIATIONS_OF_A_TAIL
     else:
         needed = DEVIATIONS_OF_A_PEAK if miss < 0 else DEVIATIONS
         needed *= SHARE_FOR_A_SLIP if min(slips) < SLIP_DEVIATIONS else 1
