@@ -76,9 +76,14 @@ def display_step(values: Vector) -> float | None:
 def _replicates(space: Domain, points: Matrix) -> Rows:
     """(pairs, 2): rows with the same setting, which are neighbours when sorted along any direction."""
     direction = np.random.default_rng(0).uniform(1, 2, space.n)
-    order = np.argsort(points @ direction, kind="stable")
-    same = (np.abs(np.diff(points[order], axis=0)) <= space.tolerance(points[order[1:]])).all(axis=1)
-    return np.column_stack([order[:-1][same], order[1:][same]])
+    places = points @ direction
+    order = np.argsort(places, kind="stable")
+    # Few lie this close along it, and only those are compared. The factor allows for the sum's own rounding.
+    largest = max(points.max(initial=0), -points.min(initial=0))
+    close = np.diff(places[order]) <= 4 * space.tolerance(np.full(space.n, largest)) @ direction
+    first, second = order[:-1][close], order[1:][close]
+    same = (np.abs(points[first] - points[second]) <= space.tolerance(points[second])).all(axis=1)
+    return np.column_stack([first[same], second[same]])
 
 
 def _weigh_difference(points: Matrix, values: Vector, pair: Rows) -> NoiseVerdict:
