@@ -71,10 +71,11 @@ def _suspect(evidence: Evidence, name: str | None, readings: Vector) -> int | No
 
 def _is_dropout(evidence: Evidence, name: str | None, row: int, losses: Vector) -> bool:
     """The only reading of exactly 0, where a reading of ordinary size was to be expected."""
-    others = losses[np.setdiff1d(evidence.rows, [row])]
-    if _has_own_choice(evidence, row):
+    predictor, is_other = evidence.predictor, evidence.rows != row
+    measured = predictor.features(evidence.rows)
+    if _has_own_choice(measured[:, predictor.feature_map.unordered], int(is_other.argmin())):
         return False
-    model, features = evidence.model(name, row), evidence.predictor.features(np.array([row]))
+    model, features, others = evidence.model(name, row), measured[~is_other], losses[evidence.rows[is_other]]
     if abs(model.predict(features)[0][0]) < np.median(np.abs(others)) / 2:
         return False
     # A yield is often truly 0. A cost seldom is, and would pass for the best result.
@@ -113,17 +114,16 @@ def _prominent(evidence: Evidence, losses: Vector) -> list[_Prominent]:
     np.fill_diagonal(squares, np.inf)
     nearest = losses[np.argpartition(squares, NEIGHBOURS - 1, axis=1)[:, :NEIGHBOURS]]
     gaps = np.maximum(losses - nearest.max(axis=1), nearest.min(axis=1) - losses)
+    choices = features[:, evidence.predictor.feature_map.unordered]
     return [
-        _Prominent(int(rows[place]), squares[place].min() ** 0.5, _has_own_choice(evidence, rows[place]))
+        _Prominent(int(rows[place]), squares[place].min() ** 0.5, _has_own_choice(choices, int(place)))
         for place in np.argsort(-gaps)[:EXAMINED]
         if gaps[place] > LEAST_GAP * np.ptp(np.delete(losses, place))
     ]
 
 
-def _has_own_choice(evidence: Evidence, row: int) -> bool:
-    predictor = evidence.predictor
-    choices = predictor.features(np.append(row, evidence.rows))[:, predictor.feature_map.unordered]
-    return 1 in (choices[1:] == choices[0]).sum(axis=0)
+def _has_own_choice(choices: Matrix, place: int) -> bool:
+    return 1 in (choices == choices[place]).sum(axis=0)
 
 
 def _may_have_tail(losses: Vector) -> bool:
