@@ -79,10 +79,14 @@ def ask(service: Service, name: str, askers: list[Asker]) -> Sequence[Reply | In
 
 def _attempt(service: Service, name: str, askers: list[Asker]) -> list[Reply | None]:
     with ExitStack() as until_committed:
-        with service.database.read() as session:
+        with ExitStack() as reading:
+            session = reading.enter_context(service.database.read())
             study = service.study(session, name)
             if study.cache:
+                # Adopting takes a connection of its own, and the pool is sized for one to a thread.
+                reading.close()
                 study = shared_cache.adopt(service, study) or study
+                session = reading.enter_context(service.database.read())
             snapshot = service.snapshot(session, study)
             until_committed.enter_context(snapshot.lock)
             plan = _read_plan(service, session, study, snapshot, askers)
