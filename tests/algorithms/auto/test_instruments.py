@@ -115,7 +115,8 @@ def test_a_narrow_tilted_ridge():
 def test_a_steep_noisy_valley_begins_with_a_descent_that_survives_a_restart():
     regret, study = on_rig("valley", 0, reload=True)
     assert regret < 0.08
-    assert study.checkpoint.state["approach"]["run"] is None
+    approach = study.checkpoint.state["approach"]
+    assert (approach["considered"], approach["run"]) == (True, None)
 
 
 def test_a_valley_too_narrow_for_the_model_is_answered_by_replicates():
