@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 import asktell
-from asktell._connection.address import proxy_for
+from asktell._connection.address import http_settings, proxy_for
 from tests.support.client import wait_until
 from tests.support.postgres import free_port
 from tests.support.server import Server
@@ -99,6 +99,12 @@ def test_another_computer_is_reached_through_the_proxy(remote, tinyproxy, url, s
     log = (tmp_path / "proxy.log").read_text()
     assert f"POST {url}/v1/studies" in log
     assert f"CONNECT {secure_url.removeprefix('https://')}" in log
+
+
+@pytest.mark.parametrize(("address", "is_kept"), [("http://lab.example", False), ("https://lab.example", True)])
+def test_a_connection_to_a_proxy_is_kept_only_as_a_tunnel(address, is_kept):
+    limits = http_settings(httpx.URL(address), httpx.URL("http://proxy.example:3128"))["limits"]
+    assert bool(limits.max_keepalive_connections) == is_kept
 
 
 def test_a_proxy_that_is_in_the_way_is_named(remote, tinyproxy, url, secure_url, monkeypatch):

@@ -32,13 +32,16 @@ def without_password(address: httpx.URL) -> str:
 
 def http_settings(address: httpx.URL, proxy: httpx.URL | None) -> dict[str, Any]:
     """The arguments of an httpx client for this one server."""
+    # A proxy that forwards plain HTTP may close after each reply without saying so, and the next request is then lost.
+    is_forwarded = proxy is not None and proxy.scheme.startswith("http") and address.scheme == "http"
+    kept = 0 if is_forwarded else 64
     return {
         # httpx's own reading of the environment sends loopback to the proxy, and skips Windows' exceptions.
         "trust_env": False,
         "proxy": proxy and httpx.Proxy(proxy, ssl_context=tls_context(proxy) if proxy.scheme == "https" else None),
         "verify": tls_context(address),
         # Each waiting worker holds a connection, and must not keep another's tell from getting one.
-        "limits": httpx.Limits(max_connections=None, max_keepalive_connections=64, keepalive_expiry=IDLE_SECONDS),
+        "limits": httpx.Limits(max_connections=None, max_keepalive_connections=kept, keepalive_expiry=IDLE_SECONDS),
     }
 
 
